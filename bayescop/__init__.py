@@ -1,0 +1,17 @@
+"""Bayesian copula modelling for PyMC."""
+
+from bayescop.distributions.bivariate import Clayton, Frank, Gaussian, Gumbel, Joe, StudentT
+from bayescop.distributions.functions import (
+    cdf,
+    hfunc,
+    hinv,
+    inverse_rosenblatt,
+    kendall_tau,
+    rosenblatt,
+    spearman_rho,
+    tail_dependence,
+)
+from bayescop.distributions.independence import Independence
+from bayescop.distributions.vine import Vine
+from bayescop.distributions.vinecopulib import from_pyvinecopulib, to_pyvinecopulib
+from bayescop.vines.structure import VineStructure

@@ -1,0 +1,46 @@
+"""Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor
+import pytensor.tensor as pt
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+
+_PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
+
+
+class PortableOp(Op):
+    """An Op whose subclasses define ``backward`` and ``output_shapes`` for both PyTensors."""
+
+    def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
+        """Return the vector-Jacobian product for each input."""
+        return [pytensor.gradient.grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
+
+    def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
+        """Return each output's shape; by default, that of the first input."""
+        return [input_shapes[0]] * len(node.outputs)
+
+    if _PYTENSOR_3:
+
+        def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list:
+            return self.backward(inputs, outputs, cotangents)
+
+        def infer_shape(self, node: Apply, input_shapes: Any) -> list:
+            return self.output_shapes(node, input_shapes)
+
+    else:
+
+        def L_op(self, inputs: Any, outputs: Any, output_grads: Any) -> list:
+            return self.backward(inputs, outputs, output_grads)
+
+        def infer_shape(self, fgraph: Any, node: Apply, input_shapes: Any) -> list:  # type: ignore[misc]
+            return self.output_shapes(node, input_shapes)
+
+
+def draw_logistic(size: Any, rng: Any) -> tuple[Any, Any]:
+    """Return the next generator and standard logistic draws: the logits of uniform draws."""
+    if _PYTENSOR_3:
+        return pt.random.logistic(size=size, rng=rng, return_next_rng=True)
+    return tuple(pt.random.logistic(size=size, rng=rng).owner.outputs)

@@ -1,0 +1,1 @@
+"""Copulas as PyMC distributions, and the functions that take them."""

@@ -1,0 +1,150 @@
+"""What every copula shares as a PyMC distribution: its support, shapes, draws and transform."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.distributions.transforms import _default_transform, logodds
+from pymc.logprob.abstract import _logprob
+from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Constant, Variable
+from pytensor.graph.traversal import graph_inputs
+from pytensor.graph.utils import MissingInputError
+from pytensor.tensor.basic import infer_static_shape
+from pytensor.tensor.random.utils import normalize_size_param
+
+from bayescop.compat import draw_logistic
+from bayescop.special.logs import Tensor, as_float, logit
+
+_SMALLEST, _LARGEST = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
+
+
+class CopulaRV(SymbolicRandomVariable):
+    """A random point of the open unit cube.
+
+    A subclass defines its copula by class methods that take the distribution's parameters. Points
+    and conditional probabilities are logits along a last axis of length d.
+    """
+
+    domain: str
+
+    @classmethod
+    def dimension(cls, *params: Tensor) -> int:
+        raise NotImplementedError
+
+    @classmethod
+    def valid(cls, *params: Tensor) -> Tensor:
+        """Return whether the parameters are in `domain`."""
+        raise NotImplementedError
+
+    @classmethod
+    def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    @classmethod
+    def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
+        """Return the next generator and draws, by default through the Rosenblatt transform."""
+        rng, independent = draw_logistic((*size, cls.dimension(*params)), rng)
+        return rng, cls.inverse_rosenblatt(independent, *params)
+
+    @classmethod
+    def rv_op(cls, *params: Tensor, size: Any = None, rng: Any = None) -> Tensor:
+        params = tuple(_distinct(params))
+        rng, size = normalize_rng_param(rng), normalize_size_param(size)
+        batch = size
+        if rv_size_is_none(size):
+            batch = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
+        next_rng, x = cls.sample(rng, tuple(batch), *params)
+        static = (*infer_static_shape(tuple(batch))[1], cls.dimension(*params))
+        u = cls.checked(pt.clip(pt.sigmoid(x), _SMALLEST, _LARGEST), *params)
+        inputs = [rng, size, *params]
+        return cls(inputs=inputs, outputs=[next_rng, pt.specify_shape(u, static)])(*inputs)
+
+    @classmethod
+    def checked(cls, result: Tensor, *params: Tensor) -> Tensor:
+        """Return `result`, which raises when it is evaluated with invalid parameters."""
+        return check_parameters(
+            result, cls.valid(*params), msg=cls.domain, can_be_replaced_by_ninf=False
+        )
+
+
+def _distinct(params: Sequence[Tensor]) -> list[Tensor]:
+    """Return tensors of which none is computed from another, as an inner graph's inputs must be."""
+    return [x if isinstance(x, Constant) else x.copy() for x in map(pt.as_tensor_variable, params)]
+
+
+def as_points(u: Tensor, d: int) -> Tensor:
+    """Return `u` as float64, checked to have a last axis of length `d`."""
+    u = as_float(u if isinstance(u, Variable) else np.asarray(u, dtype=float))
+    if u.ndim == 0 or u.type.shape[-1] not in (None, d):
+        raise ValueError(
+            f"this copula has {d} variables, but the values have the shape {u.type.shape}"
+        )
+    return pt.specify_shape(u, (*[None] * (u.ndim - 1), d))
+
+
+@_logprob.register(CopulaRV)
+def _copula_logp(op: CopulaRV, values: Sequence[Tensor], *inputs: Tensor, **kwargs: Any) -> Tensor:
+    params = inputs[2:]
+    u = as_points(values[0], op.dimension(*params))
+    inside = (u > 0) & (u < 1)
+    density = op.log_density(logit(pt.switch(inside, u, 0.5)), *params)
+    logp = pt.switch(pt.all(inside, axis=-1), density, -np.inf)
+    return check_parameters(logp, op.valid(*params), msg=op.domain)
+
+
+@_support_point.register(CopulaRV)
+def _copula_support_point(op: CopulaRV, rv: Tensor, *inputs: Tensor) -> Tensor:
+    return pt.full(rv.shape, np.float64(0.5))
+
+
+@_default_transform.register(CopulaRV)
+def _copula_transform(op: CopulaRV, rv: Tensor) -> Any:
+    return logodds
+
+
+class Copula(Distribution):
+    """A distribution on the open unit cube with uniform margins."""
+
+    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Tensor:
+        if isinstance(observed, np.ndarray | pd.DataFrame | list):
+            values = np.atleast_2d(np.asarray(observed, dtype=float))
+            for *row, column in np.argwhere((values <= 0) | (values >= 1))[:1]:
+                raise ValueError(
+                    f"the observed values of {name!r} must lie strictly between 0 and 1, but row "
+                    f"{row[-1]}, column {column} is {values[(*row, column)]}; see bayescop.pseudo_obs"
+                )
+        return super().__new__(cls, name, *args, observed=observed, **kwargs)
+
+
+def known_value(x: Tensor) -> np.ndarray | None:
+    """Return the value of a tensor that is computed from constants alone."""
+    x = pt.as_tensor_variable(x)
+    if isinstance(x, Constant):
+        return x.data
+    if all(isinstance(leaf, Constant) for leaf in graph_inputs([x])):
+        return x.eval(mode="FAST_COMPILE")
+    return None
+
+
+def resolve_dimension(d: int | None, shape: Any) -> int | None:
+    """Return the number of variables that `d` or the last entry of `shape` asks for."""
+    if d is not None and (not isinstance(d, int | np.integer) or d < 2):
+        raise ValueError(f"d must be a whole number, 2 or more, not {d!r}")
+    if shape is None:
+        return d
+    last = shape[-1] if isinstance(shape, tuple | list) else pt.atleast_1d(shape)[-1]
+    try:
+        found = int(last.eval(mode="FAST_COMPILE") if isinstance(last, Variable) else last)
+    except MissingInputError:
+        return d
+    if d is not None and found != d:
+        raise ValueError(
+            f"this copula has {d} variables, but the data or shape has {found} columns"
+        )
+    return resolve_dimension(found, None)

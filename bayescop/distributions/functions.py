@@ -1,0 +1,111 @@
+"""Functions of a copula ``.dist()``. Each returns a tensor and broadcasts like ``pm.logp``."""
+
+from typing import Any
+
+import pytensor.tensor as pt
+
+from bayescop.distributions.base import CopulaRV, as_points
+from bayescop.families.pair import Pair
+from bayescop.special.logs import TINY, Tensor, logit
+from bayescop.vines import edges
+
+_EDGE_LOGIT = 745.0
+"""Stands for the logit of 0 or 1: it is beyond that of every other double."""
+
+
+def unpack(copula: Tensor, argument: str = "copula") -> tuple[Any, list[Tensor]]:
+    """Return a copula's Op and parameters."""
+    op = getattr(getattr(copula, "owner", None), "op", None)
+    if not isinstance(op, CopulaRV):
+        raise TypeError(
+            f"{argument} must be a copula, such as bc.Gumbel.dist(tau=0.5), not {copula!r}"
+        )
+    return op, list(op.dist_params(copula.owner))
+
+
+def as_pair(copula: Tensor, argument: str = "copula") -> Pair:
+    """Return a bivariate copula's formulas."""
+    op, params = unpack(copula, argument)
+    if not hasattr(op, "pair") or op.dimension(*params) != 2:
+        raise ValueError(f"{argument} must be a pair copula, of one family and two variables")
+    return op.pair(*params)
+
+
+def _logits(u: Tensor) -> Tensor:
+    inside = (u > 0) & (u < 1)
+    outside = pt.switch(u <= 0, -_EDGE_LOGIT, pt.switch(u >= 1, _EDGE_LOGIT, u))
+    return pt.switch(inside, logit(pt.switch(inside, u, 0.5)), outside)
+
+
+def _evaluate(method: str, copula: Tensor, *points: Tensor) -> Tensor:
+    op, params = unpack(copula)
+    if not hasattr(op, method):
+        raise NotImplementedError(f"{method} has no closed form for this {op.name} copula")
+    logits = [_logits(as_points(u, op.dimension(*params))) for u in points]
+    return op.checked(getattr(op, method)(*logits, *params), *params)
+
+
+def _probability(x: Tensor, u: Tensor) -> Tensor:
+    """Return sigmoid(x) for an increasing map of `u` that keeps 0 and 1 in place."""
+    return pt.switch(u <= 0, 0.0, pt.switch(u >= 1, 1.0, pt.sigmoid(x)))
+
+
+def _points(copula: Tensor, u: Tensor) -> Tensor:
+    op, params = unpack(copula)
+    return as_points(u, op.dimension(*params))
+
+
+def cdf(copula: Tensor, u: Tensor) -> Tensor:
+    """Return P(U <= u) for points `u` of shape (..., d). Values beyond [0, 1] act as 0 or 1."""
+    u = _points(copula, u)
+    value = _evaluate("cdf", copula, pt.switch(u <= 0, TINY, u))
+    return pt.switch(pt.any(u <= 0, axis=-1), 0.0, pt.minimum(value, 1.0))
+
+
+def _conditional(function: Any, copula: Tensor, u: Tensor, given: int) -> Tensor:
+    if given not in (0, 1):
+        raise ValueError(f"given must be 0 or 1, not {given!r}")
+    pair, u = as_pair(copula), as_points(u, 2)
+    x = _logits(u)
+    result = function(pair.transposed() if given else pair, x[..., given], x[..., 1 - given])
+    op, params = unpack(copula)
+    return op.checked(_probability(result, u[..., 1 - given]), *params)
+
+
+def hfunc(copula: Tensor, u: Tensor, given: int = 0) -> Tensor:
+    """Return a pair copula's conditional cdf of the other variable, given ``u[..., given]``."""
+    return _conditional(Pair.hfunc, copula, u, given)
+
+
+def hinv(copula: Tensor, u: Tensor, given: int = 0) -> Tensor:
+    """Invert `hfunc`: ``u[..., given]`` is the known value, the other column the probability."""
+    return _conditional(edges.hinv, copula, u, given)
+
+
+def rosenblatt(copula: Tensor, u: Tensor) -> Tensor:
+    """Return each variable's cdf given the earlier ones: independent uniforms if the copula fits.
+
+    Columns keep their places. A vine conditions in the order of its structure, and its transform
+    has no gradient.
+    """
+    return _probability(_evaluate("rosenblatt", copula, u), _points(copula, u))
+
+
+def inverse_rosenblatt(copula: Tensor, u: Tensor) -> Tensor:
+    """Invert `rosenblatt`: turn independent uniforms into draws from the copula."""
+    return _probability(_evaluate("inverse_rosenblatt", copula, u), _points(copula, u))
+
+
+def kendall_tau(copula: Tensor) -> Tensor:
+    """Return Kendall's tau; for a vine, that of each edge's pair copula."""
+    return _evaluate("kendall_tau", copula)
+
+
+def spearman_rho(copula: Tensor) -> Tensor:
+    """Return Spearman's rho; for a vine, that of each edge's pair copula."""
+    return _evaluate("spearman_rho", copula)
+
+
+def tail_dependence(copula: Tensor) -> Tensor:
+    """Return the lower and upper tail dependence along a last axis; for a vine, per edge."""
+    return _evaluate("tail_dependence", copula)

@@ -1,0 +1,118 @@
+"""The random variable and the argument handling that all pair-copula distributions share."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescop.compat import draw_logistic
+from bayescop.distributions.base import Copula, CopulaRV, known_value, resolve_dimension
+from bayescop.families import integrals
+from bayescop.families.base import Family
+from bayescop.families.pair import Pair
+from bayescop.families.registry import BY_NAME
+from bayescop.special.logs import Tensor, as_float
+from bayescop.vines import edges
+
+
+class PairRV(CopulaRV):
+    """A pair copula. Its parameters are the family's own, then the rotation in degrees."""
+
+    family: Family
+
+    @classmethod
+    def pair(cls, *params: Tensor) -> Pair:
+        return Pair.from_parameter(cls.family, params[-1], *params[:-1])
+
+    @classmethod
+    def dimension(cls, *params: Tensor) -> int:
+        return 2
+
+    @classmethod
+    def valid(cls, *params: Tensor) -> Tensor:
+        return cls.family.valid(*cls.pair(*params).params)
+
+    @classmethod
+    def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
+        return cls.pair(*params).log_density(x[..., 0], x[..., 1])
+
+    @classmethod
+    def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
+        rng, independent = draw_logistic((*size, 2), rng)
+        return rng, edges.invert_by_kernel(cls.pair(*params), independent)
+
+    @classmethod
+    def cdf(cls, x: Tensor, *params: Tensor) -> Tensor:
+        pair = cls.pair(*params)
+        rotation = known_value(pair.rotation)
+        if cls.family.cdf is not None and rotation is not None and not rotation.any():
+            return cls.family.cdf(x[..., 0], x[..., 1], *pair.params)
+        # Rotating a closed form subtracts nearly equal numbers in the corner that matters.
+        return integrals.integrated_cdf(pair, x[..., 0], x[..., 1])
+
+    @classmethod
+    def rosenblatt(cls, x: Tensor, *params: Tensor) -> Tensor:
+        return _beside(x[..., 0], cls.pair(*params).hfunc(x[..., 0], x[..., 1]))
+
+    @classmethod
+    def inverse_rosenblatt(cls, x: Tensor, *params: Tensor) -> Tensor:
+        return _beside(x[..., 0], edges.hinv(cls.pair(*params), x[..., 0], x[..., 1]))
+
+    @classmethod
+    def kendall_tau(cls, *params: Tensor) -> Tensor:
+        return pt.broadcast_arrays(cls.pair(*params).tau(), *params)[0]
+
+    @classmethod
+    def spearman_rho(cls, *params: Tensor) -> Tensor:
+        return integrals.spearman_rho(cls.pair(*params))
+
+    @classmethod
+    def tail_dependence(cls, *params: Tensor) -> Tensor:
+        return cls.pair(*params).tail_dependence()
+
+
+def _beside(first: Tensor, second: Tensor) -> Tensor:
+    return pt.stack(pt.broadcast_arrays(first, second), axis=-1)
+
+
+def pair_rv(title: str) -> type[PairRV]:
+    """Return the class of random variables for the registered family with this title."""
+    family = BY_NAME[title.lower()]
+    scalars = "()," * (1 + len(family.extra)) + "()"
+    attributes = {
+        "family": family,
+        "name": family.name,
+        "domain": f"{family.domain}, or -1 < tau < 1",
+        "extended_signature": f"[rng],[size],{scalars}->[rng],(2)",
+        "_print_name": (title, f"\\operatorname{{{title}}}"),
+        "__module__": "bayescop.distributions.bivariate",
+    }
+    return type(f"{title}RV", (PairRV,), attributes)
+
+
+class PairCopula(Copula):
+    """A distribution whose `rv_type` is a `PairRV`."""
+
+    @classmethod
+    def _dist(
+        cls,
+        own: Tensor,
+        tau: Tensor,
+        *extra: Tensor,
+        rotation: int = 0,
+        d: int | None,
+        **kwargs: Any,
+    ) -> Tensor:
+        family = cls.rv_type.family
+        if (own is None) == (tau is None):
+            raise ValueError(f"{cls.__name__} needs exactly one of {family.parameter} and tau")
+        if not isinstance(rotation, int | np.integer) or rotation not in (0, 90, 180, 270):
+            raise ValueError(f"rotation must be 0, 90, 180 or 270, not {rotation!r}")
+        if (found := resolve_dimension(d, kwargs.get("shape"))) not in (None, 2):
+            raise ValueError(f"{cls.__name__} is a copula of 2 variables, not {found}; see Vine")
+        if tau is not None:
+            tau = as_float(tau)
+            pair = Pair.from_tau(family, rotation, tau)
+            own, rotation = pt.switch(pt.abs(tau) < 1, pair.params[0], np.nan), pair.rotation
+        params = [as_float(own), *map(as_float, extra), pt.as_tensor(rotation).astype("int64")]
+        return super().dist(params, **kwargs)

@@ -1,0 +1,200 @@
+"""The regular vine copula as a PyMC distribution."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.util import check_dist_not_registered
+from pytensor.graph.basic import Variable
+
+from bayescop.distributions.base import Copula, CopulaRV, known_value, resolve_dimension
+from bayescop.distributions.functions import as_pair
+from bayescop.families import integrals, registry
+from bayescop.families.pair import Pair
+from bayescop.special.logs import Tensor, as_float
+from bayescop.vines import edges, ops
+from bayescop.vines.plan import to_plan
+from bayescop.vines.structure import VineStructure
+
+
+class VineRV(CopulaRV):
+    """Its parameters are the plan, a family code per edge, and a row of parameters per edge."""
+
+    name = "vine"
+    domain = "on every edge: a listed family, -1 < tau < 1, and 0 < nu < inf for studentt"
+    extended_signature = "[rng],[size],(k,w),(e),(e,p)->[rng],(d)"
+    _print_name = ("Vine", "\\operatorname{Vine}")
+
+    @classmethod
+    def dimension(cls, plan: Tensor, codes: Tensor, params: Tensor) -> int:
+        return plan.type.shape[0] - codes.type.shape[-1]
+
+    @classmethod
+    def valid(cls, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
+        return edges.valid_edges(codes, params)
+
+    @classmethod
+    def log_density(cls, x: Tensor, *vine: Tensor) -> Tensor:
+        return _sweep(ops.VineLogDensity(), x, *vine)
+
+    @classmethod
+    def rosenblatt(cls, x: Tensor, *vine: Tensor) -> Tensor:
+        return _sweep(ops.VineRosenblatt(), x, *vine)
+
+    @classmethod
+    def inverse_rosenblatt(cls, x: Tensor, *vine: Tensor) -> Tensor:
+        return _sweep(ops.VineInverseRosenblatt(), x, *vine)
+
+    @classmethod
+    def kendall_tau(cls, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
+        return _per_edge(Pair.tau, codes, params)
+
+    @classmethod
+    def spearman_rho(cls, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
+        return _per_edge(integrals.spearman_rho, codes, params)
+
+    @classmethod
+    def tail_dependence(cls, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
+        return _per_edge(Pair.tail_dependence, codes, params, core_ndim=1)
+
+
+def _sweep(op: Any, x: Tensor, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
+    # An invalid choice has the code -1. The parameter check reports it; no kernel may see it.
+    return ops.over_rows(op, x, plan, pt.maximum(codes, 0), params)
+
+
+def _per_edge(
+    measure: Callable[[Pair], Tensor], codes: Tensor, params: Tensor, core_ndim: int = 0
+) -> Tensor:
+    known = known_value(codes)
+    result = pt.zeros_like(params[..., 0])
+    result = pt.stack([result, result], axis=-1) if core_ndim else result
+    for index, family in enumerate(registry.FAMILIES):
+        if registry.columns(family) and (known is None or index in known // 4):
+            chosen = pt.eq(codes // 4, index)
+            own = pt.switch(chosen[..., None], params, 0.5)
+            value = measure(edges.from_edge(family, codes, own))
+            result = pt.switch(pt.shape_padright(chosen, core_ndim), value, result)
+    return result
+
+
+class Vine(Copula):
+    r"""A regular vine copula: a product of pair copulas along a sequence of trees.
+
+    .. math::
+
+        c(u) = \prod_{(j, k \mid D)} c_{jk;D}(F(u_j \mid u_D), F(u_k \mid u_D)), \qquad 0 < u_j < 1
+
+    Parameters
+    ----------
+    structure : VineStructure
+        The trees. Values per edge follow the order of ``structure.edges``.
+    families : str or sequence of str, optional
+        One name for all edges or one per edge, such as ``"gumbel180"``. With `choice`, the
+        candidates.
+    tau : tensor_like of float, shape (..., edges), optional
+        Kendall's tau of each pair copula. Leading axes give one vine per row.
+    nu : tensor_like of float, shape (..., edges), optional
+        Degrees of freedom. Only Student t edges read their entry.
+    choice : tensor_like of int, shape (..., edges), optional
+        Each edge's position in `families`. `FamilyStep` samples it.
+    pairs : sequence of bivariate ``.dist()``, optional
+        One pair copula per edge, in place of all the above but `structure`.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        structure = bc.VineStructure.dvine([0, 1, 2])
+        with pm.Model():
+            tau = pm.Uniform("tau", -1, 1, shape=3)
+            bc.Vine("u", structure, ["gumbel", "clayton", "frank"], tau=tau, observed=u)
+
+    References
+    ----------
+    Czado, Brechmann and Gruber (2013), *Selection of Vine Copulas*.
+    """
+
+    rv_type, rv_op = VineRV, VineRV.rv_op
+
+    @classmethod
+    def dist(
+        cls,
+        structure: VineStructure,
+        families: str | Sequence[str] | None = None,
+        *,
+        choice: Tensor = None,
+        pairs: Sequence[Tensor] | None = None,
+        **kwargs: Any,
+    ) -> Tensor:
+        if not isinstance(structure, VineStructure):
+            raise TypeError(f"structure must be a VineStructure, not {type(structure).__name__}")
+        resolve_dimension(structure.d, kwargs.get("shape"))
+        given = {name: kwargs.pop(name, None) for name in registry.PARAMETERS}
+        count = len(structure.edges)
+        if pairs is not None and any(x is not None for x in (families, choice, *given.values())):
+            raise ValueError("give either pairs, or families with their parameters")
+        if pairs is not None and len(pairs) != count:
+            raise ValueError(f"pairs has {len(pairs)} entries, but the structure has {count} edges")
+        if count == 0:
+            codes, params = _from_names([], None, dict.fromkeys(given), count)
+        elif pairs is not None:
+            codes, params = _from_pairs(pairs)
+        elif families is not None:
+            codes, params = _from_names(families, choice, given, count)
+        else:
+            raise ValueError("Vine needs families or pairs")
+        return super().dist([to_plan(structure), codes, params], **kwargs)
+
+
+def _from_pairs(pairs: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+    codes, rows = zip(
+        *(edges.to_edge(as_pair(c, f"pairs[{e}]")) for e, c in enumerate(pairs)), strict=True
+    )
+    for copula in pairs:
+        check_dist_not_registered(copula)
+    stacked = pt.stack(pt.broadcast_arrays(*codes), axis=-1).astype("int64")
+    return stacked, pt.stack(pt.broadcast_arrays(*rows), axis=-2)
+
+
+def _from_names(
+    families: str | Sequence[str], choice: Tensor, given: dict[str, Tensor], count: int
+) -> tuple[Tensor, Tensor]:
+    single = isinstance(families, str)
+    listed = np.array([registry.encode(f) for f in np.atleast_1d(families)], dtype=np.int64)
+    if choice is not None:
+        choice = _along_edges("choice", pt.as_tensor_variable(choice), count)
+        if not choice.dtype.startswith(("int", "uint")):
+            raise ValueError(f"choice must hold integers, not {choice.dtype}")
+        table = pt.constant(np.append(listed, -1))
+        codes = table[pt.switch((choice >= 0) & (choice < len(listed)), choice, len(listed))]
+    elif single or len(listed) == count:
+        codes = pt.constant(np.broadcast_to(listed, count).copy())
+    else:
+        raise ValueError(f"families has {len(listed)} names, but the structure has {count} edges")
+
+    for code in listed:
+        for column in registry.columns(registry.decode(code)[0]):
+            if given[name := registry.PARAMETERS[column]] is None:
+                raise ValueError(f"the family {registry.label(code)} needs {name}")
+    columns = [
+        _along_edges(name, as_float(0.0 if x is None else x), count) for name, x in given.items()
+    ]
+    params = pt.stack(pt.broadcast_arrays(*columns), axis=-1)
+    return _with_length(codes, count), params
+
+
+def _along_edges(name: str, x: Variable, count: int) -> Tensor:
+    """Give `x` a last axis with one entry per edge."""
+    if x.ndim == 0 or x.type.shape[-1] == 1:
+        return x + pt.zeros(count, dtype=x.dtype)
+    if x.type.shape[-1] not in (None, count):
+        raise ValueError(
+            f"{name} has {x.type.shape[-1]} entries, but the structure has {count} edges"
+        )
+    return _with_length(x, count)
+
+
+def _with_length(x: Tensor, count: int) -> Tensor:
+    return pt.specify_shape(x, (*[None] * (x.ndim - 1), count))

@@ -1,0 +1,125 @@
+"""Conversion to and from pyvinecopulib, which is an optional dependency."""
+
+from typing import Any
+
+import numpy as np
+import pytensor
+from pymc.pytensorf import rvs_in_graph
+
+from bayescop.distributions import bivariate
+from bayescop.distributions.functions import as_pair, unpack
+from bayescop.distributions.independence import Independence
+from bayescop.distributions.vine import Vine, VineRV
+from bayescop.families import registry
+from bayescop.families.pair import Pair
+from bayescop.special.logs import Tensor, as_float
+from bayescop.vines import edges
+from bayescop.vines.plan import from_plan
+from bayescop.vines.structure import VineStructure
+
+_THEIR_NAMES = {"independence": "indep", "studentt": "student"}
+_TRANSPOSED = {90: 270, 270: 90}
+
+
+def _pyvinecopulib() -> Any:
+    try:
+        import pyvinecopulib
+    except ImportError:
+        raise ImportError(
+            "this conversion needs pyvinecopulib: pip install pyvinecopulib"
+        ) from None
+    return pyvinecopulib
+
+
+def _family_code(bicop: Any, place: str) -> int:
+    if set(bicop.var_types) != {"c"}:
+        raise ValueError(f"{place} has a discrete variable, which cannot be converted")
+    try:
+        return registry.encode(f"{bicop.family.name}{bicop.rotation or ''}")
+    except ValueError:
+        raise ValueError(
+            f"{place} has the family {bicop.family.name}, which bayescop lacks"
+        ) from None
+
+
+def from_pyvinecopulib(obj: Any) -> Tensor:
+    """Return the ``.dist()`` of a pyvinecopulib ``Bicop`` or ``Vinecop``."""
+    pv = _pyvinecopulib()
+    if isinstance(obj, pv.Bicop):
+        family, rotation = registry.decode(_family_code(obj, "this Bicop"))
+        if family.name == "independence":
+            return Independence.dist()
+        classes = {name.lower(): value for name, value in vars(bivariate).items()}
+        return classes[family.name].dist(*obj.parameters.ravel(), rotation=rotation)
+    if not isinstance(obj, pv.Vinecop):
+        raise TypeError(f"expected a pyvinecopulib Bicop or Vinecop, not {type(obj).__name__}")
+
+    bicops = [bicop for tree in obj.pair_copulas for bicop in tree]
+    structure = VineStructure.from_matrix(obj.matrix).truncate(len(obj.pair_copulas))
+    places = (f"edge {edge.label()}" for edge in structure.edges)
+    codes = np.array([_family_code(b, place) for b, place in zip(bicops, places, strict=True)], int)
+    params = np.zeros((len(bicops), len(registry.PARAMETERS)))
+    for index in np.unique(codes // 4):
+        family, members = registry.FAMILIES[index], np.flatnonzero(codes // 4 == index)
+        if columns := registry.columns(family):
+            own = np.array([bicops[e].parameters.ravel() for e in members])
+            tau = Pair.from_parameter(family, 90 * (codes[members] % 4), as_float(own[:, 0])).tau()
+            own[:, 0] = tau.eval(mode="FAST_COMPILE")
+            params[np.ix_(members, columns)] = own
+    named = dict(zip(registry.PARAMETERS, params.T, strict=True))
+    return Vine.dist(structure, [registry.label(code) for code in codes], **named)
+
+
+def _values(tensors: list[Tensor]) -> list[np.ndarray]:
+    tensors = [as_float(x) for x in tensors]
+    return pytensor.function([], tensors, mode="FAST_COMPILE")()
+
+
+def _bicop(name: str, rotation: float, params: list[float]) -> Any:
+    pv = _pyvinecopulib()
+    if name == "independence":
+        return pv.Bicop()
+    if registry.BY_NAME[name].symmetric:
+        params, rotation = [params[0] * (-1 if rotation % 180 else 1), *params[1:]], 0
+    family = getattr(pv.BicopFamily, _THEIR_NAMES.get(name, name))
+    # Its bounds exclude Clayton's independence limit.
+    if name == "clayton" and params[0] == 0:
+        return pv.Bicop()
+    try:
+        return pv.Bicop(family=family, rotation=int(rotation), parameters=np.array([params]).T)
+    except RuntimeError as error:
+        raise ValueError(f"pyvinecopulib refuses {name} with {np.array(params)}: {error}") from None
+
+
+def to_pyvinecopulib(copula: Tensor) -> Any:
+    """Return the pyvinecopulib ``Bicop`` or ``Vinecop`` of a copula with fixed parameters."""
+    pv = _pyvinecopulib()
+    op, params = unpack(copula)
+    if rvs_in_graph(params):
+        raise ValueError("only a copula with fixed parameters converts, not one with random ones")
+    if any(x.ndim > core for x, core in zip(params, op.ndims_params, strict=True)):
+        raise ValueError("only a single copula converts, not one with parameters per row")
+    op.checked(as_float(0.0), *params).eval(mode="FAST_COMPILE")
+    d = op.dimension(*params)
+    if op.name == "independence" and d > 2:
+        return pv.Vinecop.from_dimension(d)
+    if not isinstance(op, VineRV):
+        pair = as_pair(copula)
+        rotation, *own = _values([pair.rotation, *pair.params])
+        return _bicop(pair.family.name, float(rotation), [float(x) for x in own])
+
+    plan, codes, rows = _values(params)
+    structure, codes = from_plan(plan.astype(int), d), codes.astype(int)
+    trees: list[list[Any]] = [[None] * (d - 1 - t) for t in range(structure.trees)]
+    for index in np.unique(codes // 4):
+        family, members = registry.FAMILIES[index], np.flatnonzero(codes // 4 == index)
+        pair = edges.from_edge(family, codes[members], as_float(rows[members]))
+        for e, rotation, *own in zip(members, *_values([pair.rotation, *pair.params]), strict=True):
+            edge = structure.edges[e]
+            first, second = map(structure.order.index, edge[:2])
+            # Its pair copulas take the later variable of the sampling order first.
+            rotation = rotation if first > second else _TRANSPOSED.get(rotation, rotation)
+            trees[edge.tree - 1][d - 1 - max(first, second)] = _bicop(family.name, rotation, own)
+    return pv.Vinecop.from_structure(
+        matrix=structure.to_matrix().astype(np.uint64), pair_copulas=trees
+    )

@@ -1,0 +1,1 @@
+"""Pair-copula families: unrotated formulas, rotation, and the registry."""

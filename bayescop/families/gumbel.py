@@ -1,0 +1,76 @@
+"""The Gumbel copula, C(u, v) = exp(-norm) with norm = (a^theta + b^theta)^(1 / theta).
+
+Here a = -log(u) and b = -log(v).
+"""
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescop.families.base import Family
+from bayescop.special.logs import (
+    SATURATION,
+    TINY,
+    Tensor,
+    at_least,
+    at_most,
+    log_softplus,
+    logit_from_neglog,
+)
+
+
+class UpperTailed(Family):
+    """What Gumbel and Joe share: independence at theta = 1 and the upper tail's coefficient."""
+
+    domain = "1 <= theta < inf"
+
+    def above_one(self, theta: Tensor) -> Tensor:
+        """Return theta - 1, behind a switch so that no rewrite adds a small term to theta first."""
+        return at_least(theta - 1, 0.0)
+
+    def valid(self, theta: Tensor) -> Tensor:
+        return (theta >= 1) & (theta < np.inf)
+
+    def tails(self, theta: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        return 0.0, -2 * pt.expm1(-np.log(2) * self.above_one(theta) / theta), 0.0
+
+
+def _gap(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
+    """Return theta log(b / a)."""
+    return theta * (log_softplus(-y) - log_softplus(-x))
+
+
+def _log_norm(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
+    """Return log(norm), starting from the larger of a and b."""
+    log_a, log_b = log_softplus(-x), log_softplus(-y)
+    larger = log_a > log_b
+    excess = pt.switch(larger, pt.softplus(_gap(x, y, theta)), pt.softplus(_gap(y, x, theta)))
+    return pt.switch(larger, log_a, log_b) + excess / theta
+
+
+class Gumbel(UpperTailed):
+    name = "gumbel"
+
+    def log_density(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
+        delta, gap, log_norm = self.above_one(theta), _gap(x, y, theta), _log_norm(x, y, theta)
+        norm = pt.exp(log_norm)
+        spread = (pt.softplus(gap) + pt.softplus(-gap)) * (delta / theta)
+        curvature = pt.log(at_least(norm + delta, TINY)) - log_norm
+        return pt.softplus(-x) + pt.softplus(-y) - norm - spread + curvature
+
+    def hfunc(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
+        # -log(h) = norm - a + (theta - 1) log(norm / a), a sum of two non-negative terms.
+        gap = _gap(x, y, theta)
+        floor = np.log1p(np.exp(-SATURATION))
+        log_ratio = pt.switch(gap < -SATURATION, floor, pt.softplus(gap)) / theta
+        norm = pt.exp(_log_norm(x, y, theta))
+        neglog_h = self.above_one(theta) * log_ratio - norm * pt.expm1(-log_ratio)
+        return logit_from_neglog(neglog_h, at_most(gap + SATURATION, 0.0))
+
+    def cdf(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
+        return pt.exp(-pt.exp(_log_norm(x, y, theta)))
+
+    def to_tau(self, theta: Tensor) -> Tensor:
+        return self.above_one(theta) / theta
+
+    def from_tau(self, tau: Tensor) -> Tensor:
+        return 1 / (1 - tau)

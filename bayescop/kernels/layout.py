@@ -1,0 +1,39 @@
+"""The calling convention and memory layout that kernels and their callers agree on.
+
+A kernel is two C functions::
+
+    void prepare(const double *row, double *constants)
+    void run(const double *constants, const double *x, const double *y, double *out,
+             int64 stride, int64 count, int64 wanted)
+
+`row` is the rotation in degrees followed by the edge's parameters. `prepare` computes, once, all
+that depends on them alone. `run` reads `count` logits, a multiple of `LANES`, from `x` and `y`,
+and writes its output `k` from ``out + k * stride`` on.
+"""
+
+import numpy as np
+
+from bayescop.families.registry import PARAMETERS
+
+LANES = 16
+"""Rows per loop iteration. Several registers at once hide the latency of long formulas."""
+
+CONSTANTS = 512
+"""The doubles that a caller reserves for `prepare`."""
+
+# NumPy integers, because Numba compiles a function anew for each Python literal passed to it.
+VALUE, JACOBIAN, INVERSE = np.arange(3)
+KINDS = 3
+
+FIRST, SECOND, DENSITY = 0, 1, 2
+"""Outputs: the logit of u given v, the logit of v given u, and the log-density.
+
+Bit `k` of `wanted` asks for output `k`. An `INVERSE` kernel takes the h-function's value in place
+of the argument that it solves for.
+"""
+OUTPUTS = 3
+
+PARTIALS = 2 + len(PARAMETERS)
+"""A `JACOBIAN` kernel also writes the partials of output `k` in x, y and each parameter that the
+family reads, as outputs ``OUTPUTS + k * PARTIALS`` onwards."""
+JACOBIAN_ROWS = OUTPUTS * (1 + PARTIALS)

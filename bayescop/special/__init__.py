@@ -1,0 +1,1 @@
+"""Special functions on PyTensor graphs that keep their precision in both tails."""

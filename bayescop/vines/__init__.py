@@ -1,0 +1,1 @@
+"""Regular vines: structures, their selection, and sweeps of the kernels over them."""

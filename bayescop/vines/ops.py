@@ -1,0 +1,160 @@
+"""One Op for a whole vine. Structure and families are inputs, so neither causes a recompilation."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile.mode import optdb
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.traversal import ancestors
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+
+from bayescop.compat import PortableOp
+from bayescop.jit import fingerprint
+from bayescop.kernels.library import load_kernels
+from bayescop.special.logs import Tensor, as_float
+from bayescop.vines import density, rosenblatt
+
+
+class _Sweep(PortableOp):
+    """Run a compiled sweep on ``(logits, plan, codes, params)``, shaped as `density` describes."""
+
+    __props__ = ()
+    sweep: Any
+
+    def make_node(self, logits: Tensor, plan: Tensor, codes: Tensor, *rest: Tensor) -> Apply:
+        integers = [pt.as_tensor_variable(x).astype("int64") for x in (plan, codes)]
+        inputs = [as_float(logits), *integers, *map(as_float, rest)]
+        return Apply(self, inputs, self._outputs(inputs))
+
+    def _outputs(self, inputs: Sequence[Tensor]) -> list[Tensor]:
+        return [pt.dtensor3()]
+
+    def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
+        return [(_groups(input_shapes), *input_shapes[0][1:])]
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list) -> None:
+        load_kernels()
+        results = type(self).sweep(*(np.require(x, requirements="CW") for x in inputs))
+        for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
+            output[0] = result
+
+
+def _groups(input_shapes: Sequence[Any]) -> Tensor:
+    logits, _, codes, params = (shape[0] for shape in input_shapes[:4])
+    return pt.switch(pt.neq(logits, 1), logits, pt.switch(pt.neq(codes, 1), codes, params))
+
+
+class VineRosenblatt(_Sweep):
+    sweep = rosenblatt.rosenblatt
+
+
+class VineInverseRosenblatt(_Sweep):
+    sweep = rosenblatt.inverse_rosenblatt
+
+
+class VineLogDensity(_Sweep):
+    sweep = density.log_density
+
+    def _outputs(self, inputs: Sequence[Tensor]) -> list[Tensor]:
+        return [pt.dmatrix()]
+
+    def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
+        return [(_groups(input_shapes), input_shapes[0][1])]
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[True], [False], [False], [True]]
+
+    def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
+        _, by_logits, by_params = VineGradient()(*inputs, seeds[0])
+        return [by_logits, DisconnectedType()(), DisconnectedType()(), by_params]
+
+
+class VineGradient(_Sweep):
+    """The log-density with the gradients of its sum under the weights of a fifth input."""
+
+    sweep = density.log_density_and_gradient
+
+    def _outputs(self, inputs: Sequence[Tensor]) -> list[Tensor]:
+        return [pt.dmatrix(), inputs[0].type(), inputs[3].type()]
+
+    def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
+        return [(_groups(input_shapes), input_shapes[0][1]), input_shapes[0], input_shapes[3]]
+
+    def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
+        reason = "A vine has first derivatives only."
+        return [grad_not_implemented(self, i, x, reason) for i, x in enumerate(inputs)]
+
+
+@register_funcify_and_cache_key(_Sweep)
+def _funcify(op: _Sweep, node: Apply, **kwargs: Any) -> tuple[Callable, str]:
+    load_kernels()
+    sweep = type(op).sweep
+
+    # The copies are C-ordered and writable, so every caller shares one compiled sweep.
+    def four(logits: Any, plan: Any, codes: Any, params: Any) -> Any:
+        return sweep(logits.copy(), plan.copy(), codes.copy(), params.copy())
+
+    def five(logits: Any, plan: Any, codes: Any, params: Any, weights: Any) -> Any:
+        return sweep(logits.copy(), plan.copy(), codes.copy(), params.copy(), weights.copy())
+
+    return numba.njit(five if len(node.inputs) == 5 else four), fingerprint(str(op))
+
+
+@node_rewriter([VineLogDensity])
+def _take_value_from_gradient(fgraph: FunctionGraph, node: Apply) -> list[Tensor] | None:
+    """Skip the value's own sweep when the gradient, which includes it, is computed anyway."""
+    for client, _ in fgraph.clients[node.inputs[3]]:
+        if (
+            isinstance(client.op, VineGradient)
+            and client.inputs[:4] == node.inputs
+            and node.outputs[0] not in ancestors(client.inputs[4:])
+        ):
+            return [client.outputs[0]]
+    return None
+
+
+# After the merge of equal nodes at position 49, and before operations are made in place.
+optdb.register("bayescop_fuse_vine", in2out(_take_value_from_gradient), "fast_run", position=49.2)
+
+
+def over_rows(op: _Sweep, logits: Tensor, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
+    """Apply a sweep to `logits` (..., d), broadcast with `codes` (..., e) and `params` (..., e, p).
+
+    Trailing batch axes along which the vine is constant become the rows of one group.
+    """
+    cores = ((logits, 1), (codes, 1), (params, 2))
+    ndim = max(x.ndim - core for x, core in cores)
+    logits, codes, params = (pt.atleast_Nd(x, n=ndim + core) for x, core in cores)
+    split = ndim
+    while split and codes.type.shape[split - 1] == params.type.shape[split - 1] == 1:
+        split -= 1
+
+    outer = tuple(pt.broadcast_shape(*(_leading(x, split) for x in (logits, codes, params))))
+    inner = tuple(logits.shape)[split:ndim]
+
+    def grouped(x: Tensor) -> Tensor:
+        if not split:
+            return x[None]
+        rest = tuple(x.shape)[split:]
+        return pt.broadcast_to(x, outer + rest).reshape((pt.prod(outer), *rest))
+
+    same = (slice(None),) + (0,) * (ndim - split)
+    rows = grouped(logits)
+    if len(inner) != 1:
+        rows = rows.reshape((rows.shape[0], pt.prod(inner) if inner else 1, rows.shape[-1]))
+    out = op(rows, plan, grouped(codes)[same], grouped(params)[same])
+    if not split and len(inner) == 1:
+        return out[0]
+    shape = outer + inner + tuple(logits.shape)[ndim:][: out.ndim - 2]
+    return out.reshape(shape) if shape else out[0, 0]
+
+
+def _leading(x: Tensor, ndim: int) -> Tensor:
+    """Return a tensor with the first `ndim` axes of `x`, for its shape alone."""
+    return x.sum(axis=tuple(range(ndim, x.ndim)))
