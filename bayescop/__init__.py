@@ -15,3 +15,8 @@ from bayescop.distributions.independence import Independence
 from bayescop.distributions.vine import Vine
 from bayescop.distributions.vinecopulib import from_pyvinecopulib, to_pyvinecopulib
 from bayescop.vines.structure import VineStructure
+from bayescop.errors import ConvergenceWarning, InputError
+from bayescop.inference.family_step import FamilyStep
+from bayescop.inference.margins import pseudo_obs
+from bayescop.workflow.fitting import fit
+from bayescop.workflow.result import Fit, load

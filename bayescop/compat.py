@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+import arviz as az
 import pytensor
 import pytensor.tensor as pt
+import xarray as xr
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 
 _PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
+_ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
 
 
 class PortableOp(Op):
@@ -44,3 +47,15 @@ def draw_logistic(size: Any, rng: Any) -> tuple[Any, Any]:
     if _PYTENSOR_3:
         return pt.random.logistic(size=size, rng=rng, return_next_rng=True)
     return tuple(pt.random.logistic(size=size, rng=rng).owner.outputs)
+
+
+def inference_data(datasets: dict[str, xr.Dataset]) -> Any:
+    """Return ArviZ's container for these groups: a DataTree, or an InferenceData before ArviZ 1."""
+    return xr.DataTree.from_dict(datasets) if _ARVIZ_1 else az.InferenceData(**datasets)
+
+
+def groups(idata: Any) -> dict[str, xr.Dataset]:
+    """Invert `inference_data`."""
+    if isinstance(idata, xr.DataTree):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}

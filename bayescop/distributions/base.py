@@ -9,8 +9,9 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.distributions.transforms import _default_transform, logodds
+from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
+from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
@@ -103,9 +104,25 @@ def _copula_support_point(op: CopulaRV, rv: Tensor, *inputs: Tensor) -> Tensor:
     return pt.full(rv.shape, np.float64(0.5))
 
 
+class _RowLogOdds(Transform):
+    """PyMC's log-odds transform, with its Jacobian summed over each point of the cube."""
+
+    name = "logodds"
+    ndim_supp = 1
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return logit(value)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.sigmoid(value)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return -pt.sum(pt.softplus(value) + pt.softplus(-value), axis=-1)
+
+
 @_default_transform.register(CopulaRV)
 def _copula_transform(op: CopulaRV, rv: Tensor) -> Any:
-    return logodds
+    return _RowLogOdds()
 
 
 class Copula(Distribution):

@@ -2,6 +2,7 @@
 
 import re
 
+from bayescop.errors import InputError
 from bayescop.families.base import Family
 from bayescop.families.clayton import Clayton
 from bayescop.families.frank import Frank
@@ -33,7 +34,7 @@ def encode(name: str) -> int:
     assert match is not None
     base = _ALIASES.get(match[1], match[1])
     if base not in BY_NAME:
-        raise ValueError(
+        raise InputError(
             f"unknown family {name!r}: choose from {', '.join(BY_NAME)}, "
             "with 90, 180 or 270 appended for a rotation"
         )

@@ -1,0 +1,1 @@
+"""Models, priors, step methods and diagnostics behind a fit."""

@@ -1,0 +1,107 @@
+"""Summaries of draws, and a verdict on convergence in plain words."""
+
+import warnings
+from dataclasses import dataclass
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+"""The thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)."""
+
+
+def mixing(draws: xr.DataArray) -> pd.DataFrame:
+    """Return ArviZ's bulk ESS and R-hat for each entry; both are NaN for a constant."""
+    values = draws.transpose("chain", "draw", ...).to_numpy().astype(float)
+    values = values.reshape(*values.shape[:2], -1)
+    varies = np.ptp(values, axis=(0, 1)) > 0
+    table = pd.DataFrame(np.nan, range(len(varies)), ["ess_bulk", "r_hat"])
+    if varies.any() and values.shape[1] >= 8:
+        data = xr.Dataset({"x": (("chain", "draw", "entry"), values[..., varies])})
+        # R-hat compares the halves of each chain, but ArviZ wants two chains before it splits.
+        half = values.shape[1] // 2
+        halves = xr.concat(
+            [data.isel(draw=slice(k * half, (k + 1) * half)) for k in (0, 1)], "chain"
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            table.loc[varies, "ess_bulk"] = az.ess(data, method="bulk")["x"].to_numpy()
+            compared = data if len(values) > 1 else halves
+            # Where the folded R-hat is undefined, as for two-valued draws, the bulk one decides.
+            r_hats = [az.rhat(compared, method=m)["x"].to_numpy() for m in ("rank", "z_scale")]
+        table.loc[varies, "r_hat"] = np.nan_to_num(np.fmax(*r_hats), nan=np.inf, posinf=np.inf)
+    return table
+
+
+def describe(draws: xr.DataArray, prob: float) -> pd.DataFrame:
+    """Return the mean, sd, equal-tailed interval and `mixing` of each entry."""
+    values = draws.transpose("chain", "draw", ...).to_numpy()
+    values = values.reshape(values.shape[0] * values.shape[1], -1)
+    lower, upper = np.quantile(values, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+    table = {"mean": values.mean(axis=0), "sd": values.std(axis=0), "lower": lower, "upper": upper}
+    return pd.DataFrame(table).join(mixing(draws))
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The sampler's diagnostics.
+
+    Attributes
+    ----------
+    table : DataFrame
+        Bulk ESS and R-hat of each monitored quantity.
+    divergences : int
+        Divergent transitions after tuning.
+    problems : tuple of str
+        What is wrong and what to do about it; empty if the fit has converged.
+    """
+
+    table: pd.DataFrame
+    divergences: int
+    problems: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        return not self.problems
+
+    def __str__(self) -> str:
+        if self.problems:
+            return "Not converged. " + " ".join(self.problems)
+        return (
+            f"Converged: R-hat is at most {self.table['r_hat'].max():.3f}, the effective sample "
+            f"size is at least {self.table['ess_bulk'].min():.0f}, and there were no divergences."
+        )
+
+
+def assess(monitored: xr.Dataset, sample_stats: xr.Dataset) -> Convergence:
+    """Judge convergence on every entry of the `monitored` variables."""
+    parts = []
+    for name, draws in monitored.items():
+        dims = [dim for dim in draws.dims if dim not in ("chain", "draw")]
+        labels = [f"{name}[{label}]" for label in draws[dims[0]].to_numpy()] if dims else [name]
+        parts.append(mixing(draws).set_axis(labels))
+    table = pd.concat(parts).dropna()
+    divergences = int(sample_stats["diverging"].sum())
+
+    problems = []
+    if table.empty:
+        problems.append("There are too few draws to judge, or the chains never moved. Raise draws.")
+    if len(high := table["r_hat"][table["r_hat"] > MAX_R_HAT]):
+        problems.append(
+            f"The chains disagree: R-hat is above {MAX_R_HAT} for {len(high)} of {len(table)} "
+            f"quantities, and {high.max():.3f} for {high.idxmax()}. Raise tune and draws."
+        )
+    if len(low := table["ess_bulk"][table["ess_bulk"] < MIN_ESS]):
+        problems.append(
+            f"The draws say too little: the effective sample size (ESS) is below {MIN_ESS} for "
+            f"{len(low)} of {len(table)} quantities, and {low.min():.0f} for {low.idxmin()}. Raise draws."
+        )
+    if divergences:
+        problems.append(
+            f"The sampler had {divergences} divergence{'s' * (divergences > 1)}, so it may have "
+            "missed part of the posterior. Raise target_accept, to 0.95 or more."
+        )
+    return Convergence(table, divergences, tuple(problems))

@@ -1,0 +1,142 @@
+"""What a family move needs from a PyMC model: the vine's inputs and the rest of the posterior."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import compile as compile_graph
+from pytensor.graph.traversal import ancestors
+from scipy.special import logit
+
+from bayescop.distributions.vine import VineRV
+from bayescop.special.logs import Tensor
+from bayescop.vines.incremental import IncrementalVine
+
+Point = dict[str, np.ndarray]
+
+
+class Terms(NamedTuple):
+    """The model at one point."""
+
+    rest: float
+    """The log-posterior without the vine's own density, up to terms that no move changes."""
+    codes: np.ndarray
+    params: np.ndarray
+    by_edge: np.ndarray
+    """The part of `rest` that splits by edge. It shapes proposals only."""
+
+
+class FamilyTarget:
+    """Find the vine that a discrete variable chooses families for, and compile its surroundings.
+
+    Attributes
+    ----------
+    carried : dict
+        By column of the vine's parameters, the name of the value variable that feeds it edge by
+        edge. A jump may move these along with the family.
+    candidates : int
+        The number of values that the variable can take.
+    """
+
+    def __init__(self, model: pm.Model, choice: Tensor, point: Point) -> None:
+        self.name = choice.name
+        vine = _find_vine(model, model.values_to_rvs[choice])
+        plan, *edges = vine.owner.op.dist_params(vine.owner)
+        self._plan = plan.data
+        codes, params = model.replace_rvs_by_values(edges)
+        (u,) = (
+            model.replace_rvs_by_values([vine])
+            if vine in model.free_RVs
+            else [model.rvs_to_values[vine]]
+        )
+        count = codes.type.shape[-1]
+        if codes.ndim != 1 or params.ndim != 2 or point[self.name].size != count:
+            raise ValueError(
+                f"FamilyStep needs {self.name!r} to have one entry for each of the {count} edges, "
+                "and the vine's parameters to be the same in every row"
+            )
+
+        fixed = set(ancestors([u]))
+        if choice in fixed:
+            raise ValueError(f"the values of {vine.name!r} must not depend on {self.name!r}")
+        upstream = set(ancestors([params])) - fixed
+        movable = [
+            v for v in model.continuous_value_vars if v in upstream and point[v.name].size == count
+        ]
+        moved = [model.values_to_rvs[v] for v in (choice, *movable)]
+        factors = [
+            factor
+            for factor in model.basic_RVs + model.potentials
+            if factor is not vine and not set(ancestors([factor])).isdisjoint(moved)
+        ]
+        logps = model.logp(factors, sum=False)
+        rest = pt.add(*(logp.sum() for logp in logps))
+        rest = pt.switch(pt.all(VineRV.valid(plan, codes, params)), rest, -np.inf)
+        by_edge = pt.add(*(logps[factors.index(rv)].ravel() for rv in moved))
+
+        self._terms = _compile(model, [rest, codes, params, by_edge], None)
+        self._values = _compile(model, [u], "FAST_COMPILE")
+        self.carried = self._find_carried([v.name for v in movable], point)
+        self.candidates = 0
+        while self.terms(self.with_choice(point, self.candidates)).codes.min() >= 0:
+            self.candidates += 1
+
+    def terms(self, point: Point) -> Terms:
+        return Terms(*self._terms(point))
+
+    def likelihood(self, point: Point, terms: Terms) -> IncrementalVine:
+        """Return the vine's likelihood, ready for trial changes."""
+        (u,) = self._values(point)
+        logits = logit(np.asarray(u, dtype=float)).reshape(-1, u.shape[-1])
+        return IncrementalVine(logits, self._plan, terms.codes, terms.params)
+
+    def read(self, point: Point) -> np.ndarray:
+        """Return the carried variables as a matrix with a row per edge."""
+        columns = [point[name].ravel() for name in self.carried.values()]
+        return np.array(columns, dtype=float).reshape(len(columns), point[self.name].size).T
+
+    def with_values(self, point: Point, values: np.ndarray) -> Point:
+        """Invert `read`, on a copy of the point."""
+        pairs = zip(self.carried.values(), values.T, strict=True)
+        return point | {name: _like(point[name], column) for name, column in pairs}
+
+    def with_choice(self, point: Point, choice: int | np.ndarray) -> Point:
+        old = point[self.name]
+        return point | {self.name: _like(old, np.broadcast_to(choice, old.size))}
+
+    def _find_carried(self, names: list[str], point: Point) -> dict[int, str]:
+        carried: dict[int, str] = {}
+        before = self.terms(point).params
+        for name in names:
+            nudged = point[name].copy()
+            nudged.flat[0] += 0.25
+            changed = np.argwhere(np.nan_to_num(self.terms(point | {name: nudged}).params - before))
+            if len(changed) == 1 and changed[0, 0] == 0:
+                carried.setdefault(int(changed[0, 1]), name)
+        return carried
+
+
+def _like(template: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.array(values, dtype=template.dtype).reshape(template.shape)
+
+
+def _find_vine(model: pm.Model, choice: Tensor) -> Tensor:
+    for rv in model.basic_RVs:
+        if isinstance(rv.owner.op, VineRV):
+            codes = rv.owner.op.dist_params(rv.owner)[1]
+            if choice in ancestors([codes]):
+                return rv
+    raise ValueError(
+        f"FamilyStep found no Vine in the model that takes {choice.name!r} as its choice"
+    )
+
+
+def _compile(model: pm.Model, outputs: list[Tensor], mode: str | None) -> Callable[[Point], list]:
+    used = set(ancestors(outputs))
+    inputs = [v for v in model.value_vars if v in used]
+    function = compile_graph(inputs, outputs, mode=mode, on_unused_input="ignore")
+    function.trust_input = True
+    names = [v.name for v in inputs]
+    return lambda point: function(*[point[name] for name in names])

@@ -1,0 +1,106 @@
+"""The rank likelihood: a copula's values are latent, and only their order per column is seen.
+
+Uniform order statistics are cumulative sums of exponential spacings, divided by their total.
+`RankOrder` samples the logs of those spacings, so every draw has the observed ranks.
+
+A value without ties is an *anchor* between two spacings. Tied values lie in any order inside one
+spacing, whose gamma shape grows by one for each. Where two runs of ties meet, an extra anchor
+keeps them apart, like the cut point of an ordinal model with a flat prior.
+"""
+
+import numpy as np
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayescop.special.logs import Tensor, logit
+
+
+class RankOrder(Transform):
+    """Map unconstrained values to the points in the unit cube that are ranked like `data`.
+
+    The values are the log spacings, column by column, then a logit per tied cell for its place in
+    its spacing. The spacings' total is redundant; `log_jac_det` gives it a gamma density.
+    """
+
+    name = "ranks"
+    ndim_supp = 1
+
+    def __init__(self, data: np.ndarray) -> None:
+        n, d = data.shape
+        columns = [_lay_out(column) for column in data.T]
+        width = max(len(shapes) for shapes, _, _, _ in columns)
+        # Columns with fewer spacings are padded with ones that nothing uses.
+        shapes, used = np.ones((d, width)), np.zeros((d, width))
+        neighbours = np.full((d, width, 2), n + 1)
+        ends, tied = np.empty((n, d), dtype=np.int64), np.empty((n, d), dtype=bool)
+        for j, (shape, sides, end, is_tied) in enumerate(columns):
+            shapes[j, : len(shape)], used[j, : len(shape)], neighbours[j, : len(shape)] = (
+                shape,
+                1,
+                sides,
+            )
+            ends[:, j], tied[:, j] = j * width + end, is_tied
+        cells = ends.copy()
+        cells[tied] = d * width + np.arange(tied.sum())
+
+        self._has_ties = bool(tied.any())
+        self._neighbours, self._tied = neighbours, np.nonzero(tied)
+        self._shapes, self._used, self._cells, self._tied_ends = shapes, used, cells, ends[tied]
+
+    def _split(self, value: Tensor) -> tuple[Tensor, Tensor]:
+        size = self._shapes.size
+        return value[:size].reshape(self._shapes.shape), value[size:]
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        logs, places = self._split(value)
+        spacings = pt.exp(logs) * self._used if self._has_ties else pt.exp(logs)
+        spacings = spacings / spacings.sum(axis=1, keepdims=True)
+        points = pt.cumsum(spacings, axis=1).ravel()
+        if self._has_ties:
+            inside = (
+                points[self._tied_ends] - pt.sigmoid(-places) * spacings.ravel()[self._tied_ends]
+            )
+            points = pt.concatenate([points, inside])
+        return points[self._cells.ravel()].reshape(self._cells.shape)
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        d = len(self._neighbours)
+        ordered = pt.concatenate([pt.zeros((d, 1)), pt.sort(value.T, axis=1), pt.ones((d, 1))], 1)
+        anchors = ordered[np.arange(d)[:, None, None], self._neighbours].mean(axis=-1)
+        spacings = pt.diff(pt.concatenate([pt.zeros((d, 1)), anchors], axis=1), axis=1)
+        total = np.sum(self._shapes * self._used, axis=1, keepdims=True)
+        logs = pt.log(pt.switch(self._used > 0, spacings * total, 1.0)).ravel()
+        below_end = anchors.ravel()[self._tied_ends] - value[self._tied]
+        return pt.concatenate([logs, -logit(below_end / spacings.ravel()[self._tied_ends])])
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        logs, places = self._split(value)
+        total = pt.sum(self._shapes * logs - pt.exp(logs))
+        if self._has_ties:
+            total -= pt.sum(pt.softplus(places) + pt.softplus(-places))
+        # PyMC adds this to a log-density per row.
+        rows = self._cells.shape[0]
+        return pt.alloc(total / rows, rows)
+
+
+def _lay_out(column: np.ndarray) -> tuple[list[int], list[tuple[int, int]], np.ndarray, np.ndarray]:
+    """Return each spacing's shape and the two ranks around its end, and each cell's spacing.
+
+    The last result marks the tied cells, which lie inside their spacing and not at its end.
+    """
+    _, group, counts = np.unique(column, return_inverse=True, return_counts=True)
+    shapes, sides, spacing_of = [], [], []
+    inside = rank = 0
+    for count in counts:
+        if count > 1 and inside:
+            shapes.append(1 + inside)
+            sides.append((rank, rank + 1))
+        spacing_of.append(len(shapes))
+        rank += count
+        if count == 1:
+            shapes.append(1 + inside)
+            sides.append((rank, rank))
+        inside = count if count > 1 else 0
+    shapes.append(1 + inside)
+    sides.append((rank + 1, rank + 1))
+    return shapes, sides, np.array(spacing_of)[group], counts[group] > 1

@@ -1,0 +1,93 @@
+"""Run a specification's sampler and gather what a fit keeps."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from scipy.special import logit
+
+from bayescop import compat
+from bayescop.errors import InputError
+from bayescop.inference.margins import Margins
+from bayescop.inference.specification import Specification
+
+
+@dataclass(frozen=True)
+class Run:
+    """The sampler's options, as ``bc.fit`` documents them."""
+
+    draws: int
+    tune: int
+    chains: int
+    cores: int | None
+    target_accept: float
+    progressbar: bool
+
+    def __post_init__(self) -> None:
+        counts = {"draws": 1, "tune": 0, "chains": 1} | ({} if self.cores is None else {"cores": 1})
+        for name, least in counts.items():
+            value = getattr(self, name)
+            if not isinstance(value, int | np.integer) or value < least:
+                raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+        if not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}")
+
+
+def build_model(specification: Specification, margins: Margins, names: list[str]) -> pm.Model:
+    coords = {"row": np.arange(len(margins.values)), "variable": names}
+    with pm.Model(coords=coords, model=None) as model:
+        specification.build(margins)
+    return model
+
+
+def sample(
+    specification: Specification,
+    margins: Margins,
+    model: pm.Model,
+    run: Run,
+    rng: np.random.Generator,
+) -> dict[str, xr.Dataset]:
+    """Return the posterior, the sampler's statistics and the pointwise log-likelihood."""
+    starts = specification.starts(margins, run.chains, rng)
+    seed = int(rng.integers(2**30))
+    options: dict[str, Any] = {"target_accept": run.target_accept}
+    steps = specification.steps(model, model.initial_point(seed), **options)
+    trace = pm.sample(
+        run.draws,
+        tune=run.tune,
+        chains=run.chains,
+        cores=run.cores or min(run.chains, _available_cores()),
+        initvals=starts,
+        var_names=list(starts[0]),
+        random_seed=seed,
+        model=model,
+        nuts_sampler="pymc",
+        progressbar=run.progressbar,
+        quiet=not run.progressbar,
+        compute_convergence_checks=False,
+        **({"step": steps} if steps else {"init": "adapt_diag", **options}),
+    )
+    sampled = compat.groups(trace)
+    posterior = specification.finish(sampled["posterior"])
+    pointwise = specification.log_density(posterior, logit(margins.to_uniform()))
+    shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
+    log_likelihood = xr.Dataset(
+        {"u": (("chain", "draw", "row"), pointwise.reshape(shape))},
+        {
+            "chain": posterior["chain"],
+            "draw": posterior["draw"],
+            "row": np.arange(len(margins.values)),
+        },
+    )
+    return {
+        "posterior": posterior,
+        "sample_stats": sampled["sample_stats"],
+        "log_likelihood": log_likelihood,
+    }
+
+
+def _available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

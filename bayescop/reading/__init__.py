@@ -1,0 +1,1 @@
+"""Tables from files, arrays and DataFrames, checked before anything is fitted."""

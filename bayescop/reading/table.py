@@ -1,0 +1,119 @@
+"""Turn what a user passes as data into a table of finite numbers, or say where that fails."""
+
+import os
+from collections.abc import Hashable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import rankdata
+
+from bayescop.errors import InputError
+from bayescop.reading.delimited import read_delimited
+
+MIN_ROWS = 10
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
+
+
+def read_table(data: Any, columns: Sequence[Hashable] | None = None) -> pd.DataFrame:
+    """Return the `columns` of a DataFrame, array or file as floats. No row is ever dropped."""
+    frame = _as_frame(data)
+    names = [str(label) for label in frame.columns]
+    wanted = (
+        names
+        if columns is None
+        else [str(c) for c in ([columns] if isinstance(columns, str) else columns)]
+    )
+    for name in wanted:
+        if name not in names:
+            raise InputError(
+                f"there is no column {name!r}; the data have {', '.join(map(repr, names))}"
+            )
+        if names.count(name) > 1 or wanted.count(name) > 1:
+            raise InputError(f"the column name {name!r} is duplicated")
+        if not name:
+            raise InputError(
+                f"column {names.index(name) + 1} has no name; name it, or select the others with columns"
+            )
+    frame = frame.iloc[:, [names.index(name) for name in wanted]]
+    values = [_numbers(frame.iloc[:, j]) for j in range(frame.shape[1])]
+    return pd.DataFrame(np.reshape(values, frame.shape[::-1]).T, frame.index, frame.columns)
+
+
+def _as_frame(data: Any) -> pd.DataFrame:
+    if isinstance(data, str | os.PathLike):
+        return read_delimited(Path(data))
+    if np.ma.isMaskedArray(data):
+        data = data.astype(float).filled(np.nan)
+    try:
+        return pd.DataFrame(data)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"data must be a DataFrame, a 2-D array or a path: {error}") from None
+
+
+def _place(column: pd.Series, where: np.ndarray) -> str:
+    """Name the first marked cell."""
+    unit = "line" if column.index.name == "line" else "row"
+    return f"column {str(column.name)!r}, {unit} {column.index[np.argmax(where)]}"
+
+
+def _numbers(column: pd.Series) -> np.ndarray:
+    if column.dtype.kind in "mMc":
+        raise InputError(
+            f"column {str(column.name)!r} holds {column.dtype} values, not real numbers; "
+            "select the others with columns"
+        )
+    if column.dtype.kind in "biuf":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        cells = column.astype(object)
+        missing = cells.isna() | cells.astype(str).str.strip().str.lower().isin(_MISSING)
+        text = (pd.to_numeric(cells.mask(missing), errors="coerce").isna() & ~missing).to_numpy()
+        if text.any():
+            raise InputError(
+                f"{_place(column, text)} holds the text {str(cells.iloc[np.argmax(text)])!r}, not a "
+                "number; correct it, or select the other columns"
+            )
+        values = cells.mask(missing).astype(float).to_numpy()
+    if (absent := np.isnan(values)).any():
+        raise InputError(
+            f"{_place(column, absent)} is missing ({absent.sum()} in this column); no row is "
+            "dropped for you, so remove or fill those rows first"
+        )
+    if (infinite := np.isinf(values)).any():
+        raise InputError(f"{_place(column, infinite)} is infinite")
+    return values
+
+
+def check_uniform(table: pd.DataFrame) -> None:
+    """Refuse values that are not on the copula scale."""
+    for _, column in table.items():
+        if (outside := ((column <= 0) | (column >= 1)).to_numpy()).any():
+            raise InputError(
+                f"{_place(column, outside)} is {column.iloc[np.argmax(outside)]:g}, but uniform "
+                'margins must lie strictly between 0 and 1; use margins="ranks" for raw data'
+            )
+
+
+def check_copula_data(table: pd.DataFrame) -> None:
+    """Refuse a table from which no copula with a density can be learned."""
+    rows, width = table.shape
+    if width < 2:
+        raise InputError(f"a copula needs at least 2 columns, but the data have {width}")
+    if rows < MIN_ROWS:
+        raise InputError(f"a fit needs at least {MIN_ROWS} rows, but the data have {rows}")
+    seen: dict[bytes, tuple[str, str]] = {}
+    for label, column in table.items():
+        name, ranks = str(label), rankdata(column)
+        if np.ptp(ranks) == 0:
+            raise InputError(f"column {name!r} is constant, so it says nothing about dependence")
+        if twin := seen.get(ranks.tobytes()):
+            raise InputError(
+                f"columns {twin[0]!r} and {name!r} have {twin[1]} ranks: one duplicates the other "
+                "or is a monotone function of it, so leave one out"
+            )
+        seen[ranks.tobytes()], seen[(rows + 1 - ranks).tobytes()] = (
+            (name, "the same"),
+            (name, "opposite"),
+        )
