@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import arviz as az
+import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
@@ -59,3 +60,13 @@ def groups(idata: Any) -> dict[str, xr.Dataset]:
     if isinstance(idata, xr.DataTree):
         return {name: node.to_dataset() for name, node in idata.children.items()}
     return {name: idata[name] for name in idata.groups()}
+
+
+def loo(idata: Any) -> tuple[float, float, np.ndarray]:
+    """Return PSIS-LOO's expected log predictive density, its standard error and the Pareto k."""
+    result = az.loo(idata, pointwise=True)
+    return (
+        float(result.elpd if _ARVIZ_1 else result.elpd_loo),
+        float(result.se),
+        result.pareto_k.values,
+    )

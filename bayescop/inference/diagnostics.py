@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-MAX_R_HAT = 1.01
-MIN_ESS = 400
+_PARAMETER_LIMITS = {"max_r_hat": 1.01, "min_ess": 400}
 """The thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)."""
+_INDICATOR_LIMITS = {"max_r_hat": 1.05, "min_ess": 100}
+"""For a yes-or-no quantity. They bound the standard error of its probability by 0.05."""
 
 
 def mixing(draws: xr.DataArray) -> pd.DataFrame:
@@ -52,7 +53,7 @@ class Convergence:
     Attributes
     ----------
     table : DataFrame
-        Bulk ESS and R-hat of each monitored quantity.
+        Bulk ESS and R-hat of each monitored quantity, with the limits that it must meet.
     divergences : int
         Divergent transitions after tuning.
     problems : tuple of str
@@ -70,9 +71,10 @@ class Convergence:
     def __str__(self) -> str:
         if self.problems:
             return "Not converged. " + " ".join(self.problems)
+        strict = self.table[self.table["min_ess"] == self.table["min_ess"].max()]
         return (
-            f"Converged: R-hat is at most {self.table['r_hat'].max():.3f}, the effective sample "
-            f"size is at least {self.table['ess_bulk'].min():.0f}, and there were no divergences."
+            f"Converged: for every parameter R-hat is at most {strict['r_hat'].max():.3f} and the "
+            f"effective sample size is at least {strict['ess_bulk'].min():.0f}, with no divergences."
         )
 
 
@@ -82,22 +84,27 @@ def assess(monitored: xr.Dataset, sample_stats: xr.Dataset) -> Convergence:
     for name, draws in monitored.items():
         dims = [dim for dim in draws.dims if dim not in ("chain", "draw")]
         labels = [f"{name}[{label}]" for label in draws[dims[0]].to_numpy()] if dims else [name]
-        parts.append(mixing(draws).set_axis(labels))
+        limits = _INDICATOR_LIMITS if draws.dtype == bool else _PARAMETER_LIMITS
+        parts.append(mixing(draws).set_axis(labels).assign(**limits))
     table = pd.concat(parts).dropna()
     divergences = int(sample_stats["diverging"].sum())
 
     problems = []
     if table.empty:
         problems.append("There are too few draws to judge, or the chains never moved. Raise draws.")
-    if len(high := table["r_hat"][table["r_hat"] > MAX_R_HAT]):
+    if len(high := table[table["r_hat"] > table["max_r_hat"]].sort_values("r_hat")):
+        worst = high.iloc[-1]
         problems.append(
-            f"The chains disagree: R-hat is above {MAX_R_HAT} for {len(high)} of {len(table)} "
-            f"quantities, and {high.max():.3f} for {high.idxmax()}. Raise tune and draws."
+            f"The chains disagree on {len(high)} of {len(table)} quantities: R-hat is "
+            f"{worst['r_hat']:.3f} for {worst.name}, and should be at most {worst['max_r_hat']}. "
+            "Raise tune and draws."
         )
-    if len(low := table["ess_bulk"][table["ess_bulk"] < MIN_ESS]):
+    if len(low := table[table["ess_bulk"] < table["min_ess"]].sort_values("ess_bulk")):
+        worst = low.iloc[0]
         problems.append(
-            f"The draws say too little: the effective sample size (ESS) is below {MIN_ESS} for "
-            f"{len(low)} of {len(table)} quantities, and {low.min():.0f} for {low.idxmin()}. Raise draws."
+            f"The draws say too little about {len(low)} of {len(table)} quantities: the effective "
+            f"sample size (ESS) is {worst['ess_bulk']:.0f} for {worst.name}, and should be at "
+            f"least {worst['min_ess']:.0f}. Raise draws."
         )
     if divergences:
         problems.append(

@@ -11,7 +11,7 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from bayescop.inference.family_laplace import approximate
 from bayescop.inference.family_proposal import FamilyProposal
 from bayescop.inference.family_target import FamilyTarget, Point
-from bayescop.inference.standardized_mass import Frames, StandardizedMass
+from bayescop.inference.nuts import Frames, copula_nuts
 from bayescop.special.logs import Tensor
 
 
@@ -56,7 +56,7 @@ class FamilyStep(BlockedStep):
         self,
         vars: Tensor,
         *,
-        sweeps: int = 2,
+        sweeps: int = 3,
         model: pm.Model | None = None,
         rng: Any = None,
         initial_point: Point | None = None,
@@ -91,11 +91,8 @@ class FamilyStep(BlockedStep):
         one family and free under another, as tau is under independence. Arguments go to
         ``pm.NUTS``.
         """
-        shapes = {v.name: self._initial_point[v.name] for v in self._model.continuous_value_vars}
-        mass = StandardizedMass(shapes, self._frames)
-        return pm.NUTS(
-            model=self._model, potential=mass, initial_point=self._initial_point, **kwargs
-        )
+        cusped = [name for column, name in self._target.carried.items() if column == 0]
+        return copula_nuts(self._model, self._initial_point, cusped, self._frames, **kwargs)
 
     def reset_tuning(self) -> None:
         self._proposal: FamilyProposal | None = None

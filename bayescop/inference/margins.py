@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 from scipy.stats import rankdata
 
 from bayescop.errors import InputError
@@ -71,7 +70,7 @@ class Margins:
         """Return the arguments that tie a copula in the current model to the data."""
         dims = ("row", "variable")
         if self.kind != "ranks":
-            return {"observed": pm.Data("u_data", self.to_uniform(), dims=dims), "dims": dims}
+            return {"observed": self.to_uniform(), "dims": dims}
         # Breaking ties by row number in every column would start them out as dependent.
         noise = np.random.default_rng(0).random(self.values.shape)
         order = np.lexsort((noise, self.values), axis=0)

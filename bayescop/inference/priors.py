@@ -60,8 +60,14 @@ class Prior:
         return cls(settings["distribution"], tuple(settings["parameters"]), bounds)
 
     def __str__(self) -> str:
-        text = f"{self.distribution}({', '.join(f'{x:g}' for x in self.parameters)})"
-        return text + (" truncated" if self.bounds else "")
+        values = [f"{x:g}" for x in self.parameters]
+        if self.distribution in ("Gamma", "Exponential"):
+            values[-1] = f"scale={values[-1]}"
+        text = f"{self.distribution}({', '.join(values)})"
+        if self.bounds:
+            lower, upper = self.bounds
+            text += f" above {lower:g}" + ("" if upper is None else f" and below {upper:g}")
+        return text
 
     def dist(self, size: Any = None) -> Tensor:
         family = getattr(pm, self.distribution)
@@ -76,7 +82,9 @@ class Prior:
         return model.register_rv(self.dist((model.dim_lengths[dim],)), name, dims=(dim,), **options)
 
     def admit(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return starting `values` with those outside the support replaced by prior draws."""
+        """Return starting `values`, valid under the default prior, moved into this one's support."""
+        if self in DEFAULTS.values():
+            return values
         inside = np.isfinite(_value(pm.logp(self.dist(), values)))
         if inside.all():
             return values

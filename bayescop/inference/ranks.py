@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayescop.special.logs import Tensor, logit
+from bayescop.special.spacings import SpacedPoints
 
 
 class RankOrder(Transform):
@@ -29,58 +30,33 @@ class RankOrder(Transform):
         n, d = data.shape
         columns = [_lay_out(column) for column in data.T]
         width = max(len(shapes) for shapes, _, _, _ in columns)
-        # Columns with fewer spacings are padded with ones that nothing uses.
-        shapes, used = np.ones((d, width)), np.zeros((d, width))
-        neighbours = np.full((d, width, 2), n + 1)
+        shapes, neighbours = np.zeros((d, width), dtype=np.int64), np.full((d, width, 2), n + 1)
         ends, tied = np.empty((n, d), dtype=np.int64), np.empty((n, d), dtype=bool)
         for j, (shape, sides, end, is_tied) in enumerate(columns):
-            shapes[j, : len(shape)], used[j, : len(shape)], neighbours[j, : len(shape)] = (
-                shape,
-                1,
-                sides,
-            )
+            shapes[j, : len(shape)], neighbours[j, : len(shape)] = shape, sides
             ends[:, j], tied[:, j] = j * width + end, is_tied
         cells = ends.copy()
         cells[tied] = d * width + np.arange(tied.sum())
-
-        self._has_ties = bool(tied.any())
+        self._layout = shapes, ends[tied], cells
         self._neighbours, self._tied = neighbours, np.nonzero(tied)
-        self._shapes, self._used, self._cells, self._tied_ends = shapes, used, cells, ends[tied]
-
-    def _split(self, value: Tensor) -> tuple[Tensor, Tensor]:
-        size = self._shapes.size
-        return value[:size].reshape(self._shapes.shape), value[size:]
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        logs, places = self._split(value)
-        spacings = pt.exp(logs) * self._used if self._has_ties else pt.exp(logs)
-        spacings = spacings / spacings.sum(axis=1, keepdims=True)
-        points = pt.cumsum(spacings, axis=1).ravel()
-        if self._has_ties:
-            inside = (
-                points[self._tied_ends] - pt.sigmoid(-places) * spacings.ravel()[self._tied_ends]
-            )
-            points = pt.concatenate([points, inside])
-        return points[self._cells.ravel()].reshape(self._cells.shape)
+        return SpacedPoints()(value, *self._layout)[0]
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        d = len(self._neighbours)
+        shapes, inside, _ = self._layout
+        d = len(shapes)
         ordered = pt.concatenate([pt.zeros((d, 1)), pt.sort(value.T, axis=1), pt.ones((d, 1))], 1)
         anchors = ordered[np.arange(d)[:, None, None], self._neighbours].mean(axis=-1)
         spacings = pt.diff(pt.concatenate([pt.zeros((d, 1)), anchors], axis=1), axis=1)
-        total = np.sum(self._shapes * self._used, axis=1, keepdims=True)
-        logs = pt.log(pt.switch(self._used > 0, spacings * total, 1.0)).ravel()
-        below_end = anchors.ravel()[self._tied_ends] - value[self._tied]
-        return pt.concatenate([logs, -logit(below_end / spacings.ravel()[self._tied_ends])])
+        logs = pt.log(pt.switch(shapes > 0, spacings * shapes.sum(axis=1, keepdims=True), 1.0))
+        below_end = anchors.ravel()[inside] - value[self._tied]
+        return pt.concatenate([logs.ravel(), -logit(below_end / spacings.ravel()[inside])])
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        logs, places = self._split(value)
-        total = pt.sum(self._shapes * logs - pt.exp(logs))
-        if self._has_ties:
-            total -= pt.sum(pt.softplus(places) + pt.softplus(-places))
         # PyMC adds this to a log-density per row.
-        rows = self._cells.shape[0]
-        return pt.alloc(total / rows, rows)
+        rows = len(self._layout[2])
+        return pt.alloc(SpacedPoints()(value, *self._layout)[1][0] / rows, rows)
 
 
 def _lay_out(column: np.ndarray) -> tuple[list[int], list[tuple[int, int]], np.ndarray, np.ndarray]:

@@ -2,12 +2,12 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 from scipy.special import logit
+from threadpoolctl import ThreadpoolController
 
 from bayescop import compat
 from bayescop.errors import InputError
@@ -53,23 +53,24 @@ def sample(
     """Return the posterior, the sampler's statistics and the pointwise log-likelihood."""
     starts = specification.starts(margins, run.chains, rng)
     seed = int(rng.integers(2**30))
-    options: dict[str, Any] = {"target_accept": run.target_accept}
-    steps = specification.steps(model, model.initial_point(seed), **options)
-    trace = pm.sample(
-        run.draws,
-        tune=run.tune,
-        chains=run.chains,
-        cores=run.cores or min(run.chains, _available_cores()),
-        initvals=starts,
-        var_names=list(starts[0]),
-        random_seed=seed,
-        model=model,
-        nuts_sampler="pymc",
-        progressbar=run.progressbar,
-        quiet=not run.progressbar,
-        compute_convergence_checks=False,
-        **({"step": steps} if steps else {"init": "adapt_diag", **options}),
-    )
+    steps = specification.steps(model, model.initial_point(seed), target_accept=run.target_accept)
+    # OpenBLAS spreads NUTS's vector sums over threads, which then fight the other chains for cores.
+    with ThreadpoolController().select(internal_api="openblas").limit(limits=1):
+        trace = pm.sample(
+            run.draws,
+            tune=run.tune,
+            chains=run.chains,
+            cores=run.cores or min(run.chains, _available_cores()),
+            initvals=starts,
+            var_names=list(starts[0]),
+            random_seed=seed,
+            model=model,
+            nuts_sampler="pymc",
+            progressbar=run.progressbar,
+            quiet=not run.progressbar,
+            compute_convergence_checks=False,
+            step=steps,
+        )
     sampled = compat.groups(trace)
     posterior = specification.finish(sampled["posterior"])
     pointwise = specification.log_density(posterior, logit(margins.to_uniform()))

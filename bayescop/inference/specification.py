@@ -26,6 +26,10 @@ class Specification(ABC):
         """The model in a few words."""
 
     @abstractmethod
+    def describe_priors(self) -> dict[str, str]:
+        """Return each prior in words."""
+
+    @abstractmethod
     def settings(self) -> dict[str, Any]:
         """Return JSON data from which `from_settings` rebuilds this."""
 
@@ -41,9 +45,9 @@ class Specification(ABC):
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
         """Return dispersed starting values of the variables that the posterior keeps."""
 
-    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list | None:
-        """Return the step methods, or None for PyMC's own NUTS."""
-        return None
+    @abstractmethod
+    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
+        """Return the step methods. `point` is any point of the model, for its shapes."""
 
     @abstractmethod
     def finish(self, draws: xr.Dataset) -> xr.Dataset:

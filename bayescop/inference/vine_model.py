@@ -17,6 +17,7 @@ from bayescop.inference import family_prior
 from bayescop.inference.diagnostics import describe
 from bayescop.inference.family_step import FamilyStep
 from bayescop.inference.margins import Margins
+from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
 from bayescop.inference.specification import Specification, Start, flat
 from bayescop.kernels.library import load_kernels
@@ -72,6 +73,14 @@ class VineModel(Specification):
         if self.structure.d == 2:
             return f"{self.candidates[0]} copula" if len(self.candidates) == 1 else "pair copula"
         return f"vine copula with {len(self.structure.edges)} edges"
+
+    def describe_priors(self) -> dict[str, str]:
+        described = {name: str(prior) for name, prior in self.priors.items()}
+        if len(self.candidates) > 1:
+            for tree, row in enumerate(self.family_prior[:3], 1):
+                shares = (f"{name} {p:.3g}" for name, p in zip(self.candidates, row, strict=True))
+                described[f"family in tree {tree}"] = ", ".join(shares)
+        return described
 
     def settings(self) -> dict[str, Any]:
         return {
@@ -129,7 +138,7 @@ class VineModel(Specification):
         spread = 1.5 / np.sqrt(len(margins.values))
         jittered = {
             "tau": np.tanh(np.arctanh(tau) + spread * noise[0]),
-            "nu": nu * np.exp(noise[1] / 4),
+            "nu": 2 + (nu - 2) * np.exp(noise[1] / 3),
         }
         values = {name: prior.admit(jittered[name], rng) for name, prior in self.priors.items()}
         if len(self.candidates) > 1:
@@ -141,10 +150,12 @@ class VineModel(Specification):
             ).argmax(-1)
         return [{name: value[chain] for name, value in values.items()} for chain in range(chains)]
 
-    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list | None:
+    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
         if len(self.candidates) == 1:
-            return None
-        step = FamilyStep(model["family"], model=model, initial_point=point)
+            return [copula_nuts(model, point, [model.rvs_to_values[model["tau"]].name], **nuts)]
+        # Latent margins make NUTS dearer and the families stickier, so more sweeps pay.
+        sweeps = 3 if model.observed_RVs else 5
+        step = FamilyStep(model["family"], sweeps=sweeps, model=model, initial_point=point)
         return [step, step.nuts(**nuts)]
 
     def finish(self, draws: xr.Dataset) -> xr.Dataset:
@@ -162,11 +173,15 @@ class VineModel(Specification):
         return self._codes[self._choices(posterior)]
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
-        watched = posterior[list(self.priors)]
-        if "family" not in posterior:
-            return watched
+        """Return tau, the likeliest family's indicator, and nu where that family uses it."""
         likeliest = self.family_probabilities(posterior).to_numpy().argmax(axis=1)
-        return watched.assign(family=posterior["family"] == xr.DataArray(likeliest, dims="edge"))
+        watched = posterior[["tau"]]
+        if "nu" in posterior:
+            student = xr.DataArray(_is_student(self._codes[likeliest]), dims="edge")
+            watched["nu"] = posterior["nu"].where(student, 0.0)
+        if "family" in posterior:
+            watched["family"] = posterior["family"] == xr.DataArray(likeliest, dims="edge")
+        return watched
 
     def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
         """Return posterior probabilities by edge and family."""
@@ -179,7 +194,7 @@ class VineModel(Specification):
         return pd.DataFrame(table, pd.Index(self.labels, name="edge")).rename_axis(columns="family")
 
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
-        probabilities = self.family_probabilities(posterior)
+        probabilities = self.family_probabilities(posterior, rotations=True)
         table = pd.DataFrame(
             {
                 "tree": [edge.tree for edge in self.structure.edges],
@@ -195,7 +210,7 @@ class VineModel(Specification):
             columns={"mean": "tau"} | {c: f"tau_{c}" for c in ("sd", "lower", "upper")}
         )
         if "nu" in posterior:
-            student = self._drawn_codes(posterior) // 4 == registry.encode("studentt") // 4
+            student = _is_student(self._drawn_codes(posterior))
             median = pd.DataFrame(flat(posterior["nu"])).where(student).median().to_numpy()
             tau.insert(
                 4, "nu", np.where(table["family"].str.startswith("studentt"), median, np.nan)
@@ -217,6 +232,10 @@ class VineModel(Specification):
         plan, codes, params = self._vines(posterior)
         independent = rng.logistic(size=(len(draws), rows, self.structure.d))
         return inverse_rosenblatt(independent, plan, codes[draws], params[draws])
+
+
+def _is_student(codes: np.ndarray) -> np.ndarray:
+    return codes // 4 == registry.encode("studentt") // 4
 
 
 def _checked_structure(structure: Any, d: int) -> VineStructure | None:

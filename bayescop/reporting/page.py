@@ -1,2 +1,60 @@
-def write_report(*a):
-    pass
+"""Assemble a fit's report as one HTML file that needs no network."""
+
+import os
+from importlib import metadata, resources
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from bayescop.atomic import replacing
+from bayescop.inference.diagnostics import Convergence
+from bayescop.reporting.findings import Findings, Section, data_uri, report_style
+from bayescop.reporting.predictive_pairs import pairs_section
+from bayescop.reporting.sampler_section import sampler_section
+from bayescop.reporting.vine_sections import vine_sections
+
+_MARGINS = {
+    "ranks": "Margins are unknown: only the ranks are used, and the intervals include that doubt.",
+    "plugin": "Pseudo-observations were taken as exact, so the intervals are too narrow.",
+    "uniform": "The data were taken to be on the copula scale.",
+}
+
+
+def write_report(
+    path: str | os.PathLike[str], findings: Findings, convergence: Convergence
+) -> None:
+    specification = findings.specification
+    source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    template.filters.update(data_uri=data_uri, cell=_cell)
+    priors = [f"{name}: {text}" for name, text in specification.describe_priors().items()]
+    with report_style():
+        sections = [
+            *vine_sections(findings),
+            pairs_section(findings),
+            sampler_section(findings, convergence),
+            Section("Priors", "", priors),
+        ]
+        page = template.from_string(source).render(
+            title=specification.title[0].upper() + specification.title[1:],
+            rows=len(findings.margins.values),
+            names=findings.names,
+            margins=_MARGINS[findings.margins.kind],
+            convergence=convergence,
+            sections=sections,
+            versions={name: metadata.version(name) for name in ("bayescop", "pymc", "arviz")},
+        )
+    with replacing(path) as temporary:
+        temporary.write_text(page, encoding="utf-8")
+
+
+def _cell(value: Any, column: str) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if pd.isna(value):
+        return ""
+    digits = (
+        0 if column.startswith("ess") else 1 if column == "nu" else 4 if "mcse" in column else 3
+    )
+    return f"{value:z.{digits}f}"

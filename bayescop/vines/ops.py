@@ -1,48 +1,34 @@
 """One Op for a whole vine. Structure and families are inputs, so neither causes a recompilation."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numba
-import numpy as np
 import pytensor.tensor as pt
 from pytensor.compile.mode import optdb
-from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import ancestors
-from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from bayescop.compat import PortableOp
-from bayescop.jit import fingerprint
 from bayescop.kernels.library import load_kernels
-from bayescop.special.logs import Tensor, as_float
+from bayescop.special.compiled_op import CompiledOp, disconnected
+from bayescop.special.logs import Tensor
 from bayescop.vines import density, rosenblatt
 
 
-class _Sweep(PortableOp):
+class _Sweep(CompiledOp):
     """Run a compiled sweep on ``(logits, plan, codes, params)``, shaped as `density` describes."""
 
-    __props__ = ()
-    sweep: Any
+    dtypes = "dqqd"
 
-    def make_node(self, logits: Tensor, plan: Tensor, codes: Tensor, *rest: Tensor) -> Apply:
-        integers = [pt.as_tensor_variable(x).astype("int64") for x in (plan, codes)]
-        inputs = [as_float(logits), *integers, *map(as_float, rest)]
-        return Apply(self, inputs, self._outputs(inputs))
+    def before_first_call(self) -> None:
+        load_kernels()
 
-    def _outputs(self, inputs: Sequence[Tensor]) -> list[Tensor]:
+    def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         return [pt.dtensor3()]
 
     def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
         return [(_groups(input_shapes), *input_shapes[0][1:])]
-
-    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list) -> None:
-        load_kernels()
-        results = type(self).sweep(*(np.require(x, requirements="CW") for x in inputs))
-        for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
-            output[0] = result
 
 
 def _groups(input_shapes: Sequence[Any]) -> Tensor:
@@ -51,59 +37,37 @@ def _groups(input_shapes: Sequence[Any]) -> Tensor:
 
 
 class VineRosenblatt(_Sweep):
-    sweep = rosenblatt.rosenblatt
+    function = rosenblatt.rosenblatt
 
 
 class VineInverseRosenblatt(_Sweep):
-    sweep = rosenblatt.inverse_rosenblatt
+    function = rosenblatt.inverse_rosenblatt
 
 
 class VineLogDensity(_Sweep):
-    sweep = density.log_density
+    function = density.log_density
 
-    def _outputs(self, inputs: Sequence[Tensor]) -> list[Tensor]:
+    def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         return [pt.dmatrix()]
 
     def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
         return [(_groups(input_shapes), input_shapes[0][1])]
 
-    def connection_pattern(self, node: Apply) -> list[list[bool]]:
-        return [[True], [False], [False], [True]]
-
     def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
         _, by_logits, by_params = VineGradient()(*inputs, seeds[0])
-        return [by_logits, DisconnectedType()(), DisconnectedType()(), by_params]
+        return [by_logits, disconnected(), disconnected(), by_params]
 
 
 class VineGradient(_Sweep):
     """The log-density with the gradients of its sum under the weights of a fifth input."""
 
-    sweep = density.log_density_and_gradient
+    function, dtypes = density.log_density_and_gradient, "dqqdd"
 
-    def _outputs(self, inputs: Sequence[Tensor]) -> list[Tensor]:
+    def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         return [pt.dmatrix(), inputs[0].type(), inputs[3].type()]
 
     def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
         return [(_groups(input_shapes), input_shapes[0][1]), input_shapes[0], input_shapes[3]]
-
-    def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
-        reason = "A vine has first derivatives only."
-        return [grad_not_implemented(self, i, x, reason) for i, x in enumerate(inputs)]
-
-
-@register_funcify_and_cache_key(_Sweep)
-def _funcify(op: _Sweep, node: Apply, **kwargs: Any) -> tuple[Callable, str]:
-    load_kernels()
-    sweep = type(op).sweep
-
-    # The copies are C-ordered and writable, so every caller shares one compiled sweep.
-    def four(logits: Any, plan: Any, codes: Any, params: Any) -> Any:
-        return sweep(logits.copy(), plan.copy(), codes.copy(), params.copy())
-
-    def five(logits: Any, plan: Any, codes: Any, params: Any, weights: Any) -> Any:
-        return sweep(logits.copy(), plan.copy(), codes.copy(), params.copy(), weights.copy())
-
-    return numba.njit(five if len(node.inputs) == 5 else four), fingerprint(str(op))
 
 
 @node_rewriter([VineLogDensity])

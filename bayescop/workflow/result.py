@@ -21,6 +21,7 @@ from bayescop.inference.sampling import build_model
 from bayescop.inference.specification import Specification
 from bayescop.inference.vine_model import VineModel
 from bayescop.reading.table import check_uniform, read_table
+from bayescop.reporting.findings import Findings
 from bayescop.reporting.page import write_report
 from bayescop.vines.structure import VineStructure
 
@@ -97,6 +98,7 @@ class Fit:
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row per edge: its likeliest family, and Kendall's tau averaged over families.
 
+        The family's name includes the rotation that the sign of tau implies.
         `tau_lower` and `tau_upper` bound the equal-tailed interval of probability `prob`. `nu` is
         the posterior median given a Student t copula, where that is the likeliest family.
         """
@@ -166,9 +168,8 @@ class Fit:
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write one self-contained HTML page about the fit, and return its path."""
-        write_report(
-            path, self._specification, self._margins, compat.groups(self.idata), self.convergence
-        )
+        findings = Findings(self._specification, self._margins, compat.groups(self.idata))
+        write_report(path, findings, self.convergence)
         return Path(path)
 
     def save(self, path: str | os.PathLike[str]) -> Path:

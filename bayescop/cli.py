@@ -1,0 +1,91 @@
+"""The ``bayescop`` command."""
+
+import argparse
+import csv
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import NoReturn
+
+from bayescop.errors import ConvergenceWarning, InputError
+from bayescop.inference.margins import KINDS
+from bayescop.workflow.fitting import fit
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+_OUTPUTS = ("fit.nc", "report.html")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(message)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="bayescop", description="Bayesian copula modelling.")
+    parser.add_argument("--version", action="version", version=metadata.version("bayescop"))
+    command = parser.add_subparsers(dest="command", required=True).add_parser(
+        "fit",
+        help="fit a copula to a table",
+        description="Fit a copula, print its summary, and write DIR/fit.nc and DIR/report.html.",
+        argument_default=argparse.SUPPRESS,
+    )
+    add = command.add_argument
+    add("data", metavar="FILE", help="a CSV file with a header")
+    add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
+    add("--copula", help="vine (the default), or one family for two columns")
+    add("--margins", choices=KINDS, help="how to treat the margins (default: ranks)")
+    add("--columns", nargs="+", metavar="NAME", help="the columns to use (default: all)")
+    add("--families", nargs="+", metavar="NAME", help="the candidates for a vine's edges")
+    add("--draws", type=int, help="draws per chain (default: 1000)")
+    add("--tune", type=int, help="tuning steps per chain (default: 500)")
+    add("--chains", type=int, help="the number of chains (default: 2)")
+    add("--target-accept", type=float, help="raise it if there are divergences (default: 0.8)")
+    add("--seed", dest="random_seed", metavar="SEED", type=int, help="makes the draws repeatable")
+    return parser
+
+
+def _check_folder(folder: Path) -> None:
+    """Fail before the sampler runs, not after."""
+    existing = next(
+        path for path in (folder.absolute(), *folder.absolute().parents) if path.exists()
+    )
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write to {folder}: {existing} is not a writable folder")
+    for path in (folder / name for name in _OUTPUTS):
+        if path.is_dir():
+            raise InputError(f"cannot write {path}: it is a folder")
+
+
+def _fit(options: dict) -> None:
+    folder = options.pop("out")
+    _check_folder(folder)
+    for name in ("columns", "families"):
+        if len(options.get(name, ())) == 1:
+            options[name] = [part.strip() for part in next(csv.reader(options[name]), [])]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        result = fit(**options, progressbar=sys.stdout.isatty())
+    saved, report = result.save(folder / _OUTPUTS[0]), result.report(folder / _OUTPUTS[1])
+    summary = result.summary().round({"ess_bulk": 0}).astype({"ess_bulk": "Int64"})
+    print(summary.to_string(float_format="{:z.3f}".format, na_rep="", max_colwidth=24))
+    print(f"\n{result}\nWrote {report} and {saved}.")
+    if not result.convergence.converged:
+        print("bayescop: warning: this fit has not converged", file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+    try:
+        options = vars(_parser().parse_args(arguments))
+        options.pop("command")
+        _fit(options)
+    except (InputError, OSError) as error:
+        print("bayescop: error:", *str(error).split(), file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("bayescop: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    return 0

@@ -1,0 +1,92 @@
+"""A vine's trees and its family probabilities."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from scipy.sparse.csgraph import shortest_path
+
+from bayescop.reporting.findings import INK, MUTED, NEGATIVE, POSITIVE, short
+from bayescop.vines.structure import Edge, VineStructure
+
+
+def plot_tree(
+    structure: VineStructure, tree: int, names: list[str], summary: pd.DataFrame, ax: Axes
+) -> None:
+    """Draw one tree. `summary` has the family and tau of every edge of the vine."""
+    if tree == 1:
+        nodes = {frozenset([v]): short(name, 16) for v, name in enumerate(names)}
+    else:
+        below = [edge for edge in structure.edges if edge.tree == tree - 1]
+        nodes = {frozenset((*edge[:2], *edge.given)): _node_label(edge, names) for edge in below}
+    number = {node: k for k, node in enumerate(nodes)}
+    links = {
+        e: tuple(number[frozenset((v, *edge.given))] for v in edge[:2])
+        for e, edge in enumerate(structure.edges)
+        if edge.tree == tree
+    }
+    places = _layout(len(nodes), list(links.values()))
+    size = 8.5 if len(nodes) <= 8 else 7.5 if len(nodes) <= 20 else 6
+    for e, ends in links.items():
+        tau, family = summary["tau"].iloc[e], summary["family"].iloc[e]
+        absent = family == "independence"
+        colour = MUTED if absent else POSITIVE if tau > 0 else NEGATIVE
+        line = places[list(ends)]
+        ax.plot(*line.T, color=colour, linewidth=1 + 7 * abs(tau), linestyle=":" if absent else "-")
+        if not absent:
+            text = f"{family}\n{tau:.2f}" if len(nodes) <= 20 else f"{tau:.2f}"
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+            ax.text(
+                *line.mean(axis=0),
+                text,
+                size=size - 1,
+                color=colour,
+                ha="center",
+                va="center",
+                bbox=box,
+            )
+    for place, label in zip(places, nodes.values(), strict=True):
+        box = {"boxstyle": "round,pad=0.3", "facecolor": "#f5f7fa", "edgecolor": MUTED}
+        ax.text(*place, label, size=size, color=INK, ha="center", va="center", bbox=box)
+    ax.set_title(f"Tree {tree}", loc="left", fontweight="bold")
+    ax.margins(0.12)
+    ax.set_axis_off()
+
+
+def _node_label(edge: Edge, names: list[str]) -> str:
+    first, second, *given = (short(names[v], 16) for v in (*edge[:2], *edge.given))
+    return f"{first}\n{second}" + (f"\n| {short(', '.join(given), 20)}" if given else "")
+
+
+def _layout(count: int, links: list[tuple[int, ...]]) -> np.ndarray:
+    """Place nodes so that distances on the page follow those in the tree (stress majorisation)."""
+    adjacent = np.zeros((count, count))
+    adjacent[tuple(np.array(links).T)] = 1
+    wanted = shortest_path(adjacent, directed=False)
+    weights = np.where(wanted > 0, 1 / np.maximum(wanted, 1) ** 2, 0)
+    solver = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights)
+    rng, best = np.random.default_rng(0), (np.inf, np.zeros((count, 2)))
+    for _ in range(12):
+        places = rng.normal(size=(count, 2))
+        for _ in range(200):
+            actual = np.linalg.norm(places[:, None] - places, axis=-1)
+            pull = weights * wanted / np.maximum(actual, 1e-9)
+            places = solver @ (np.diag(pull.sum(axis=1)) - pull) @ places
+        best = min(best, (np.sum(weights * (actual - wanted) ** 2), places), key=lambda b: b[0])
+    places = best[1] @ np.linalg.svd(best[1])[2].T
+    return places.round(2)
+
+
+def plot_family_probabilities(probabilities: pd.DataFrame, labels: list[str], ax: Axes) -> None:
+    """Draw a grid of edges by families."""
+    values = probabilities.to_numpy()
+    ax.pcolormesh(values, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=1)
+    for row, column in np.argwhere(values >= 0.05):
+        colour = "white" if values[row, column] > 0.55 else INK
+        text = f"{values[row, column]:.2f}"
+        ax.text(column + 0.5, row + 0.5, text, size=7.5, color=colour, ha="center", va="center")
+    ax.xaxis.tick_top()
+    ax.set_xticks(np.arange(values.shape[1]) + 0.5, list(probabilities), rotation=40, ha="left")
+    ax.set_yticks(np.arange(len(values)) + 0.5, labels)
+    ax.invert_yaxis()
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)

@@ -1,0 +1,81 @@
+"""The report's sections on what a vine fit found."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from bayescop.inference.vine_model import VineModel
+from bayescop.reporting.findings import INTERVAL, Findings, Section, short
+from bayescop.reporting.interval_plot import plot_tau_intervals
+from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree
+
+_MOST_EDGES = 45
+_MOST_TREES = 3
+_MOST_POINTS = 5
+
+
+def vine_sections(findings: Findings) -> list[Section]:
+    model, names = findings.specification, findings.names
+    assert isinstance(model, VineModel)
+    edges, summary = model.structure.edges, model.summary(findings.posterior, INTERVAL)
+    rotated = model.family_probabilities(findings.posterior, rotations=True)
+    by_strength = np.argsort(-summary["tau"].abs().to_numpy(), kind="stable")
+    shown = np.sort(by_strength[:_MOST_EDGES])
+    brief = [short(name, 16) for name in names]
+    labels = [
+        short(edges[e].label(brief).replace(",", ", ").replace("|", " | "), 48) for e in shown
+    ]
+    cut = f" It shows the {len(shown)} strongest of {len(edges)} edges." * (len(shown) < len(edges))
+
+    points = []
+    for e in by_strength[:_MOST_POINTS]:
+        row, edge = summary.iloc[e], edges[e]
+        given = ", ".join(names[v] for v in edge.given)
+        point = (
+            f"{names[edge.first]} and {names[edge.second]}{f', given {given}' if given else ''}: "
+            f"tau {row['tau']:.2f} ({row['tau_lower']:.2f} to {row['tau_upper']:.2f})"
+        )
+        if len(model.candidates) > 1:
+            point += f"; the likeliest family is {row['family']} ({row['probability']:.0%})"
+        points.append(point + ".")
+    text = f"The strongest dependence, as Kendall's tau with its {INTERVAL:.0%} interval."
+    if "independence" in rotated:
+        absent = int((rotated["independence"] > 0.5).sum())
+        text = f"Independence is likelier than not for {absent} of {len(edges)} edges. {text}"
+    sections = [Section("What was found", text, points)]
+
+    if len(names) > 2:
+        trees = min(model.structure.trees, _MOST_TREES if len(names) <= 20 else 1)
+        height = 1.6 + 0.24 * len(names)
+        figure = Figure(figsize=(9, min(height, 11) * trees))
+        for tree, ax in enumerate(figure.subplots(trees, squeeze=False)[:, 0], 1):
+            plot_tree(model.structure, tree, names, summary, ax)
+        text = (
+            "Each edge is a pair copula, labelled with its likeliest family and mean tau; a dotted "
+            "edge is likeliest independent. The edges of one tree are the nodes of the next, which "
+            "holds the dependence that is left once their shared variables are known. The trees "
+            "were fixed before sampling, so the intervals leave out the doubt about them."
+        )
+        if trees < model.structure.trees:
+            text += f" The table of edges has all {model.structure.trees} trees."
+        sections.append(Section("The vine's trees", text, figure=figure))
+
+    figure = Figure(figsize=(9, 0.9 + 0.24 * len(shown)))
+    plot_tau_intervals(summary.iloc[shown], labels, figure.subplots())
+    text = (
+        f"The figure gives posterior means and {INTERVAL:.0%} intervals, averaged over families. "
+        f"After a bar come the variables that an edge is conditional on.{cut}"
+    )
+    sections.append(Section("Tau intervals", text, figure=figure))
+
+    if len(model.candidates) > 1:
+        figure = Figure(figsize=(9, 1.2 + 0.26 * len(shown)))
+        plot_family_probabilities(rotated.iloc[shown], labels, figure.subplots())
+        text = (
+            "Each row of the figure sums to 1. Clayton has dependence in the lower tail, Gumbel and "
+            "Joe in the upper, Student t in both, and Gaussian and Frank in neither. A rotation of "
+            f"180 degrees swaps the tails; 90 and 270 give negative dependence.{cut}"
+        )
+        sections.append(Section("Family probabilities", text, figure=figure))
+    text = "nu is the median degrees of freedom, where Student t is the likeliest family."
+    sections.append(Section("Table of edges", text if "nu" in summary else "", table=summary))
+    return sections
