@@ -40,7 +40,12 @@ def compiled(function: Callable) -> Any:
     return numba.njit(cache=True, nogil=True, error_model="numpy")(versioned(function))
 
 
+def compiled_inner(function: Callable) -> Any:
+    """Compile an inner loop. It cannot allocate, so its array views need no reference counts."""
+    return numba.njit(cache=True, error_model="numpy", _nrt=False)(versioned(function))
+
+
 def compiled_sums(function: Callable) -> Any:
-    """Like `compiled`, but free to reorder arithmetic so that sums vectorise."""
+    """Like `compiled_inner`, but free to reorder arithmetic so that sums vectorise."""
     options = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-    return numba.njit(cache=True, nogil=True, **options)(versioned(function))
+    return numba.njit(cache=True, _nrt=False, **options)(versioned(function))

@@ -39,21 +39,23 @@ def _gap(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
     return theta * (log_softplus(-y) - log_softplus(-x))
 
 
+def _spread(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
+    """Return log(norm / a) + log(norm / b)."""
+    return (pt.softplus(_gap(x, y, theta)) + pt.softplus(_gap(y, x, theta))) / theta
+
+
 def _log_norm(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-    """Return log(norm), starting from the larger of a and b."""
-    log_a, log_b = log_softplus(-x), log_softplus(-y)
-    larger = log_a > log_b
-    excess = pt.switch(larger, pt.softplus(_gap(x, y, theta)), pt.softplus(_gap(y, x, theta)))
-    return pt.switch(larger, log_a, log_b) + excess / theta
+    """Return log(norm), in a form that is the same for (y, x), so that kernels compute it once."""
+    return (log_softplus(-x) + log_softplus(-y) + _spread(x, y, theta)) / 2
 
 
 class Gumbel(UpperTailed):
     name = "gumbel"
 
     def log_density(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-        delta, gap, log_norm = self.above_one(theta), _gap(x, y, theta), _log_norm(x, y, theta)
+        delta, log_norm = self.above_one(theta), _log_norm(x, y, theta)
         norm = pt.exp(log_norm)
-        spread = (pt.softplus(gap) + pt.softplus(-gap)) * (delta / theta)
+        spread = delta * _spread(x, y, theta)
         curvature = pt.log(at_least(norm + delta, TINY)) - log_norm
         return pt.softplus(-x) + pt.softplus(-y) - norm - spread + curvature
 

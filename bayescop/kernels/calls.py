@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from bayescop.families.registry import FAMILIES
-from bayescop.jit import compiled
+from bayescop.jit import compiled, compiled_inner
 from bayescop.kernels import layout
 
 _WIDTH = 2 * layout.KINDS + 1
@@ -71,7 +71,7 @@ def prepare(code: int, kind: int, params: np.ndarray, constants: np.ndarray) -> 
     _call(_look_up(code // 4 * _WIDTH + 2 * kind), (row.ctypes.data, constants.ctypes.data))
 
 
-@compiled
+@compiled_inner
 def run(
     code: int,
     kind: int,

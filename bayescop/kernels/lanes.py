@@ -20,6 +20,14 @@ _LOG_TERMS = [2 / k for k in range(3, 22, 2)]
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
+def _unsigned(x: Value) -> tuple[Value, bool]:
+    """Return `x` without its outer negations, and whether their number was odd."""
+    negated = False
+    while getattr(x, "opname", None) == "fneg":
+        x, negated = x.operands[0], not negated
+    return x, negated
+
+
 class Lanes:
     """Emit operations on `width` doubles at a time. LLVM merges repeated subexpressions."""
 
@@ -64,10 +72,16 @@ class Lanes:
         return self.builder.fadd(self.vector(a), self.vector(b), flags=_FLAGS)
 
     def sub(self, a: Value, b: Value) -> Value:
-        return self.builder.fsub(self.vector(a), self.vector(b), flags=_FLAGS)
+        a, b = self.vector(a), self.vector(b)
+        # One order for a - b and b - a, with the sign outside, lets LLVM share what follows them.
+        if isinstance(a, ir.Instruction) and isinstance(b, ir.Instruction) and a.name > b.name:
+            return self.neg(self.builder.fsub(b, a, flags=_FLAGS))
+        return self.builder.fsub(a, b, flags=_FLAGS)
 
     def mul(self, a: Value, b: Value) -> Value:
-        return self.builder.fmul(self.vector(a), self.vector(b), flags=_FLAGS)
+        (a, negate_a), (b, negate_b) = _unsigned(self.vector(a)), _unsigned(self.vector(b))
+        product = self.builder.fmul(a, b, flags=_FLAGS)
+        return self.neg(product) if negate_a != negate_b else product
 
     def fma(self, a: Value, b: Value, c: Value) -> Value:
         return self.add(self.mul(a, b), c)
@@ -159,7 +173,7 @@ class Lanes:
 
     def _decay(self, x: Value) -> Value:
         """Return exp(-|x|), which softplus and sigmoid of x and of -x all share."""
-        return self.exp(self.neg(self.intrinsic("fabs", x)))
+        return self.exp(self.neg(self.intrinsic("fabs", _unsigned(x)[0])))
 
     def softplus(self, x: Value) -> Value:
         positive_part = self.select(self.compare(">", x, 0.0), x, 0.0)

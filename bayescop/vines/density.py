@@ -14,13 +14,13 @@ with their number.
 
 import numpy as np
 
-from bayescop.jit import compiled, compiled_sums
+from bayescop.jit import compiled, compiled_inner, compiled_sums
 from bayescop.kernels import layout
 from bayescop.kernels.calls import new_rows, padded, prepare, reads, run
 from bayescop.kernels.layout import DENSITY, JACOBIAN_ROWS, OUTPUTS, PARTIALS
 from bayescop.vines.plan import NEEDED, wire_row
 
-BLOCK = 128
+BLOCK = 64
 
 
 @compiled
@@ -35,7 +35,7 @@ def prepare_edges(codes: np.ndarray, kind: int, params: np.ndarray, constants: n
         prepare(codes[e], kind, params[e], constants[e])
 
 
-@compiled
+@compiled_inner
 def load_block(logits: np.ndarray, rows: np.ndarray) -> int:
     """Put each variable in its row, padded with zeros, and return the padded length."""
     count = padded(len(logits))
@@ -45,7 +45,7 @@ def load_block(logits: np.ndarray, rows: np.ndarray) -> int:
     return count
 
 
-@compiled
+@compiled_inner
 def _forward(
     plan: np.ndarray,
     codes: np.ndarray,

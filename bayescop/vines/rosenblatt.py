@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayescop.jit import compiled
+from bayescop.jit import compiled, compiled_inner
 from bayescop.kernels import layout
 from bayescop.kernels.calls import has_kernel, new_rows, padded, prepare, run
 from bayescop.kernels.layout import JACOBIAN_ROWS, OUTPUTS, PARTIALS
@@ -49,7 +49,7 @@ def rosenblatt(
     return out
 
 
-@compiled
+@compiled_inner
 def _solve(
     code: int,
     constants: np.ndarray,
@@ -90,7 +90,7 @@ def _solve(
     raise ArithmeticError("the inverse of an h-function did not converge")
 
 
-@compiled
+@compiled_inner
 def _invert_variable(
     wire: int,
     plan: np.ndarray,
