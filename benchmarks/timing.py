@@ -25,4 +25,8 @@ def fastest(*functions: Callable[[], object], seconds: float = 3.0) -> list[floa
 
 def machine() -> str:
     versions = ", ".join(f"{p} {metadata.version(p)}" for p in ("pymc", "pyvinecopulib"))
-    return f"{os.cpu_count()} cores of {llvm.get_host_cpu_name()}, Python {platform.python_version()}, {versions}"
+    vectors = [
+        name for name in ("avx512f", "avx2", "neon") if llvm.get_host_cpu_features().get(name)
+    ]
+    processor = f"{os.cpu_count()} {platform.machine()} cores ({', '.join(vectors)})"
+    return f"{processor}, Python {platform.python_version()}, {versions}"

@@ -40,7 +40,8 @@ def main() -> None:
     )
     print(f"bayescop {ours:.0f} s, pyvinecopulib {theirs:.1f} s, ratio {ours / theirs:.1f}")
     print(
-        f"first tree: R-hat <= {first['r_hat'].max():.3f}, bulk ESS >= {first['ess_bulk'].min():.0f}"
+        f"first tree: R-hat <= {first['r_hat'].max():.3f}, "
+        f"bulk ESS >= {first['ess_bulk'].min():.0f}"
     )
     print(f"peak memory, adding the three processes: at most {parent + 2 * child:.2f} GiB")
     print(fit.convergence)

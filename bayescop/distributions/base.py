@@ -134,7 +134,8 @@ class Copula(Distribution):
             for *row, column in np.argwhere((values <= 0) | (values >= 1))[:1]:
                 raise ValueError(
                     f"the observed values of {name!r} must lie strictly between 0 and 1, but row "
-                    f"{row[-1]}, column {column} is {values[(*row, column)]}; see bayescop.pseudo_obs"
+                    f"{row[-1]}, column {column} is {values[(*row, column)]}; "
+                    "see bayescop.pseudo_obs"
                 )
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 

@@ -66,7 +66,7 @@ def from_pyvinecopulib(obj: Any) -> Tensor:
             tau = Pair.from_parameter(family, 90 * (codes[members] % 4), as_float(own[:, 0])).tau()
             own[:, 0] = tau.eval(mode="FAST_COMPILE")
             params[np.ix_(members, columns)] = own
-    named = dict(zip(registry.PARAMETERS, params.T, strict=True))
+    named: dict[str, Any] = dict(zip(registry.PARAMETERS, params.T, strict=True))
     return Vine.dist(structure, [registry.label(code) for code in codes], **named)
 
 
@@ -75,7 +75,7 @@ def _values(tensors: list[Tensor]) -> list[np.ndarray]:
     return pytensor.function([], tensors, mode="FAST_COMPILE")()
 
 
-def _bicop(name: str, rotation: float, params: list[float]) -> Any:
+def _bicop(name: str, rotation: float, params: list[Any]) -> Any:
     pv = _pyvinecopulib()
     if name == "independence":
         return pv.Bicop()
@@ -101,7 +101,9 @@ def to_pyvinecopulib(copula: Tensor) -> Any:
         raise ValueError("only a single copula converts, not one with parameters per row")
     op.checked(as_float(0.0), *params).eval(mode="FAST_COMPILE")
     d = op.dimension(*params)
-    if op.name == "independence" and d > 2:
+    # pyvinecopulib crashes on the matrix of a vine without trees.
+    treeless = isinstance(op, VineRV) and params[1].type.shape == (0,)
+    if treeless or (op.name == "independence" and d > 2):
         return pv.Vinecop.from_dimension(d)
     if not isinstance(op, VineRV):
         pair = as_pair(copula)

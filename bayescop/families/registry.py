@@ -35,7 +35,7 @@ def encode(name: str) -> int:
     base = _ALIASES.get(match[1], match[1])
     if base not in BY_NAME:
         raise InputError(
-            f"unknown family {name!r}: choose from {', '.join(BY_NAME)}, "
+            f"unknown family {str(name)!r}: choose from {', '.join(BY_NAME)}, "
             "with 90, 180 or 270 appended for a rotation"
         )
     return 4 * FAMILIES.index(BY_NAME[base]) + int(match[2] or 0) // 90

@@ -74,7 +74,8 @@ class Convergence:
         strict = self.table[self.table["min_ess"] == self.table["min_ess"].max()]
         return (
             f"Converged: for every parameter R-hat is at most {strict['r_hat'].max():.3f} and the "
-            f"effective sample size is at least {strict['ess_bulk'].min():.0f}, with no divergences."
+            f"effective sample size is at least {strict['ess_bulk'].min():.0f}, "
+            "with no divergences."
         )
 
 

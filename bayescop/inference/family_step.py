@@ -70,7 +70,7 @@ class FamilyStep(BlockedStep):
         if sweeps < 1:
             raise ValueError(f"sweeps must be 1 or more, not {sweeps!r}")
         self.var_names = [self.vars[0].name]
-        self.rng, self.sweeps, self.tune = get_random_generator(rng), sweeps, True
+        self.rng, self.sweeps = get_random_generator(rng), sweeps
         self._initial_point = initial_point or self._model.initial_point()
         self._target = FamilyTarget(self._model, self.vars[0], self._initial_point)
         self._choice = self._initial_point[self._target.name].ravel()
@@ -95,6 +95,7 @@ class FamilyStep(BlockedStep):
         return copula_nuts(self._model, self._initial_point, cusped, self._frames, **kwargs)
 
     def reset_tuning(self) -> None:
+        self.tune = True
         self._proposal: FamilyProposal | None = None
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
@@ -111,7 +112,7 @@ class FamilyStep(BlockedStep):
         for _ in range(self.sweeps):
             proposed = proposal.draw(self.rng)
             thresholds = -self.rng.exponential(size=choice.size)
-            for e in np.flatnonzero(proposed != choice):
+            for e in np.flatnonzero(proposed != choice).tolist():
                 new_choice, new_values = choice.copy(), values.copy()
                 new_choice[e] = proposed[e]
                 new_values[e], log_ratio = proposal.jump(e, choice[e], proposed[e], values[e])

@@ -19,6 +19,7 @@ Frames = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 _LARGEST_KICK = 5.0
+_FIRST_WINDOW = 101
 
 
 def copula_nuts(
@@ -82,11 +83,10 @@ class _StandardizedMass(QuadPotentialDiagAdapt):
         size = int(ends[-1])
         self._centre, self._scale, self.variance = np.zeros(size), np.ones(size), np.ones(size)
         super().__init__(size, np.zeros(size), np.ones(size), 10, adaptation_window_multiplier=2)
-        self._first_window = self.adaptation_window
 
     def reset(self) -> None:
         super().reset()
-        self.adaptation_window = getattr(self, "_first_window", self.adaptation_window)
+        self.adaptation_window = _FIRST_WINDOW
 
     def random(self) -> np.ndarray:
         for name, (centre, scale) in self._frames().items():

@@ -32,7 +32,7 @@ class Prior:
         """Record the scalar ``.dist()`` that a user gave for the parameter `name`."""
         op = getattr(getattr(dist, "owner", None), "op", None)
         known = {
-            getattr(pm, title).rv_type: title
+            getattr(getattr(pm, title), "rv_type", None): title
             for title in pm.distributions.continuous.__all__
             if "Flat" not in title and title != "Interpolated"
         }
@@ -70,9 +70,10 @@ class Prior:
         return text
 
     def dist(self, size: Any = None) -> Tensor:
-        family = getattr(pm, self.distribution)
+        # The generic constructor takes the random variable's parameters, not the user's.
+        construct = vars(pm.Distribution)["dist"].__get__(None, getattr(pm, self.distribution))
         parameters = [as_float(x) for x in self.parameters]
-        base = super(pm.Continuous, family).dist(parameters, size=None if self.bounds else size)
+        base = construct(parameters, size=None if self.bounds else size)
         return pm.Truncated.dist(base, *self.bounds, size=size) if self.bounds else base
 
     def register(self, name: str, dim: str) -> Tensor:
@@ -82,7 +83,7 @@ class Prior:
         return model.register_rv(self.dist((model.dim_lengths[dim],)), name, dims=(dim,), **options)
 
     def admit(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Return starting `values`, valid under the default prior, moved into this one's support."""
+        """Return starting `values`, which suit the default prior, moved into this support."""
         if self in DEFAULTS.values():
             return values
         inside = np.isfinite(_value(pm.logp(self.dist(), values)))

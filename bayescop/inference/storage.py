@@ -57,7 +57,8 @@ def read(path: str | os.PathLike[str]) -> Saved:
         raise InputError(f"{path} is a netCDF file, but not a fit that bayescop saved")
     if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format version {version}, and this bayescop reads up to {FORMAT_VERSION}; upgrade it"
+            f"{path} has format version {version}, and this bayescop reads up to "
+            f"{FORMAT_VERSION}; upgrade it"
         )
     try:
         description = json.loads(tree.attrs["bayescop_model"])

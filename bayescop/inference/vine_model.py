@@ -21,6 +21,7 @@ from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
 from bayescop.inference.specification import Specification, Start, flat
 from bayescop.kernels.library import load_kernels
+from bayescop.special.logs import as_float
 from bayescop.vines.density import log_density
 from bayescop.vines.plan import to_plan
 from bayescop.vines.rosenblatt import inverse_rosenblatt
@@ -162,6 +163,12 @@ class VineModel(Specification):
         """Make tau the pair copula's own: zero under independence, negative if rotated so."""
         codes, tau = self._drawn_codes(draws).reshape(draws["tau"].shape), draws["tau"]
         tau = tau.where(codes % 2 == 0, -abs(tau)).where(codes // 4 != 0, 0.0)
+        if self.structure.d == 2 and len(self.candidates) == 1:
+            # One family: also report its own parameter.
+            family = registry.decode(self._codes[0])[0]
+            own = family.from_tau(as_float(abs(tau).to_numpy())).eval(mode="FAST_COMPILE")
+            own = own * np.sign(tau) if family.symmetric else tau.copy(data=own)
+            draws = draws.assign({family.parameter: own})
         return draws.assign(tau=tau).assign_coords(candidate=list(self.candidates))
 
     def _choices(self, posterior: xr.Dataset) -> np.ndarray:

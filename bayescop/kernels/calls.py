@@ -98,7 +98,7 @@ def padded(count: int) -> int:
 
 @compiled
 def new_rows(rows: int, width: int) -> np.ndarray:
-    """Return an uninitialised matrix whose rows start on cache lines; `width` is a multiple of 8."""
+    """Return an uninitialised matrix whose rows, of `padded` width, start on cache lines."""
     memory = np.empty(rows * width + 8)
     skip = -(np.int64(memory.ctypes.data) // 8) % 8
     return memory[skip : skip + rows * width].reshape(rows, width)

@@ -1,4 +1,4 @@
-"""Student t scores inside a kernel: the tables of `student_series`, or the integrals beyond them."""
+"""Student t scores inside a kernel: the tables of `student_series`, or integrals beyond them."""
 
 from functools import cache
 from typing import Any

@@ -12,17 +12,16 @@ _DELIMITERS = ",;\t|"
 
 
 def read_delimited(path: Path) -> pd.DataFrame:
-    """Read a file with a header. Rows are labelled by their line, for the messages that name them."""
+    """Read a file with a header. Rows are labelled by their line, for messages to name."""
     text = _decode(path)
     header = next((line for line in text.splitlines() if line.strip()), "")
     delimiter = max(_DELIMITERS, key=lambda d: len(next(csv.reader([header], delimiter=d), [])))
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    rows = {}
     try:
-        rows = {
-            reader.line_num: [c.strip() for c in row]
-            for row in reader
-            if "".join(row).strip() or len(row) > 1
-        }
+        for row in reader:
+            if len(row) > 1 or "".join(row).strip():
+                rows[reader.line_num] = [cell.strip() for cell in row]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
     if not rows:
@@ -35,7 +34,8 @@ def read_delimited(path: Path) -> pd.DataFrame:
     for line, row in rows.items():
         if len(row) != len(names):
             raise InputError(
-                f"{path}, line {line} has {len(row)} fields, but the header on line {first} has {len(names)}"
+                f"{path}, line {line} has {len(row)} fields, "
+                f"but the header on line {first} has {len(names)}"
             )
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="line"), names, dtype=object)
 

@@ -34,7 +34,7 @@ def read_table(data: Any, columns: Sequence[Hashable] | None = None) -> pd.DataF
             raise InputError(f"the column name {name!r} is duplicated")
         if not name:
             raise InputError(
-                f"column {names.index(name) + 1} has no name; name it, or select the others with columns"
+                f"column {names.index(name) + 1} has no name; name it, or select the other columns"
             )
     frame = frame.iloc[:, [names.index(name) for name in wanted]]
     values = [_numbers(frame.iloc[:, j]) for j in range(frame.shape[1])]
@@ -45,7 +45,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, str | os.PathLike):
         return read_delimited(Path(data))
     if np.ma.isMaskedArray(data):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         return pd.DataFrame(data)
     except (TypeError, ValueError) as error:
@@ -62,7 +62,7 @@ def _numbers(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "mMc":
         raise InputError(
             f"column {str(column.name)!r} holds {column.dtype} values, not real numbers; "
-            "select the others with columns"
+            "select the other columns"
         )
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -72,8 +72,8 @@ def _numbers(column: pd.Series) -> np.ndarray:
         text = (pd.to_numeric(cells.mask(missing), errors="coerce").isna() & ~missing).to_numpy()
         if text.any():
             raise InputError(
-                f"{_place(column, text)} holds the text {str(cells.iloc[np.argmax(text)])!r}, not a "
-                "number; correct it, or select the other columns"
+                f"{_place(column, text)} holds the text {str(cells.iloc[np.argmax(text)])!r}, "
+                "not a number; correct it, or select the other columns"
             )
         values = cells.mask(missing).astype(float).to_numpy()
     if (absent := np.isnan(values)).any():

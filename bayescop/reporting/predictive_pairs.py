@@ -48,7 +48,13 @@ def pairs_section(findings: Findings) -> Section:
             ax = figure.add_subplot(down, 2 * across, 2 * k + side + 1)
             size = np.clip(1500 / len(u), 1.5, 8)
             ax.scatter(
-                *ndtri(u[:, pair]).T, size, colour, alpha=0.55, linewidths=0, rasterized=True
+                ndtri(u[:, pair[0]]),
+                ndtri(u[:, pair[1]]),
+                s=size,
+                c=colour,
+                alpha=0.55,
+                linewidths=0,
+                rasterized=True,
             )
             _contours(ndtri(smooth[..., pair]).reshape(-1, 2), ax)
             x, y = (short(findings.names[v], 22) for v in pair)
@@ -78,7 +84,7 @@ def _contours(scores: np.ndarray, ax: Axes) -> None:
     bins = np.linspace(-_REACH, _REACH, 81)
     # Smooth less under strong dependence, where the cloud is thin.
     thinness = np.sqrt(1 - np.corrcoef(scores.T)[0, 1] ** 2)
-    counts = gaussian_filter(np.histogram2d(*scores.T, bins=(bins, bins))[0], 2 * thinness)
+    counts = gaussian_filter(np.histogramdd(scores, [bins, bins])[0], 2 * thinness)
     ordered = np.sort(counts, axis=None)
     levels = ordered[np.searchsorted(np.cumsum(ordered) / ordered.sum(), [0.01, 0.1, 0.5])]
     centres = (bins[1:] + bins[:-1]) / 2

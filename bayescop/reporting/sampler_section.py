@@ -49,14 +49,15 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
         shuffle = np.random.default_rng(0).permutation(values.size)
         order = rankdata(values.ravel()[shuffle], "ordinal")[np.argsort(shuffle)]
         for chain in order.reshape(values.shape):
-            ranks.hist(chain, 15, (0, values.size), histtype="step")
+            ranks.hist(chain, bins=15, range=(0, values.size), histtype="step")
         ranks.axhline(values.shape[1] / 15, color=MUTED, linewidth=0.8)
         ranks.set(xticks=[], yticks=[], title="ranks by chain")
 
     stats = findings.groups["sample_stats"]
     points = [
         f"{posterior.sizes['chain']} chains of {posterior.sizes['draw']} draws, with "
-        f"{convergence.divergences} divergences and {float(stats['n_steps'].mean()):.0f} gradients per draw.",
+        f"{convergence.divergences} divergences and "
+        f"{float(stats['n_steps'].mean()):.0f} gradients per draw.",
         f"Leave-one-out log predictive density (PSIS-LOO): {elpd:.1f}, standard error {error:.1f}. "
         f"Pareto k is above {_LARGEST_K}, which makes this unreliable, for "
         f"{np.sum(pareto_k > _LARGEST_K)} of {pareto_k.size} rows.",

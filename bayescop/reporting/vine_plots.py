@@ -36,7 +36,8 @@ def plot_tree(
             text = f"{family}\n{tau:.2f}" if len(nodes) <= 20 else f"{tau:.2f}"
             box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
             ax.text(
-                *line.mean(axis=0),
+                line[:, 0].mean(),
+                line[:, 1].mean(),
                 text,
                 size=size - 1,
                 color=colour,
@@ -44,9 +45,9 @@ def plot_tree(
                 va="center",
                 bbox=box,
             )
-    for place, label in zip(places, nodes.values(), strict=True):
+    for (x, y), label in zip(places, nodes.values(), strict=True):
         box = {"boxstyle": "round,pad=0.3", "facecolor": "#f5f7fa", "edgecolor": MUTED}
-        ax.text(*place, label, size=size, color=INK, ha="center", va="center", bbox=box)
+        ax.text(x, y, label, size=size, color=INK, ha="center", va="center", bbox=box)
     ax.set_title(f"Tree {tree}", loc="left", fontweight="bold")
     ax.margins(0.12)
     ax.set_axis_off()

@@ -71,8 +71,8 @@ def vine_sections(findings: Findings) -> list[Section]:
         figure = Figure(figsize=(9, 1.2 + 0.26 * len(shown)))
         plot_family_probabilities(rotated.iloc[shown], labels, figure.subplots())
         text = (
-            "Each row of the figure sums to 1. Clayton has dependence in the lower tail, Gumbel and "
-            "Joe in the upper, Student t in both, and Gaussian and Frank in neither. A rotation of "
+            "Each row of the figure sums to 1. Clayton has dependence in the lower tail, Gumbel "
+            "and Joe in the upper, Student t in both, and Gaussian and Frank in neither. A turn of "
             f"180 degrees swaps the tails; 90 and 270 give negative dependence.{cut}"
         )
         sections.append(Section("Family probabilities", text, figure=figure))

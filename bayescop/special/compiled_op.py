@@ -42,7 +42,7 @@ class CompiledOp(PortableOp):
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list) -> None:
         self.before_first_call()
-        results = type(self).function(*(np.require(x, requirements="CW") for x in inputs))
+        results = type(self).function(*(np.require(x, requirements=["C", "W"]) for x in inputs))
         for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             output[0] = result
 

@@ -55,9 +55,9 @@ def fit_sequentially(
         for edge in chosen:
             pair = np.stack(_arguments(edge, margins), axis=-1)[None]
             row, score = _estimate(pair, candidates)
-            best = np.array([[candidates[score.argmax()]]]), row[None, None]
+            best = np.array([[candidates[int(score.argmax())]]]), row[None, None]
             for side, plan in enumerate((_BACKWARD, _FORWARD)):
-                key = edge[side], frozenset((edge[1 - side], *edge.given))
+                key = edge[:2][side], frozenset((edge[:2][1 - side], *edge.given))
                 following[key] = rosenblatt(pair, plan, *best)[0, :, side]
             params.append(row)
             scores.append(score)

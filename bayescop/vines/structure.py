@@ -164,7 +164,8 @@ def _permutation(order: Iterable[int], what: str, base: int = 0) -> tuple[int, .
     if not whole or len(values) < 2 or sorted(values) != list(range(len(values))):
         shown = [int(v) + base for v in values] if whole else values
         raise ValueError(
-            f"{what} must hold each of {base}, ..., {max(len(values), 2) - 1 + base} once, not {shown}"
+            f"{what} must hold each of {base}, ..., {max(len(values), 2) - 1 + base} once, "
+            f"not {shown}"
         )
     return tuple(int(v) for v in values)
 
@@ -180,7 +181,8 @@ def _upper_left(matrix: ArrayLike) -> np.ndarray:
     if not forms:
         row, column = np.argwhere(np.fliplr(np.tril(np.fliplr(m), -1)))[0]
         raise ValueError(
-            f"invalid vine matrix: row {row}, column {column} lies below the antidiagonal and must be 0"
+            f"invalid vine matrix: row {row}, column {column} lies below the antidiagonal "
+            "and must be 0"
         )
     return forms[0]
 

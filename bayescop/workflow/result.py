@@ -173,7 +173,7 @@ class Fit:
         return Path(path)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the fit as netCDF for `load`, and return its path. A failure leaves the old file."""
+        """Write the fit as netCDF for `load`, and return its path. A failure changes nothing."""
         saved = storage.Saved(
             compat.groups(self.idata), self._specification, self._margins.kind, self._columns
         )

@@ -1,0 +1,23 @@
+"""Fixtures that several test files share."""
+
+from pathlib import Path
+
+import pytest
+
+import bayescop as bc
+
+SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Reference data that lie beside the checkout and are not part of the project."""
+    if not SHARED.is_dir():
+        pytest.skip("the reference data are not beside this checkout")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def saved_fit():
+    """The sample file of the first format version: a short vine fit to the example data."""
+    return bc.load(Path(__file__).parent / "saved_fits" / "vine_v1.nc")

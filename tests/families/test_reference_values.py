@@ -1,0 +1,132 @@
+"""Inputs that break other copula libraries, and values recorded from R."""
+
+import json
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+
+import bayescop as bc
+from tests.evaluation import quickly
+
+
+@pytest.mark.parametrize(
+    ("copula", "u", "expected"),
+    [
+        (bc.Gumbel.dist(63.3, rotation=180), [0.002115107, 0.002104631], 8.8943643),
+        (bc.Clayton.dist(50), [1e-10, 2e-10], -8.3928296),
+        (bc.Clayton.dist(2, rotation=90), [0.3, 0.6], 0.3514082),
+        (bc.Clayton.dist([0.5, 2, 8]), [[0.3, 0.6]] * 3, [-0.0218389, -0.1479065, -2.845273]),
+        (bc.Clayton.dist([0.5, 8]), [[0.3, 0.6]] * 2, [-0.0218389, -2.845273]),
+    ],
+)
+def test_hard_log_densities(copula, u, expected):
+    np.testing.assert_allclose(quickly(pm.logp(copula, u)), expected, atol=1e-7)
+
+
+def test_a_rotated_cdf():
+    assert quickly(bc.cdf(bc.Clayton.dist(2, rotation=90), [0.3, 0.6])) == pytest.approx(
+        0.0882613, abs=1e-7
+    )
+
+
+@pytest.mark.parametrize(("family", "slope"), [(bc.Clayton, 0.1243088), (bc.Frank, 0.12)])
+def test_the_gradient_survives_at_independence(family, slope):
+    theta = pt.dscalar()
+    logp = pm.logp(family.dist(theta), [0.3, 0.2])
+    found = pytensor.function([theta], [logp, pt.grad(logp, theta)])(0.0)
+    np.testing.assert_allclose(found, [0, slope], atol=1e-7)
+
+
+def test_the_gradient_in_nu():
+    nu, u = pt.dscalar(), pt.dvector()
+    logp = pm.logp(bc.StudentT.dist(rho=0.7, nu=nu), u)
+    function = pytensor.function([nu, u], [logp, pt.grad(logp, nu)], mode="FAST_COMPILE")
+    np.testing.assert_allclose(function(3.84, [0.1, 0.8]), [-1.6942729, -0.0820850], atol=1e-7)
+    up, down = (function(3.84 + step, [0.5, 0.5])[0] for step in (1e-5, -1e-5))
+    assert function(3.84, [0.5, 0.5])[1] == pytest.approx((up - down) / 2e-5, abs=1e-9)
+
+
+def test_average_ranks_in_any_row_order():
+    np.testing.assert_allclose(bc.pseudo_obs([1, 1, 2, 3]), [0.3, 0.3, 0.6, 0.8])
+    np.testing.assert_allclose(bc.pseudo_obs([3, 1, 2, 1]), [0.8, 0.3, 0.6, 0.3])
+
+
+R_CLASSES = {"clayton": bc.Clayton, "gumbel": bc.Gumbel, "frank": bc.Frank, "joe": bc.Joe}
+
+
+def test_r_copula(shared_data):
+    folder, checked = shared_data / "fixtures" / "rcopula", 0
+    cases = {
+        k: v
+        for f in ("archimedean", "elliptical")
+        for k, v in json.loads((folder / f"{f}.json").read_text()).items()
+    }
+    for key, case in cases.items():
+        if key.startswith("_") or case["dim"] != 2 or case["family"] == "amh" or "ar1" in key:
+            continue
+        if case["family"] in R_CLASSES:
+            copula = R_CLASSES[case["family"]].dist(case["theta"])
+        else:
+            copula = (
+                bc.Gaussian.dist(case["rho"])
+                if case["df"] == "NA"
+                else bc.StudentT.dist(case["rho"], case["df"])
+            )
+        parts = [
+            pm.logp(copula, case["u"]),
+            bc.cdf(copula, case["u"]),
+            bc.kendall_tau(copula),
+            bc.tail_dependence(copula),
+        ]
+        expected = [case["logpdf"], case["cdf"], case["tau"], [case["lambdaL"], case["lambdaU"]]]
+        for found, wanted in zip(quickly(parts), expected, strict=True):
+            np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-8, err_msg=key)
+        checked += 1
+    assert checked == 28
+
+
+def test_r_vinecopula_pairs(shared_data):
+    classes = {1: bc.Gaussian, 3: bc.Clayton, 4: bc.Gumbel, 5: bc.Frank, 6: bc.Joe}
+    checked = 0
+    for path in (shared_data / "fixtures" / "rscopulas").glob("pair_*.json"):
+        case = json.loads(path.read_text())
+        turn, code = divmod(case["family_code"], 10)
+        if "bb" in path.name or "tawn" in path.name:
+            continue
+        if code == 2:
+            copula = bc.StudentT.dist(case["par"], case["par2"])
+        else:
+            copula = classes[code].dist(case["par"], rotation=[0, 180, 90, 270][turn])
+        u1, u2, p = case["u1"], case["u2"], case["p"]
+        found = {
+            "log_pdf": pm.logp(copula, np.c_[u1, u2]),
+            "cond_second_given_first": bc.hfunc(copula, np.c_[u1, u2]),
+            "cond_first_given_second": bc.hfunc(copula, np.c_[u1, u2], given=1),
+            "inv_second_given_first": bc.hinv(copula, np.c_[u1, p]),
+            "inv_first_given_second": bc.hinv(copula, np.c_[p, u2], given=1),
+        }
+        for name, values in zip(found, quickly(list(found.values())), strict=True):
+            np.testing.assert_allclose(
+                values, case[f"expected_{name}"], atol=1e-8, err_msg=f"{path.name} {name}"
+            )
+        checked += 1
+    assert checked == 15
+
+
+@pytest.mark.parametrize("name", ["clayton", "frank", "gumbel", "gaussian", "student_t"])
+def test_r_copula_densities(shared_data, name):
+    case = json.loads(
+        (shared_data / "fixtures" / "rscopulas" / f"{name}_log_pdf_d2_case01.json").read_text()
+    )
+    if name in R_CLASSES:
+        copula = R_CLASSES[name].dist(case["theta"])
+    elif name == "gaussian":
+        copula = bc.Gaussian.dist(case["correlation"][0][1])
+    else:
+        copula = bc.StudentT.dist(case["correlation"][0][1], case["degrees_of_freedom"])
+    np.testing.assert_allclose(
+        quickly(pm.logp(copula, case["inputs"])), case["expected_log_pdf"], atol=1e-10
+    )

@@ -1,0 +1,43 @@
+"""Imports point downwards only."""
+
+import ast
+from pathlib import Path
+
+import bayescop
+
+LAYERS = [
+    {"__main__", "__init__"},
+    {"cli"},
+    {"workflow"},
+    {"reading", "reporting"},
+    {"inference"},
+    {"distributions"},
+    {"vines"},
+    {"kernels"},
+    {"families"},
+    {"special"},
+    {"atomic", "compat", "errors", "jit"},
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+        else:
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        yield from (
+            f"{name}.__init__".split(".")[1] for name in names if name.split(".")[0] == "bayescop"
+        )
+
+
+def test_imports_point_downwards():
+    root = Path(bayescop.__file__).parent
+    for path in root.rglob("*.py"):
+        own = path.relative_to(root).parts[0].removesuffix(".py")
+        for other in imported_parts(path):
+            assert other == own or DEPTH[other] > DEPTH[own], (
+                f"{path.name} in {own} imports {other}"
+            )

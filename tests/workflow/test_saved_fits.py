@@ -1,0 +1,50 @@
+"""Files of every released format version open whole, and other files are refused clearly."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.special import logsumexp
+
+import bayescop as bc
+from bayescop.inference.storage import FORMAT_VERSION
+
+FOLDER = Path(__file__).parents[1] / "saved_fits"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+
+
+def test_there_is_a_sample_of_every_version():
+    versions = {int(path.stem.rpartition("_v")[2]) for path in FOLDER.glob("*.nc")}
+    assert versions == set(range(1, FORMAT_VERSION + 1))
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.name)
+def test_a_sample_file_means_what_it_meant_when_saved(path):
+    fit, expected = bc.load(path), EXPECTED[path.name]
+    assert list(fit.summary().index) == expected["rows"]
+    assert {rv.name for rv in fit.model.basic_RVs} == set(expected["variables"])
+    stored = fit.idata.log_likelihood["u"].to_numpy()
+    averaged = logsumexp(stored, axis=(0, 1)) - np.log(stored[..., 0].size)
+    np.testing.assert_allclose(fit.log_predictive(fit.data), averaged, atol=1e-8)
+    assert list(fit.simulate(3)) == list(fit.data)
+
+
+def test_other_files_are_refused(saved_fit, tmp_path):
+    path = saved_fit.save(tmp_path / "fit.nc")
+    with xr.open_datatree(path, engine="h5netcdf") as opened:
+        tree = opened.load()
+    path.write_bytes(path.read_bytes()[:5000])
+    with pytest.raises(bc.InputError, match="damaged"):
+        bc.load(path)
+    for attributes, message in [
+        ({}, "not a fit that bayescop saved"),
+        ({"bayescop_format_version": 99}, "version 99"),
+    ]:
+        tree.attrs = attributes
+        tree.to_netcdf(path := tmp_path / f"{len(attributes)}.nc", engine="h5netcdf")
+        with pytest.raises(bc.InputError, match=message):
+            bc.load(path)
+    with pytest.raises(bc.InputError, match="no file"):
+        bc.load(tmp_path / "absent.nc")
