@@ -2,7 +2,16 @@
 
 from importlib import metadata
 
-from bayescop.distributions.bivariate import Clayton, Frank, Gaussian, Gumbel, Joe, StudentT
+from bayescop.archimedean.subordinators import (
+    CompoundPoissonSubordinator,
+    GammaSubordinator,
+    StableSubordinator,
+)
+from bayescop.distributions.archimedean import AMH, Clayton, Frank, Gumbel, InverseGaussian, Joe
+from bayescop.distributions.convolution_ar import ConvolutionAR, check_grid
+from bayescop.distributions.convolution_functions import c_convolution, implied_copula, marginal_cdf
+from bayescop.distributions.correlation import LKJCholesky, ar1_corr, block_corr, exchangeable_corr
+from bayescop.distributions.elliptical import Gaussian, StudentT
 from bayescop.distributions.functions import (
     cdf,
     hfunc,
@@ -13,41 +22,64 @@ from bayescop.distributions.functions import (
     spearman_rho,
     tail_dependence,
 )
+from bayescop.distributions.hac import HAC
 from bayescop.distributions.independence import Independence
+from bayescop.distributions.levy import LevyHAC
+from bayescop.distributions.nested_tau import NestedTau
 from bayescop.distributions.vine import Vine
 from bayescop.distributions.vinecopulib import from_pyvinecopulib, to_pyvinecopulib
-from bayescop.errors import ConvergenceWarning, InputError
+from bayescop.errors import ConvergenceWarning, GridWarning, InputError
 from bayescop.inference.family_step import FamilyStep
 from bayescop.inference.margins import pseudo_obs
 from bayescop.reading.example import example_data
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow.fitting import fit
+from bayescop.workflow.forecast import Forecast
 from bayescop.workflow.result import Fit, load
 
 __version__ = metadata.version("bayescop")
 __all__ = [
+    "AMH",
+    "HAC",
     "Clayton",
+    "CompoundPoissonSubordinator",
     "ConvergenceWarning",
+    "ConvolutionAR",
     "FamilyStep",
     "Fit",
+    "Forecast",
     "Frank",
+    "GammaSubordinator",
     "Gaussian",
+    "GridWarning",
     "Gumbel",
     "Independence",
     "InputError",
+    "InverseGaussian",
     "Joe",
+    "LKJCholesky",
+    "LevyHAC",
+    "NestedTau",
+    "StableSubordinator",
     "StudentT",
     "Vine",
     "VineStructure",
+    "ar1_corr",
+    "block_corr",
+    "c_convolution",
     "cdf",
+    "check_grid",
     "example_data",
+    "exchangeable_corr",
     "fit",
     "from_pyvinecopulib",
     "hfunc",
     "hinv",
+    "implied_copula",
     "inverse_rosenblatt",
     "kendall_tau",
     "load",
+    "marginal_cdf",
     "pseudo_obs",
     "rosenblatt",
     "spearman_rho",

@@ -1,6 +1,7 @@
 """The ``bayescop`` command."""
 
 import argparse
+import ast
 import csv
 import os
 import sys
@@ -23,6 +24,13 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(message)
 
 
+def _tree(text: str) -> object:
+    try:
+        return ast.literal_eval(text.strip())
+    except (SyntaxError, ValueError):
+        raise argparse.ArgumentTypeError("write nested tuples, with names in quotes") from None
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bayescop", description="Bayesian copula modelling.")
     parser.add_argument("--version", action="version", version=metadata.version("bayescop"))
@@ -35,14 +43,21 @@ def _parser() -> argparse.ArgumentParser:
     add = command.add_argument
     add("data", metavar="FILE", help="a CSV file with a header")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
-    add("--copula", help="vine (the default), or one family for two columns")
+    add("--copula", help="vine (the default), hac, convolution_ar, or one family")
     add("--margins", choices=KINDS, help="how to treat the margins (default: ranks)")
     add("--columns", nargs="+", metavar="NAME", help="the columns to use (default: all)")
-    add("--families", nargs="+", metavar="NAME", help="the candidates for a vine's edges")
+    add("--families", nargs="+", metavar="NAME", help="the candidate families")
+    add("--tree", type=_tree, help="""a HAC's tree, such as "(('oil', 'gas'), 'coal')\"""")
+    add("--groups", metavar="NAME", help="a column of groups, whose taus are partly pooled")
+    add("--phi", help="a process's persistence: logistic (the default), constant or one")
+    add("--innovation", help="a process's innovations: normal (the default) or studentt")
+    add("--martingale", action="store_true", help="give a process's innovations a random sign")
+    add("--y0", type=float, help="the value before a series (default: its first is the start)")
+    add("--resolution", type=int, help="raise it if a process's grid is too coarse")
     add("--draws", type=int, help="draws per chain (default: 1000)")
     add("--tune", type=int, help="tuning steps per chain (default: 500)")
     add("--chains", type=int, help="the number of chains (default: 2)")
-    add("--target-accept", type=float, help="raise it if there are divergences (default: 0.8)")
+    add("--target-accept", type=float, help="raise it if there are divergences")
     add("--seed", dest="random_seed", metavar="SEED", type=int, help="makes the draws repeatable")
     return parser
 
@@ -70,7 +85,8 @@ def _fit(options: dict) -> None:
         result = fit(**options, progressbar=sys.stdout.isatty())
     saved, report = result.save(folder / _OUTPUTS[0]), result.report(folder / _OUTPUTS[1])
     summary = result.summary().round({"ess_bulk": 0}).astype({"ess_bulk": "Int64"})
-    print(summary.to_string(float_format="{:z.3f}".format, na_rep="", max_colwidth=24))
+    digits = "{:z.3f}" if "tau" in summary else "{:z.4g}"
+    print(summary.to_string(float_format=digits.format, na_rep="", max_colwidth=40))
     print(f"\n{result}\nWrote {report} and {saved}.")
     if not result.convergence.converged:
         print("bayescop: warning: this fit has not converged", file=sys.stderr)

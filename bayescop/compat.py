@@ -1,12 +1,11 @@
 """Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import arviz as az
 import numpy as np
 import pytensor
-import pytensor.tensor as pt
 import xarray as xr
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
@@ -43,11 +42,16 @@ class PortableOp(Op):
             return self.output_shapes(node, input_shapes)
 
 
-def draw_logistic(size: Any, rng: Any) -> tuple[Any, Any]:
-    """Return the next generator and standard logistic draws: the logits of uniform draws."""
+def draw(variable: Any, *params: Any, size: Any, rng: Any) -> tuple[Any, Any]:
+    """Return the next generator and the draws of a PyTensor random variable."""
     if _PYTENSOR_3:
-        return pt.random.logistic(size=size, rng=rng, return_next_rng=True)
-    return tuple(pt.random.logistic(size=size, rng=rng).owner.outputs)
+        return variable(*params, size=size, rng=rng, return_next_rng=True)
+    return tuple(variable(*params, size=size, rng=rng).owner.outputs)
+
+
+def iterate(step: Callable[..., Any], sequences: list, first: Any) -> Any:
+    """Return the results of ``step(*entries, previous result)`` along the sequences."""
+    return pytensor.scan(step, sequences, [first], return_updates=False)
 
 
 def inference_data(datasets: dict[str, xr.Dataset]) -> Any:

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """The sampler's diagnostics say that a fit should not be trusted yet."""
+
+
+class GridWarning(UserWarning):
+    """A process's grid is too coarse for its parameters, or a series leaves it."""

@@ -8,21 +8,22 @@ from typing import Any
 
 import numba
 
-_COMPILED_PACKAGES = ("special", "families", "kernels", "vines")
+_FOUNDATIONS = ("special", "families", "kernels")
+"""Compiled code calls only into these packages and its own."""
 
 
 @cache
-def _source_digest() -> bytes:
+def _source_digest(package: str) -> bytes:
     digest = hashlib.sha256()
-    for package in _COMPILED_PACKAGES:
-        for path in sorted((Path(__file__).parent / package).glob("*.py")):
+    for folder in sorted({package, *_FOUNDATIONS}):
+        for path in sorted((Path(__file__).parent / folder).glob("*.py")):
             digest.update(path.read_bytes())
     return digest.digest()
 
 
-def fingerprint(*parts: str) -> str:
-    """Return a key for `parts` and the current source of every formula and kernel."""
-    return hashlib.sha256(_source_digest() + repr(parts).encode()).hexdigest()
+def fingerprint(module: str, *parts: str) -> str:
+    """Return a key for `parts` and the current source behind this module's compiled code."""
+    return hashlib.sha256(_source_digest(module.split(".")[1]) + repr(parts).encode()).hexdigest()
 
 
 def versioned(function: Callable) -> Callable:
@@ -31,7 +32,7 @@ def versioned(function: Callable) -> Callable:
     Numba watches only the function's own file. Without this, an upgrade that changed a callee or
     a memory layout elsewhere would load stale machine code.
     """
-    function.__qualname__ += f"_{fingerprint()[:12]}"
+    function.__qualname__ += f"_{fingerprint(function.__module__)[:12]}"
     return function
 
 

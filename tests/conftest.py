@@ -6,6 +6,8 @@ import pytest
 
 import bayescop as bc
 
+pytest.register_assert_rewrite("tests.evaluation")
+
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from pymc.pytensorf import compile
-from pytensor import function
+from pytensor import function, grad
 
 ONE_CHAIN = {"chains": 1, "random_seed": 1, "progressbar": False}
 
@@ -25,3 +25,37 @@ def assert_mean(draws, expected, slack=0.002):
     draws = np.asarray(draws, dtype=float).reshape(1, -1)
     error = az.mcse(xr.Dataset({"x": (("chain", "draw"), draws)}))["x"] if np.ptp(draws) else 0
     assert draws.mean() == pytest.approx(expected, abs=4 * float(error) + slack)
+
+
+def assert_follows_cdf(u, cdf, points=40):
+    """Compare the draws' joint frequencies with `cdf`, at points that include every margin."""
+    n, d = u.shape
+    rng = np.random.default_rng(0)
+    grid = rng.choice(
+        [0.03, 0.3, 0.6, 0.9, 0.98, 1.0], (points, d), p=[0.05, 0.1, 0.15] + [0.7 / 3] * 3
+    )
+    margins = [np.where(np.eye(d), level, 1.0) for level in (0.02, 0.5, 0.98)]
+    # Under strong dependence, only nearly equal arguments tell copulas apart.
+    grid = np.concatenate([grid, *margins, np.where(rng.random((points, d)) < 0.5, 0.5, 1.0)])
+    expected, observed = cdf(grid), np.array([(u <= point).all(axis=1).mean() for point in grid])
+    errors = np.sqrt(np.abs(expected * (1 - expected)) / n)
+    assert (np.abs(observed - expected) <= 4.5 * errors + 2 / n).all()
+    assert ((u > 0) & (u < 1)).all()
+
+
+def assert_gradient(function, values, step=1e-6, tolerance=1e-6):
+    """`function` returns a value and then its gradient in each of the arrays `values`."""
+    rng, gradients = np.random.default_rng(0), function(*values)[1:]
+    for k, gradient in enumerate(gradients):
+        direction = rng.normal(size=np.shape(values[k]))
+        up, down = (
+            function(*values[:k], values[k] + side * direction, *values[k + 1 :])[0]
+            for side in (step, -step)
+        )
+        expected = (up - down) / (2 * step)
+        assert np.sum(gradient * direction) == pytest.approx(expected, rel=tolerance, abs=tolerance)
+
+
+def with_gradient(value, inputs, mode="FAST_COMPILE"):
+    """Return a function of `inputs` for the sum of `value` and its gradients."""
+    return function(inputs, [value.sum(), *grad(value.sum(), inputs)], mode=mode)

@@ -12,7 +12,7 @@ LAYERS = [
     {"reading", "reporting"},
     {"inference"},
     {"distributions"},
-    {"vines"},
+    {"archimedean", "convolution", "vines"},
     {"kernels"},
     {"families"},
     {"special"},

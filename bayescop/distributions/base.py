@@ -19,7 +19,7 @@ from pytensor.graph.utils import MissingInputError
 from pytensor.tensor.basic import infer_static_shape
 from pytensor.tensor.random.utils import normalize_size_param
 
-from bayescop.compat import draw_logistic
+from bayescop.compat import draw
 from bayescop.special.logs import Tensor, as_float, logit
 
 _SMALLEST, _LARGEST = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
@@ -50,20 +50,16 @@ class CopulaRV(SymbolicRandomVariable):
     @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
         """Return the next generator and draws, by default through the Rosenblatt transform."""
-        rng, independent = draw_logistic((*size, cls.dimension(*params)), rng)
+        rng, independent = draw(pt.random.logistic, size=(*size, cls.dimension(*params)), rng=rng)
         return rng, cls.inverse_rosenblatt(independent, *params)
 
     @classmethod
     def rv_op(cls, *params: Tensor, size: Any = None, rng: Any = None) -> Tensor:
-        params = tuple(_distinct(params))
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        batch = size
-        if rv_size_is_none(size):
-            batch = implicit_size_from_params(*params, ndims_params=cls.ndims_params)
-        next_rng, x = cls.sample(rng, tuple(batch), *params)
-        static = (*infer_static_shape(tuple(batch))[1], cls.dimension(*params))
+        inputs, batch = begin_draw(cls, params, size, rng)
+        params = tuple(inputs[2:])
+        next_rng, x = cls.sample(inputs[0], batch, *params)
+        static = (*infer_static_shape(batch)[1], cls.dimension(*params))
         u = cls.checked(pt.clip(pt.sigmoid(x), _SMALLEST, _LARGEST), *params)
-        inputs = [rng, size, *params]
         return cls(inputs=inputs, outputs=[next_rng, pt.specify_shape(u, static)])(*inputs)
 
     @classmethod
@@ -74,9 +70,27 @@ class CopulaRV(SymbolicRandomVariable):
         )
 
 
-def _distinct(params: Sequence[Tensor]) -> list[Tensor]:
-    """Return tensors of which none is computed from another, as an inner graph's inputs must be."""
-    return [x if isinstance(x, Constant) else x.copy() for x in map(pt.as_tensor_variable, params)]
+def begin_draw(
+    variable: Any, params: Sequence[Tensor], size: Any, rng: Any
+) -> tuple[list[Tensor], tuple]:
+    """Return a symbolic random variable's inputs, which start with rng and size, and its batch."""
+    # No input of an inner graph may be computed from another.
+    params = [
+        x if isinstance(x, Constant) else x.copy() for x in map(pt.as_tensor_variable, params)
+    ]
+    batch = size = normalize_size_param(size)
+    if rv_size_is_none(size):
+        batch = implicit_size_from_params(*params, ndims_params=variable.ndims_params)
+    return [normalize_rng_param(rng), size, *params], tuple(batch)
+
+
+def along_last_axis(name: str, x: Tensor, count: int, reason: str) -> Tensor:
+    """Give `x` a last axis of `count` entries. `reason` says why, with a gap for the count."""
+    if x.ndim == 0 or x.type.shape[-1] == 1:
+        return x + pt.zeros(count, dtype=x.dtype)
+    if x.type.shape[-1] not in (None, count):
+        raise ValueError(f"{name} has {x.type.shape[-1]} entries, but {reason.format(count)}")
+    return pt.specify_shape(x, (*[None] * (x.ndim - 1), count))
 
 
 def as_points(u: Tensor, d: int) -> Tensor:

@@ -31,7 +31,7 @@ def as_pair(copula: Tensor, argument: str = "copula") -> Pair:
     return op.pair(*params)
 
 
-def _logits(u: Tensor) -> Tensor:
+def to_logits(u: Tensor) -> Tensor:
     inside = (u > 0) & (u < 1)
     outside = pt.switch(u <= 0, -_EDGE_LOGIT, pt.switch(u >= 1, _EDGE_LOGIT, u))
     return pt.switch(inside, logit(pt.switch(inside, u, 0.5)), outside)
@@ -41,7 +41,7 @@ def _evaluate(method: str, copula: Tensor, *points: Tensor) -> Tensor:
     op, params = unpack(copula)
     if not hasattr(op, method):
         raise NotImplementedError(f"{method} has no closed form for this {op.name} copula")
-    logits = [_logits(as_points(u, op.dimension(*params))) for u in points]
+    logits = [to_logits(as_points(u, op.dimension(*params))) for u in points]
     return op.checked(getattr(op, method)(*logits, *params), *params)
 
 
@@ -66,7 +66,7 @@ def _conditional(function: Any, copula: Tensor, u: Tensor, given: int) -> Tensor
     if given not in (0, 1):
         raise ValueError(f"given must be 0 or 1, not {given!r}")
     pair, u = as_pair(copula), as_points(u, 2)
-    x = _logits(u)
+    x = to_logits(u)
     result = function(pair.transposed() if given else pair, x[..., given], x[..., 1 - given])
     op, params = unpack(copula)
     return op.checked(_probability(result, u[..., 1 - given]), *params)
@@ -85,8 +85,8 @@ def hinv(copula: Tensor, u: Tensor, given: int = 0) -> Tensor:
 def rosenblatt(copula: Tensor, u: Tensor) -> Tensor:
     """Return each variable's cdf given the earlier ones: independent uniforms if the copula fits.
 
-    Columns keep their places. A vine conditions in the order of its structure, and its transform
-    has no gradient.
+    Columns keep their places. A vine conditions in the order of its structure. For a vine, and an
+    Archimedean copula of more than two variables, the transform has no gradient.
     """
     return _probability(_evaluate("rosenblatt", copula, u), _points(copula, u))
 
@@ -97,15 +97,15 @@ def inverse_rosenblatt(copula: Tensor, u: Tensor) -> Tensor:
 
 
 def kendall_tau(copula: Tensor) -> Tensor:
-    """Return Kendall's tau; for a vine, that of each edge's pair copula."""
+    """Return Kendall's tau: per edge of a vine, per node of a tree, or per pair of a matrix."""
     return _evaluate("kendall_tau", copula)
 
 
 def spearman_rho(copula: Tensor) -> Tensor:
-    """Return Spearman's rho; for a vine, that of each edge's pair copula."""
+    """Return Spearman's rho, shaped like `kendall_tau`."""
     return _evaluate("spearman_rho", copula)
 
 
 def tail_dependence(copula: Tensor) -> Tensor:
-    """Return the lower and upper tail dependence along a last axis; for a vine, per edge."""
+    """Return the lower and upper tail dependence of each `kendall_tau`, along a last axis."""
     return _evaluate("tail_dependence", copula)

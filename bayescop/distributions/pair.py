@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.compat import draw_logistic
-from bayescop.distributions.base import Copula, CopulaRV, known_value, resolve_dimension
+from bayescop.compat import draw
+from bayescop.distributions.base import Copula, CopulaRV, known_value
 from bayescop.families import integrals
 from bayescop.families.base import Family
 from bayescop.families.pair import Pair
-from bayescop.families.registry import BY_NAME
+from bayescop.families.registry import BY_NAME, FAMILIES
 from bayescop.special.logs import Tensor, as_float
 from bayescop.vines import edges
 
@@ -38,7 +38,9 @@ class PairRV(CopulaRV):
 
     @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
-        rng, independent = draw_logistic((*size, 2), rng)
+        if cls.family not in FAMILIES:
+            return super().sample(rng, size, *params)
+        rng, independent = draw(pt.random.logistic, size=(*size, 2), rng=rng)
         return rng, edges.invert_by_kernel(cls.pair(*params), independent)
 
     @classmethod
@@ -75,17 +77,18 @@ def _beside(first: Tensor, second: Tensor) -> Tensor:
     return pt.stack(pt.broadcast_arrays(first, second), axis=-1)
 
 
-def pair_rv(title: str) -> type[PairRV]:
+def pair_rv(title: str, module: str) -> type[PairRV]:
     """Return the class of random variables for the registered family with this title."""
     family = BY_NAME[title.lower()]
+    lowest, highest = family.tau_range
     scalars = "()," * (1 + len(family.extra)) + "()"
     attributes = {
         "family": family,
         "name": family.name,
-        "domain": f"{family.domain}, or -1 < tau < 1",
+        "domain": f"{family.domain}, or {lowest:.4g} < tau < {highest:.4g}",
         "extended_signature": f"[rng],[size],{scalars}->[rng],(2)",
         "_print_name": (title, f"\\operatorname{{{title}}}"),
-        "__module__": "bayescop.distributions.bivariate",
+        "__module__": module,
     }
     return type(f"{title}RV", (PairRV,), attributes)
 
@@ -94,25 +97,24 @@ class PairCopula(Copula):
     """A distribution whose `rv_type` is a `PairRV`."""
 
     @classmethod
-    def _dist(
-        cls,
-        own: Tensor,
-        tau: Tensor,
-        *extra: Tensor,
-        rotation: int = 0,
-        d: int | None,
-        **kwargs: Any,
-    ) -> Tensor:
-        family = cls.rv_type.family
+    def _check(cls, own: Tensor, tau: Tensor, rotation: int) -> None:
         if (own is None) == (tau is None):
-            raise ValueError(f"{cls.__name__} needs exactly one of {family.parameter} and tau")
+            parameter = cls.rv_type.family.parameter
+            raise ValueError(f"{cls.__name__} needs exactly one of {parameter} and tau")
         if not isinstance(rotation, int | np.integer) or rotation not in (0, 90, 180, 270):
             raise ValueError(f"rotation must be 0, 90, 180 or 270, not {rotation!r}")
-        if (found := resolve_dimension(d, kwargs.get("shape"))) not in (None, 2):
-            raise ValueError(f"{cls.__name__} is a copula of 2 variables, not {found}; see Vine")
+
+    @classmethod
+    def _dist(
+        cls, own: Tensor, tau: Tensor, *extra: Tensor, rotation: int = 0, **kwargs: Any
+    ) -> Tensor:
+        cls._check(own, tau, rotation)
+        family = cls.rv_type.family
         if tau is not None:
-            tau = as_float(tau)
+            tau, (lowest, highest) = as_float(tau), family.tau_range
+            size = pt.abs(tau) if rotation % 180 else tau
+            reached = (size > lowest) & (size < highest)
             pair = Pair.from_tau(family, rotation, tau)
-            own, rotation = pt.switch(pt.abs(tau) < 1, pair.params[0], np.nan), pair.rotation
+            own, rotation = pt.switch(reached, pair.params[0], np.nan), pair.rotation
         params = [as_float(own), *map(as_float, extra), pt.as_tensor(rotation).astype("int64")]
         return super().dist(params, **kwargs)

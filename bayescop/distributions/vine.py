@@ -6,9 +6,14 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pymc.util import check_dist_not_registered
-from pytensor.graph.basic import Variable
 
-from bayescop.distributions.base import Copula, CopulaRV, known_value, resolve_dimension
+from bayescop.distributions.base import (
+    Copula,
+    CopulaRV,
+    along_last_axis,
+    known_value,
+    resolve_dimension,
+)
 from bayescop.distributions.functions import as_pair
 from bayescop.families import integrals, registry
 from bayescop.families.pair import Pair
@@ -182,19 +187,8 @@ def _from_names(
         _along_edges(name, as_float(0.0 if x is None else x), count) for name, x in given.items()
     ]
     params = pt.stack(pt.broadcast_arrays(*columns), axis=-1)
-    return _with_length(codes, count), params
+    return _along_edges("choice", codes, count), params
 
 
-def _along_edges(name: str, x: Variable, count: int) -> Tensor:
-    """Give `x` a last axis with one entry per edge."""
-    if x.ndim == 0 or x.type.shape[-1] == 1:
-        return x + pt.zeros(count, dtype=x.dtype)
-    if x.type.shape[-1] not in (None, count):
-        raise ValueError(
-            f"{name} has {x.type.shape[-1]} entries, but the structure has {count} edges"
-        )
-    return _with_length(x, count)
-
-
-def _with_length(x: Tensor, count: int) -> Tensor:
-    return pt.specify_shape(x, (*[None] * (x.ndim - 1), count))
+def _along_edges(name: str, x: Tensor, count: int) -> Tensor:
+    return along_last_axis(name, x, count, "the structure has {} edges")

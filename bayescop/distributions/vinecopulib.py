@@ -6,7 +6,7 @@ import numpy as np
 import pytensor
 from pymc.pytensorf import rvs_in_graph
 
-from bayescop.distributions import bivariate
+from bayescop.distributions import archimedean, elliptical
 from bayescop.distributions.functions import as_pair, unpack
 from bayescop.distributions.independence import Independence
 from bayescop.distributions.vine import Vine, VineRV
@@ -49,7 +49,9 @@ def from_pyvinecopulib(obj: Any) -> Tensor:
         family, rotation = registry.decode(_family_code(obj, "this Bicop"))
         if family.name == "independence":
             return Independence.dist()
-        classes = {name.lower(): value for name, value in vars(bivariate).items()}
+        classes = {
+            name.lower(): value for name, value in (vars(archimedean) | vars(elliptical)).items()
+        }
         return classes[family.name].dist(*obj.parameters.ravel(), rotation=rotation)
     if not isinstance(obj, pv.Vinecop):
         raise TypeError(f"expected a pyvinecopulib Bicop or Vinecop, not {type(obj).__name__}")

@@ -24,6 +24,10 @@ class Family(ABC):
     """Parameters that Kendall's tau does not determine."""
     symmetric: bool = False
     """Whether negating the parameter flips one argument, so that rotations add nothing."""
+    tau_range: tuple[float, float] = (-1.0, 1.0)
+    """The values of Kendall's tau that it reaches, with or without a flip."""
+    signed: bool = False
+    """Whether the formulas take a negative parameter, so that a negative tau needs no flip."""
 
     hinv: Callable[..., Tensor] | None = None
     """``hinv(x, p, ...)``: the `y` at which `hfunc` is `p`. Without it, `hfunc` is solved."""

@@ -7,10 +7,13 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.families.base import Family
+from bayescop.families.generator import Generator
+from bayescop.special.frailty import TILTED
 from bayescop.special.logs import (
     Tensor,
     at_least,
     expm1_ratio,
+    log_neglog,
     logit_from_neglog,
     neglog,
     scaled_log1p,
@@ -56,3 +59,25 @@ class Clayton(Family):
 
     def tails(self, theta: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         return pt.exp(-np.log(2) / at_least(theta, 1e-4)), 0.0, 0.0
+
+
+class ClaytonGenerator(Generator):
+    """psi(t) = (1 + theta t)^(-1 / theta), from a gamma frailty."""
+
+    family, independent, frailty, printed_scale = Clayton(), 0.0, TILTED, 1
+
+    def log_inverse(self, x: Tensor, theta: Tensor) -> Tensor:
+        exponent = theta * pt.softplus(-x)
+        return exponent + log_neglog(x) + pt.log(expm1_ratio(exponent))
+
+    def log_slope(self, x: Tensor, theta: Tensor) -> Tensor:
+        return (1 + theta) * pt.softplus(-x)
+
+    def psi(self, log_t: Tensor, theta: Tensor) -> Tensor:
+        return logit_from_neglog(*scaled_log1p(theta, 1.0, log_t))
+
+    def log_rate(self, log_t: Tensor, parent: Tensor, theta: Tensor) -> Tensor:
+        return -theta * scaled_log1p(theta, 1.0, log_t)[0]
+
+    def link(self, parent: Tensor, theta: Tensor) -> tuple[Tensor, Tensor]:
+        return theta, theta - parent

@@ -11,8 +11,16 @@ import pytensor.tensor as pt
 from scipy.optimize import brentq
 
 from bayescop.families.base import Family
+from bayescop.families.generator import Generator
 from bayescop.special.chebyshev import ChebyshevSeries
-from bayescop.special.logs import Tensor, expm1_ratio, scaled_log1p
+from bayescop.special.frailty import LOGARITHMIC
+from bayescop.special.logs import (
+    Tensor,
+    expm1_ratio,
+    log_neglog,
+    logit_from_log_neglog,
+    scaled_log1p,
+)
 
 
 def _damping(y: Tensor, theta: Tensor) -> Tensor:
@@ -97,3 +105,28 @@ def _series() -> tuple[ChebyshevSeries, ChebyshevSeries]:
 
     forward = ChebyshevSeries.interpolate(lambda z: _tau(_SCALE * z / (1 - z)) / z, 56)
     return forward, ChebyshevSeries.interpolate(inverse, 64)
+
+
+class FrankGenerator(Generator):
+    """psi(t) = -log(1 - (1 - exp(-theta)) exp(-t)) / theta, from a logarithmic frailty."""
+
+    family, independent, frailty, discrete = Frank(), 0.0, LOGARITHMIC, True
+
+    def log_inverse(self, x: Tensor, theta: Tensor) -> Tensor:
+        ratio = _damping(x, theta) / _damping(-x, theta)
+        return log_neglog(x + theta * pt.sigmoid(x) + pt.log(ratio))
+
+    def log_slope(self, x: Tensor, theta: Tensor) -> Tensor:
+        return pt.softplus(-x) - theta * pt.sigmoid(x) - pt.log(_damping(x, theta))
+
+    def psi(self, log_t: Tensor, theta: Tensor) -> Tensor:
+        rest = theta - pt.softplus(logit_from_log_neglog(log_t))
+        u, shift = scaled_log1p(theta, expm1_ratio(theta), self.log_rate(log_t, 0.0, theta))
+        above, shift_above = scaled_log1p(theta, expm1_ratio(theta), rest)
+        return pt.log(u / above) + shift - shift_above
+
+    def log_rate(self, log_t: Tensor, parent: Tensor, theta: Tensor) -> Tensor:
+        return theta - pt.softplus(theta - logit_from_log_neglog(log_t))
+
+    def link(self, parent: Tensor, theta: Tensor) -> tuple[Tensor, Tensor]:
+        return theta * expm1_ratio(theta), (theta - parent) * expm1_ratio(theta)

@@ -7,13 +7,16 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.families.base import Family
+from bayescop.families.generator import Generator
+from bayescop.special.frailty import STABLE
 from bayescop.special.logs import (
     SATURATION,
     TINY,
     Tensor,
     at_least,
     at_most,
-    log_softplus,
+    log_neglog,
+    logit_from_log_neglog,
     logit_from_neglog,
 )
 
@@ -36,7 +39,7 @@ class UpperTailed(Family):
 
 def _gap(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
     """Return theta log(b / a)."""
-    return theta * (log_softplus(-y) - log_softplus(-x))
+    return theta * (log_neglog(y) - log_neglog(x))
 
 
 def _spread(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
@@ -46,7 +49,7 @@ def _spread(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
 
 def _log_norm(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
     """Return log(norm), in a form that is the same for (y, x), so that kernels compute it once."""
-    return (log_softplus(-x) + log_softplus(-y) + _spread(x, y, theta)) / 2
+    return (log_neglog(x) + log_neglog(y) + _spread(x, y, theta)) / 2
 
 
 class Gumbel(UpperTailed):
@@ -76,3 +79,24 @@ class Gumbel(UpperTailed):
 
     def from_tau(self, tau: Tensor) -> Tensor:
         return 1 / (1 - tau)
+
+
+class GumbelGenerator(Generator):
+    """psi(t) = exp(-t^(1 / theta)), from a stable frailty."""
+
+    family, independent, frailty = Gumbel(), 1.0, STABLE
+
+    def log_inverse(self, x: Tensor, theta: Tensor) -> Tensor:
+        return theta * log_neglog(x)
+
+    def log_slope(self, x: Tensor, theta: Tensor) -> Tensor:
+        return pt.log(theta) + (theta - 1) * log_neglog(x) + pt.softplus(-x)
+
+    def psi(self, log_t: Tensor, theta: Tensor) -> Tensor:
+        return logit_from_log_neglog(log_t / theta)
+
+    def log_rate(self, log_t: Tensor, parent: Tensor, theta: Tensor) -> Tensor:
+        return -log_t
+
+    def link(self, parent: Tensor, theta: Tensor) -> tuple[Tensor, Tensor]:
+        return pt.ones_like(theta), (theta - parent) / theta

@@ -10,14 +10,18 @@ import pytensor.tensor as pt
 from scipy.optimize import brentq
 from scipy.special import zeta
 
+from bayescop.families.generator import Generator
 from bayescop.families.gumbel import UpperTailed
 from bayescop.special.chebyshev import ChebyshevSeries
+from bayescop.special.frailty import SIBUYA
 from bayescop.special.logs import (
     SATURATION,
     TINY,
     Tensor,
     at_least,
     at_most,
+    log_neglog,
+    logit_from_log_neglog,
     logit_from_neglog,
     neglog,
 )
@@ -98,3 +102,30 @@ def _series() -> tuple[ChebyshevSeries, ChebyshevSeries]:
         return g / (1 - g) * (1 - tau) / tau
 
     return ChebyshevSeries.interpolate(_tau_ratio, 26), ChebyshevSeries.interpolate(inverse, 26)
+
+
+def _survival_power(x: Tensor, log_power: Tensor) -> Tensor:
+    """Return the logit of 1 - (1 - u)^power."""
+    return -logit_from_log_neglog(log_power + log_neglog(-x))
+
+
+class JoeGenerator(Generator):
+    """psi(t) = 1 - (1 - exp(-t))^(1 / theta), from a Sibuya frailty."""
+
+    family, independent, frailty, discrete = Joe(), 1.0, SIBUYA, True
+
+    def log_inverse(self, x: Tensor, theta: Tensor) -> Tensor:
+        return log_neglog(_survival_power(x, pt.log(theta)))
+
+    def log_slope(self, x: Tensor, theta: Tensor) -> Tensor:
+        t = pt.softplus(-_survival_power(x, pt.log(theta)))
+        return pt.log(theta) - (theta - 1) * pt.softplus(x) + t
+
+    def psi(self, log_t: Tensor, theta: Tensor) -> Tensor:
+        return _survival_power(logit_from_log_neglog(log_t), -pt.log(theta))
+
+    def log_rate(self, log_t: Tensor, parent: Tensor, theta: Tensor) -> Tensor:
+        return logit_from_log_neglog(log_t)
+
+    def link(self, parent: Tensor, theta: Tensor) -> tuple[Tensor, Tensor]:
+        return pt.ones_like(theta), (theta - parent) / theta

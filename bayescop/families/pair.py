@@ -39,7 +39,10 @@ class Pair:
         """
         sign_x, sign_y = _signs(rotation)
         flip = pt.switch(sign_x * sign_y > 0, sign(tau), 1.0)
-        return cls(family, (family.from_tau(sign(tau) * tau), *extra), (flip * sign_x, sign_y))
+        size = sign(tau) * tau
+        if family.signed:
+            flip, size = 1.0, flip * size
+        return cls(family, (family.from_tau(size), *extra), (flip * sign_x, sign_y))
 
     @property
     def direction(self) -> Tensor:

@@ -18,13 +18,13 @@ from bayescop.special.logs import (
 from bayescop.special.student import log_gamma_curvature, score, score_logit
 
 
-def _sine_and_level(x: Tensor, nu: Tensor) -> tuple[Tensor, Tensor]:
+def sine_and_level(x: Tensor, nu: Tensor) -> tuple[Tensor, Tensor]:
     scaled = score(x, nu) * pt.sqrt(1 / nu)
     square = pt.square(scaled)
     return scaled * pt.sqrt(expm1_ratio(square)), square / 2
 
 
-def _scaled_score(ratio: Tensor, excess: Tensor) -> Tensor:
+def scaled_score(ratio: Tensor, excess: Tensor) -> Tensor:
     """Return the score over sqrt(nu) where t / sqrt(nu) = ratio * exp(excess)."""
     square = pt.square(ratio)
     return ratio * pt.sqrt(log1p_ratio(square) + 2 * excess / (1 + square))
@@ -37,13 +37,13 @@ class StudentT(Elliptical):
 
     def _residual(self, x: Tensor, y: Tensor, rho: Tensor, nu: Tensor) -> Tensor:
         """Return the scaled score of V given U, which is t with nu + 1 degrees of freedom."""
-        (sine_x, level_x), (sine_y, level_y) = _sine_and_level(x, nu), _sine_and_level(y, nu)
+        (sine_x, level_x), (sine_y, level_y) = sine_and_level(x, nu), sine_and_level(y, nu)
         gap = level_y - level_x
         ratio = (sine_y * pt.exp(at_most(gap, SATURATION)) - rho * sine_x) / residual_scale(rho)
-        return _scaled_score(ratio, at_least(gap - SATURATION, 0.0))
+        return scaled_score(ratio, at_least(gap - SATURATION, 0.0))
 
     def log_density(self, x: Tensor, y: Tensor, rho: Tensor, nu: Tensor) -> Tensor:
-        level_x, level_y = _sine_and_level(x, nu)[1], _sine_and_level(y, nu)[1]
+        level_x, level_y = sine_and_level(x, nu)[1], sine_and_level(y, nu)[1]
         constant = log_gamma_curvature(nu) - pt.log(residual_scale(rho))
         residual = self._residual(x, y, rho, nu)
         return constant + (nu + 1) * level_y - level_x - (nu / 2 + 1) * pt.square(residual)
@@ -52,13 +52,11 @@ class StudentT(Elliptical):
         return score_logit(self._residual(x, y, rho, nu) * pt.sqrt(nu + 1), nu + 1)
 
     def hinv(self, x: Tensor, p: Tensor, rho: Tensor, nu: Tensor) -> Tensor:
-        (sine_x, level_x), (sine_p, level_p) = _sine_and_level(x, nu), _sine_and_level(p, nu + 1)
+        (sine_x, level_x), (sine_p, level_p) = sine_and_level(x, nu), sine_and_level(p, nu + 1)
         mix = residual_scale(rho) * sine_p + rho * sine_x * pt.exp(-level_p)
         level = level_x + level_p
         ratio = mix * pt.exp(at_most(level, SATURATION))
-        return score_logit(
-            _scaled_score(ratio, at_least(level - SATURATION, 0.0)) * pt.sqrt(nu), nu
-        )
+        return score_logit(scaled_score(ratio, at_least(level - SATURATION, 0.0)) * pt.sqrt(nu), nu)
 
     def valid(self, rho: Tensor, nu: Tensor) -> Tensor:
         return (rho < 1) & (nu > 0) & (nu < float("inf"))

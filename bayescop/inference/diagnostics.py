@@ -1,6 +1,7 @@
 """Summaries of draws, and a verdict on convergence in plain words."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import arviz as az
@@ -46,6 +47,12 @@ def describe(draws: xr.DataArray, prob: float) -> pd.DataFrame:
     return pd.DataFrame(table).join(mixing(draws))
 
 
+def describe_tau(draws: xr.DataArray, prob: float) -> pd.DataFrame:
+    """Return `describe` under the names that a summary has for Kendall's tau."""
+    names = {"mean": "tau"} | {name: f"tau_{name}" for name in ("sd", "lower", "upper")}
+    return describe(draws, prob).rename(columns=names)
+
+
 @dataclass(frozen=True)
 class Convergence:
     """The sampler's diagnostics.
@@ -79,8 +86,10 @@ class Convergence:
         )
 
 
-def assess(monitored: xr.Dataset, sample_stats: xr.Dataset) -> Convergence:
-    """Judge convergence on every entry of the `monitored` variables."""
+def assess(
+    monitored: xr.Dataset, sample_stats: xr.Dataset, others: Sequence[str] = ()
+) -> Convergence:
+    """Judge convergence on every entry of the `monitored` variables, beside `others` problems."""
     parts = []
     for name, draws in monitored.items():
         dims = [dim for dim in draws.dims if dim not in ("chain", "draw")]
@@ -112,4 +121,4 @@ def assess(monitored: xr.Dataset, sample_stats: xr.Dataset) -> Convergence:
             f"The sampler had {divergences} divergence{'s' * (divergences > 1)}, so it may have "
             "missed part of the posterior. Raise target_accept, to 0.95 or more."
         )
-    return Convergence(table, divergences, tuple(problems))
+    return Convergence(table, divergences, (*problems, *others))

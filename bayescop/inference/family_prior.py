@@ -1,6 +1,6 @@
-"""The candidate families of a vine's edges, and their prior probabilities."""
+"""The candidate families of a model, and their prior probabilities."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,16 +26,18 @@ _DEPENDENCE_DECAY = 0.9
 """An edge in tree t is dependent with probability 0.9^t (Nagler, Bumann and Czado 2019)."""
 
 
-def candidate_names(families: str | Sequence[str] | None) -> tuple[str, ...]:
+def _edge_name(name: str) -> str:
+    return registry.label(registry.encode(name))
+
+
+def candidate_names(
+    families: str | Sequence[str] | None,
+    default: Sequence[str] = DEFAULT_FAMILIES,
+    canonical: Callable[[str], str] = _edge_name,
+) -> tuple[str, ...]:
     """Return the canonical names of the `families` option."""
-    listed = (
-        DEFAULT_FAMILIES
-        if families is None
-        else [families]
-        if isinstance(families, str)
-        else families
-    )
-    names = tuple(registry.label(registry.encode(name)) for name in listed)
+    listed = default if families is None else [families] if isinstance(families, str) else families
+    names = tuple(map(canonical, listed))
     if not names:
         raise InputError("families must name at least one family")
     for name in names:
@@ -46,14 +48,16 @@ def candidate_names(families: str | Sequence[str] | None) -> tuple[str, ...]:
     return names
 
 
-def family_probabilities(names: Sequence[str], trees: int, priors: Mapping[str, Any]) -> np.ndarray:
-    """Return prior probabilities by tree and candidate."""
+def family_weights(
+    names: Sequence[str], priors: Mapping[str, Any], canonical: Callable[[str], str] = _edge_name
+) -> np.ndarray:
+    """Return each candidate's prior probability, given that there is dependence."""
     weights = np.array([float(name != "independence") for name in names])
     given = priors.get("families", {})
     if not isinstance(given, Mapping):
         raise InputError('priors["families"] must be a dict of weights, such as {"studentt": 3}')
     for family, weight in given.items():
-        name = registry.label(registry.encode(family))
+        name = canonical(family)
         if name not in names or name == "independence":
             raise InputError(
                 f'priors["families"] has {family!r}, which is not a dependent candidate'
@@ -61,11 +65,15 @@ def family_probabilities(names: Sequence[str], trees: int, priors: Mapping[str, 
         if not (isinstance(weight, int | float | np.number) and 0 < weight < np.inf):
             raise InputError(f'priors["families"][{family!r}] must be above 0, not {weight!r}')
         weights[names.index(name)] = weight
+    return weights / weights.sum()
 
+
+def family_probabilities(names: Sequence[str], trees: int, priors: Mapping[str, Any]) -> np.ndarray:
+    """Return prior probabilities by tree and candidate."""
     sparsity = np.zeros(trees)
     if "independence" in names:
         sparsity = _sparsity(priors.get("independence"), trees)
-    table = np.outer(1 - sparsity, weights / weights.sum())
+    table = np.outer(1 - sparsity, family_weights(names, priors))
     return np.where(np.array(names) == "independence", sparsity[:, None], table)
 
 

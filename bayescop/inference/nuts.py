@@ -15,7 +15,7 @@ from pytensor.tensor.variable import TensorConstant
 
 from bayescop.special.logs import Tensor
 
-Frames = dict[str, tuple[np.ndarray, np.ndarray]]
+Frames = dict[str, tuple[np.ndarray | None, np.ndarray]]
 
 
 _LARGEST_KICK = 5.0
@@ -70,7 +70,8 @@ class _StandardizedMass(QuadPotentialDiagAdapt):
     """Adapt a diagonal mass matrix to variables that are first standardised by known frames.
 
     A frame is a centre and a scale. It may depend on what NUTS holds fixed, such as the families,
-    so it is read anew before each trajectory. Variables without one are adapted as usual.
+    so it is read anew before each trajectory. Variables without one are adapted as usual, and
+    those whose centre is None keep their frame's scale.
     """
 
     def __init__(self, values: dict[str, np.ndarray], frames: Callable[[], Frames]) -> None:
@@ -90,7 +91,12 @@ class _StandardizedMass(QuadPotentialDiagAdapt):
 
     def random(self) -> np.ndarray:
         for name, (centre, scale) in self._frames().items():
-            self._centre[self.slices[name]], self._scale[self.slices[name]] = centre, scale
+            entries = self.slices[name]
+            self._scale[entries] = scale
+            if centre is None:
+                self._var[entries] = self._stds[entries] = self._inv_stds[entries] = 1.0
+            else:
+                self._centre[entries] = centre
         self.variance = self._var * self._scale**2
         return super().random() / self._scale
 

@@ -63,6 +63,8 @@ class Prior:
         values = [f"{x:g}" for x in self.parameters]
         if self.distribution in ("Gamma", "Exponential"):
             values[-1] = f"scale={values[-1]}"
+        if self.distribution == "HalfNormal":
+            values = values[1:]
         text = f"{self.distribution}({', '.join(values)})"
         if self.bounds:
             lower, upper = self.bounds
@@ -76,11 +78,12 @@ class Prior:
         base = construct(parameters, size=None if self.bounds else size)
         return pm.Truncated.dist(base, *self.bounds, size=size) if self.bounds else base
 
-    def register(self, name: str, dim: str) -> Tensor:
-        """Add independent copies along `dim` to the current model."""
+    def register(self, name: str, *dims: str) -> Tensor:
+        """Add independent copies along `dims` to the current model."""
         model = pm.modelcontext(None)
         options = {"default_transform": _SoftFloor()} if self == DEFAULTS["nu"] else {}
-        return model.register_rv(self.dist((model.dim_lengths[dim],)), name, dims=(dim,), **options)
+        size = tuple(model.dim_lengths[dim] for dim in dims)
+        return model.register_rv(self.dist(size or None), name, dims=dims or None, **options)
 
     def admit(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return starting `values`, which suit the default prior, moved into this support."""
@@ -119,8 +122,13 @@ class _SoftFloor(Transform):
 DEFAULTS = {
     "tau": Prior("Uniform", (-1.0, 1.0)),
     "nu": Prior("Gamma", (2.0, _NU_SCALE), (_NU_FLOOR, None)),
+    "spread": Prior("HalfNormal", (0.0, 0.5)),
 }
-DOMAINS = {"tau": (-1.0, 1.0), "nu": (0.0, None)}
+DOMAINS: dict[str, tuple[float | None, float | None]] = {
+    "tau": (-1.0, 1.0),
+    **dict.fromkeys(("nu", "innovation_nu", "spread", "sigma"), (0.0, None)),
+    **dict.fromkeys(("lam", "mu", "phi"), (None, None)),
+}
 
 
 def check_keys(priors: Mapping[str, Any] | None, allowed: list[str]) -> dict[str, Any]:

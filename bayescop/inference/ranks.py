@@ -8,6 +8,8 @@ spacing, whose gamma shape grows by one for each. Where two runs of ties meet, a
 keeps them apart, like the cut point of an ordinal model with a flat prior.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
@@ -26,19 +28,27 @@ class RankOrder(Transform):
     name = "ranks"
     ndim_supp = 1
 
-    def __init__(self, data: np.ndarray) -> None:
+    def __init__(self, data: np.ndarray, groups: Sequence[np.ndarray] = ()) -> None:
+        """`groups` lists the rows that are ranked together; by default all."""
         n, d = data.shape
-        columns = [_lay_out(column) for column in data.T]
-        width = max(len(shapes) for shapes, _, _, _ in columns)
-        shapes, neighbours = np.zeros((d, width), dtype=np.int64), np.full((d, width, 2), n + 1)
+        lines = [(rows, j) for rows in groups or [np.arange(n)] for j in range(d)]
+        columns = [_lay_out(data[rows, j]) for rows, j in lines]
+        count, width = len(lines), max(len(shapes) for shapes, _, _, _ in columns)
+        longest = max(len(rows) for rows, _ in lines)
+        shapes = np.zeros((count, width), dtype=np.int64)
+        self._neighbours = np.full((count, width, 2), longest + 1)
+        # Each line's cells in the flattened table, filled up with an entry that holds 1.
+        self._members = np.full((count, longest), n * d)
         ends, tied = np.empty((n, d), dtype=np.int64), np.empty((n, d), dtype=bool)
-        for j, (shape, sides, end, is_tied) in enumerate(columns):
-            shapes[j, : len(shape)], neighbours[j, : len(shape)] = shape, sides
-            ends[:, j], tied[:, j] = j * width + end, is_tied
+        for k, ((rows, j), (shape, sides, end, is_tied)) in enumerate(
+            zip(lines, columns, strict=True)
+        ):
+            shapes[k, : len(shape)], self._neighbours[k, : len(shape)] = shape, sides
+            ends[rows, j], tied[rows, j] = k * width + end, is_tied
+            self._members[k, : len(rows)] = rows * d + j
         cells = ends.copy()
-        cells[tied] = d * width + np.arange(tied.sum())
-        self._layout = shapes, ends[tied], cells
-        self._neighbours, self._tied = neighbours, np.nonzero(tied)
+        cells[tied] = shapes.size + np.arange(tied.sum())
+        self._layout, self._tied = (shapes, ends[tied], cells), np.nonzero(tied)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return SpacedPoints()(value, *self._layout)[0]
@@ -46,7 +56,8 @@ class RankOrder(Transform):
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         shapes, inside, _ = self._layout
         d = len(shapes)
-        ordered = pt.concatenate([pt.zeros((d, 1)), pt.sort(value.T, axis=1), pt.ones((d, 1))], 1)
+        lines = pt.concatenate([value.ravel(), np.ones(1)])[self._members]
+        ordered = pt.concatenate([pt.zeros((d, 1)), pt.sort(lines, axis=1), pt.ones((d, 1))], 1)
         anchors = ordered[np.arange(d)[:, None, None], self._neighbours].mean(axis=-1)
         spacings = pt.diff(pt.concatenate([pt.zeros((d, 1)), anchors], axis=1), axis=1)
         logs = pt.log(pt.switch(shapes > 0, spacings * shapes.sum(axis=1, keepdims=True), 1.0))

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pymc as pm
 import xarray as xr
-from scipy.special import logit
 from threadpoolctl import ThreadpoolController
 
 from bayescop import compat
@@ -23,7 +22,7 @@ class Run:
     tune: int
     chains: int
     cores: int | None
-    target_accept: float
+    target_accept: float | None
     progressbar: bool
 
     def __post_init__(self) -> None:
@@ -32,7 +31,7 @@ class Run:
             value = getattr(self, name)
             if not isinstance(value, int | np.integer) or value < least:
                 raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-        if not 0 < self.target_accept < 1:
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}")
 
 
@@ -53,7 +52,8 @@ def sample(
     """Return the posterior, the sampler's statistics and the pointwise log-likelihood."""
     starts = specification.starts(margins, run.chains, rng)
     seed = int(rng.integers(2**30))
-    steps = specification.steps(model, model.initial_point(seed), target_accept=run.target_accept)
+    target_accept = run.target_accept or specification.target_accept
+    steps = specification.steps(model, model.initial_point(seed), target_accept=target_accept)
     # OpenBLAS spreads NUTS's vector sums over threads, which then fight the other chains for cores.
     with ThreadpoolController().select(internal_api="openblas").limit(limits=1):
         trace = pm.sample(
@@ -62,7 +62,7 @@ def sample(
             chains=run.chains,
             cores=run.cores or min(run.chains, _available_cores()),
             initvals=starts,
-            var_names=list(starts[0]),
+            var_names=specification.kept(starts[0]),
             random_seed=seed,
             model=model,
             nuts_sampler="pymc",
@@ -72,15 +72,15 @@ def sample(
             step=steps,
         )
     sampled = compat.groups(trace)
-    posterior = specification.finish(sampled["posterior"])
-    pointwise = specification.log_density(posterior, logit(margins.to_uniform()))
+    posterior = specification.finish(sampled["posterior"], margins)
+    pointwise = specification.log_likelihood(posterior, margins)
     shape = posterior.sizes["chain"], posterior.sizes["draw"], -1
     log_likelihood = xr.Dataset(
-        {"u": (("chain", "draw", "row"), pointwise.reshape(shape))},
+        {specification.observed: (("chain", "draw", "row"), pointwise.reshape(shape))},
         {
             "chain": posterior["chain"],
             "draw": posterior["draw"],
-            "row": np.arange(len(margins.values)),
+            "row": np.arange(len(margins.values))[-pointwise.shape[1] :],
         },
     )
     return {

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from scipy.special import logit
 
+from bayescop.errors import InputError
 from bayescop.inference.margins import Margins
 
 Start = dict[str, np.ndarray]
@@ -19,6 +21,9 @@ class Specification(ABC):
 
     kind: str
     """The name in saved fits."""
+    observed: str = "u"
+    """The name of the model's variable for the data."""
+    target_accept: float = 0.8
 
     @property
     @abstractmethod
@@ -34,8 +39,8 @@ class Specification(ABC):
         """Return JSON data from which `from_settings` rebuilds this."""
 
     @classmethod
-    @abstractmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self: ...
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(**{name: _frozen(value) for name, value in settings.items()})
 
     @abstractmethod
     def build(self, margins: Margins) -> None:
@@ -43,33 +48,65 @@ class Specification(ABC):
 
     @abstractmethod
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
-        """Return dispersed starting values of the variables that the posterior keeps."""
+        """Return dispersed starting values."""
+
+    def kept(self, start: Start) -> list[str]:
+        """Return the variables whose draws `finish` gets."""
+        return list(start)
 
     @abstractmethod
     def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
         """Return the step methods. `point` is any point of the model, for its shapes."""
 
     @abstractmethod
-    def finish(self, draws: xr.Dataset) -> xr.Dataset:
+    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         """Turn the sampler's draws into the posterior that users see."""
+
+    @abstractmethod
+    def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
+        """Return that of the fitted data, by draw and row."""
 
     @abstractmethod
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         """Return the quantities on which convergence is judged."""
 
+    def problems(self, posterior: xr.Dataset) -> list[str]:
+        """Return what else is wrong with the fit, beside the sampler's diagnostics."""
+        return []
+
     @abstractmethod
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         """Return one row per edge, node or parameter, with intervals of probability `prob`."""
 
+    def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
+        raise InputError(f"a {self.title} has no choice of families")
+
+
+class CopulaSpecification(Specification):
+    """A model of independent rows. Where they have groups, the posterior has the dim group."""
+
     @abstractmethod
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
-        """Return the copula's log-density by draw and row."""
+        """Return the copula's log-density by draw and row, for the posterior of one group."""
 
     @abstractmethod
     def sample(
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Return logits of shape (len(draws), rows, d), simulated under these posterior draws."""
+
+    def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
+        logits, groups = logit(margins.to_uniform()), margins.rows_by_group
+        parts = [self.log_density(in_group(posterior, g), logits[r]) for g, r in enumerate(groups)]
+        return np.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(groups))]
+
+
+def in_group(posterior: xr.Dataset, group: int) -> xr.Dataset:
+    return posterior.isel(group=group, missing_dims="ignore")
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def flat(variable: xr.DataArray) -> np.ndarray:

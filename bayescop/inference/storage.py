@@ -10,11 +10,22 @@ import xarray as xr
 
 from bayescop.atomic import replacing
 from bayescop.errors import InputError
+from bayescop.inference.elliptical_model import EllipticalModel
+from bayescop.inference.hac_model import HACModel
+from bayescop.inference.pooled_model import PooledModel
+from bayescop.inference.series_model import SeriesModel
 from bayescop.inference.specification import Specification
 from bayescop.inference.vine_model import VineModel
 
 FORMAT_VERSION = 1
-_KINDS: dict[str, type[Specification]] = {model.kind: model for model in (VineModel,)}
+_MODELS: tuple[type[Specification], ...] = (
+    VineModel,
+    HACModel,
+    PooledModel,
+    EllipticalModel,
+    SeriesModel,
+)
+_KINDS = {model.kind: model for model in _MODELS}
 _REQUIRED_GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data")
 
 

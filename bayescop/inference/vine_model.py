@@ -14,12 +14,12 @@ from bayescop.distributions.vine import Vine
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.inference import family_prior
-from bayescop.inference.diagnostics import describe
+from bayescop.inference.diagnostics import describe_tau
 from bayescop.inference.family_step import FamilyStep
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
-from bayescop.inference.specification import Specification, Start, flat
+from bayescop.inference.specification import CopulaSpecification, Start, flat
 from bayescop.kernels.library import load_kernels
 from bayescop.special.logs import as_float
 from bayescop.vines.density import log_density
@@ -32,7 +32,7 @@ _START_TEMPERATURE = 3.0
 
 
 @dataclass(frozen=True)
-class VineModel(Specification):
+class VineModel(CopulaSpecification):
     """Every edge has a family among `candidates`, with `family_prior` by tree and candidate."""
 
     names: tuple[str, ...]
@@ -159,7 +159,7 @@ class VineModel(Specification):
         step = FamilyStep(model["family"], sweeps=sweeps, model=model, initial_point=point)
         return [step, step.nuts(**nuts)]
 
-    def finish(self, draws: xr.Dataset) -> xr.Dataset:
+    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         """Make tau the pair copula's own: zero under independence, negative if rotated so."""
         codes, tau = self._drawn_codes(draws).reshape(draws["tau"].shape), draws["tau"]
         tau = tau.where(codes % 2 == 0, -abs(tau)).where(codes // 4 != 0, 0.0)
@@ -212,10 +212,7 @@ class VineModel(Specification):
                 "probability": probabilities.max(axis=1),
             }
         )
-        tau = describe(posterior["tau"], prob).set_axis(table.index)
-        tau = tau.rename(
-            columns={"mean": "tau"} | {c: f"tau_{c}" for c in ("sd", "lower", "upper")}
-        )
+        tau = describe_tau(posterior["tau"], prob).set_axis(table.index)
         if "nu" in posterior:
             student = _is_student(self._drawn_codes(posterior))
             median = pd.DataFrame(flat(posterior["nu"])).where(student).median().to_numpy()

@@ -1,7 +1,7 @@
 """Call kernels from Numba code by family code.
 
 Callers look addresses up in a directory that they reach by its symbol. So they can be cached on
-disk, and they do not change with the families. `library.load_kernels` must have run.
+disk, and they do not change with the families. `library` must have loaded the kernels.
 """
 
 import llvmlite.binding as llvm
@@ -10,15 +10,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from bayescop.families.registry import FAMILIES
 from bayescop.jit import compiled, compiled_inner
 from bayescop.kernels import layout
 
 _WIDTH = 2 * layout.KINDS + 1
 _SYMBOL = "bayescop_kernel_directory"
-_FAMILY_COUNT = len(FAMILIES)
 
-DIRECTORY = np.zeros((len(FAMILIES), _WIDTH), dtype=np.int64)
+DIRECTORY = np.zeros((layout.CODES // 4, _WIDTH), dtype=np.int64)
 """Per family: the addresses of `prepare` and `run` for each kind, then its columns as bits."""
 llvm.add_symbol(_SYMBOL, DIRECTORY.ctypes.data)
 
@@ -62,7 +60,7 @@ def reads(code: int, column: int) -> bool:
 @compiled
 def prepare(code: int, kind: int, params: np.ndarray, constants: np.ndarray) -> None:
     """Fill `constants`, of length `layout.CONSTANTS`, for one edge."""
-    if not (0 <= code < 4 * _FAMILY_COUNT and has_kernel(code, kind)):
+    if not (0 <= code < layout.CODES and has_kernel(code, kind)):
         raise ValueError("no kernel is loaded for this family code")
     row = constants[layout.CONSTANTS - 1 - params.size :]
     row[0] = 90.0 * (code % 4)

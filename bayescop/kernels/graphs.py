@@ -2,16 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 
 from bayescop.families.base import Family
+from bayescop.families.generator import Generator
 from bayescop.families.pair import Pair
 from bayescop.families.registry import PARAMETERS, columns
 from bayescop.kernels import layout
-from bayescop.special.logs import as_float
+from bayescop.special.logs import as_float, at_least, at_most
+from bayescop.special.student import StudentMap
+from bayescop.special.student_series import LIMIT
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,57 @@ def kernel_graph(family: Family, kind: int) -> KernelGraph | None:
     groups: list[dict[int, Variable]] = [{} for _ in values]
     for (k, position), output in zip(outputs, graph.outputs, strict=True):
         groups[k][position] = output
+    return KernelGraph(graph.inputs[:2], graph.inputs[2:], groups)
+
+
+def generator_graph(generator: Generator, kind: int) -> KernelGraph:
+    """Return one of the kernels of an Archimedean generator."""
+    x, _, _, parent, theta = inputs = [pt.dscalar() for _ in range(5)]
+    if kind == layout.ENTER:
+        values = [generator.log_inverse(x, theta), generator.log_slope(x, theta)]
+        return _with_partials(inputs, values, [0, 4])
+    if kind == layout.LEAVE:
+        psi = generator.psi(x, theta)
+        values = [psi, generator.log_slope(psi, theta), generator.log_rate(x, parent, theta)]
+        return _with_partials(inputs, values, [0, 3, 4])
+    return _with_partials(inputs, list(generator.link(parent, theta)), [3, 4])
+
+
+def conditional_graph(family: Family, kind: int) -> KernelGraph | None:
+    """Return the h-function in the family's own parameters.
+
+    Normal and Student t scores stop at the ends of their tables, at probabilities near 1e-18.
+    """
+    if kind != layout.VALUE:
+        return None
+    x, y, rotation, *params = inputs = [pt.dscalar() for _ in range(3 + len(PARAMETERS))]
+    pair = Pair.from_parameter(family, rotation, *params[: 1 + len(family.extra)])
+    return _with_partials(
+        inputs, [_within_tables(pair.hfunc(x, y))], [0, 1, *range(3, len(inputs))]
+    )
+
+
+def _within_tables(value: Variable) -> Variable:
+    graph = FunctionGraph(outputs=[value], clone=False)
+    for node in graph.toposort():
+        if isinstance(node.op, StudentMap):
+            limit = np.float64(LIMIT[node.op.direction])
+            graph.change_node_input(node, 0, at_least(at_most(node.inputs[0], limit), -limit))
+    return graph.outputs[0]
+
+
+def _with_partials(inputs: list[Variable], values: list[Variable], wrt: list[int]) -> KernelGraph:
+    """Return two groups: the values, then the partials of each in the inputs numbered `wrt`."""
+    graph = _merged(inputs, values)
+    inputs, values = graph.inputs, graph.outputs
+    partials = [
+        partial
+        for value in values
+        for partial in pt.grad(value, [inputs[k] for k in wrt], disconnected_inputs="ignore")
+    ]
+    graph = _merged(inputs, values + partials)
+    outputs = list(enumerate(graph.outputs))
+    groups = [dict(outputs[: len(values)]), dict(outputs[len(values) :])]
     return KernelGraph(graph.inputs[:2], graph.inputs[2:], groups)
 
 

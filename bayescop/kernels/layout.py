@@ -13,7 +13,7 @@ and writes its output `k` from ``out + k * stride`` on.
 
 import numpy as np
 
-from bayescop.families.registry import PARAMETERS
+from bayescop.families.registry import FAMILIES, GENERATORS, PAIR_FAMILIES, PARAMETERS
 
 LANES = 16
 """Rows per loop iteration. Several registers at once hide the latency of long formulas."""
@@ -37,3 +37,20 @@ PARTIALS = 2 + len(PARAMETERS)
 """A `JACOBIAN` kernel also writes the partials of output `k` in x, y and each parameter that the
 family reads, as outputs ``OUTPUTS + k * PARTIALS`` onwards."""
 JACOBIAN_ROWS = OUTPUTS * (1 + PARTIALS)
+
+GENERATOR_CODES = 4 * len(FAMILIES)
+"""Add this to a generator's code to reach its kernels, whose parameters are (parent, theta)."""
+ENTER, LEAVE, LINK = np.arange(3)
+"""Bit 0 of `wanted` asks for the values, and bit 1 for the partials that follow them.
+
+`ENTER`: from a logit, the log-inverse and the log-slope; then each in x and theta.
+`LEAVE`: from log(t), psi, its log-slope and the log-rate; then each in log(t), parent and theta.
+`LINK`: kappa and delta; then each in parent and theta.
+"""
+
+CONDITIONAL_CODES = GENERATOR_CODES + 4 * len(GENERATORS)
+"""Add this to any pair family's code for one `VALUE` kernel in the family's own parameters.
+
+Bit 0 asks for P(V <= v | U = u) as a logit, and bit 1 for its `PARTIALS`.
+"""
+CODES = CONDITIONAL_CODES + 4 * len(PAIR_FAMILIES)

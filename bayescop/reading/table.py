@@ -16,12 +16,17 @@ MIN_ROWS = 10
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
-def read_table(data: Any, columns: Sequence[Hashable] | None = None) -> pd.DataFrame:
-    """Return the `columns` of a DataFrame, array or file as floats. No row is ever dropped."""
-    frame = _as_frame(data)
+def read_table(
+    data: Any, columns: Sequence[Hashable] | None = None, without: str | None = None
+) -> pd.DataFrame:
+    """Return the `columns` of a DataFrame, array or file as floats. No row is ever dropped.
+
+    By default these are all columns, except one named `without`.
+    """
+    frame = as_frame(data)
     names = [str(label) for label in frame.columns]
     wanted = (
-        names
+        [name for name in names if name != without]
         if columns is None
         else [str(c) for c in ([columns] if isinstance(columns, str) else columns)]
     )
@@ -41,7 +46,7 @@ def read_table(data: Any, columns: Sequence[Hashable] | None = None) -> pd.DataF
     return pd.DataFrame(np.reshape(values, frame.shape[::-1]).T, frame.index, frame.columns)
 
 
-def _as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, str | os.PathLike):
         return read_delimited(Path(data))
     if np.ma.isMaskedArray(data):
@@ -52,7 +57,7 @@ def _as_frame(data: Any) -> pd.DataFrame:
         raise InputError(f"data must be a DataFrame, a 2-D array or a path: {error}") from None
 
 
-def _place(column: pd.Series, where: np.ndarray) -> str:
+def place(column: pd.Series, where: np.ndarray) -> str:
     """Name the first marked cell."""
     unit = "line" if column.index.name == "line" else "row"
     return f"column {str(column.name)!r}, {unit} {column.index[np.argmax(where)]}"
@@ -72,17 +77,17 @@ def _numbers(column: pd.Series) -> np.ndarray:
         text = (pd.to_numeric(cells.mask(missing), errors="coerce").isna() & ~missing).to_numpy()
         if text.any():
             raise InputError(
-                f"{_place(column, text)} holds the text {str(cells.iloc[np.argmax(text)])!r}, "
+                f"{place(column, text)} holds the text {str(cells.iloc[np.argmax(text)])!r}, "
                 "not a number; correct it, or select the other columns"
             )
         values = cells.mask(missing).astype(float).to_numpy()
     if (absent := np.isnan(values)).any():
         raise InputError(
-            f"{_place(column, absent)} is missing ({absent.sum()} in this column); no row is "
+            f"{place(column, absent)} is missing ({absent.sum()} in this column); no row is "
             "dropped for you, so remove or fill those rows first"
         )
     if (infinite := np.isinf(values)).any():
-        raise InputError(f"{_place(column, infinite)} is infinite")
+        raise InputError(f"{place(column, infinite)} is infinite")
     return values
 
 
@@ -91,9 +96,23 @@ def check_uniform(table: pd.DataFrame) -> None:
     for _, column in table.items():
         if (outside := ((column <= 0) | (column >= 1)).to_numpy()).any():
             raise InputError(
-                f"{_place(column, outside)} is {column.iloc[np.argmax(outside)]:g}, but uniform "
+                f"{place(column, outside)} is {column.iloc[np.argmax(outside)]:g}, but uniform "
                 'margins must lie strictly between 0 and 1; use margins="ranks" for raw data'
             )
+
+
+def check_series(table: pd.DataFrame) -> None:
+    """Refuse a table that is not one series from which a process can be learned."""
+    rows, width = table.shape
+    if width != 1:
+        raise InputError(
+            f"a process is fitted to 1 column, but the data have {width}; pass columns"
+        )
+    if rows < MIN_ROWS:
+        raise InputError(f"a fit needs at least {MIN_ROWS} rows, but the data have {rows}")
+    changes = np.diff(table.iloc[:, 0])
+    if np.ptp(changes) <= 1e-12 * np.abs(table.iloc[:, 0]).max():
+        raise InputError(f"column {str(table.columns[0])!r} is constant or a straight line")
 
 
 def check_copula_data(table: pd.DataFrame) -> None:

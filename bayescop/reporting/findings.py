@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import matplotlib.style
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayescop.inference.margins import Margins
@@ -67,6 +68,13 @@ def report_style() -> Iterator[None]:
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
+
+
+def new_axes(size: tuple[float, float]) -> Axes:
+    """Return axes on a new pyplot figure, which a notebook shows."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
 def data_uri(figure: Figure) -> str:

@@ -9,15 +9,25 @@ import pandas as pd
 
 from bayescop.atomic import replacing
 from bayescop.inference.diagnostics import Convergence
+from bayescop.reporting.copula_sections import elliptical_sections, hac_sections, pooled_sections
 from bayescop.reporting.findings import Findings, Section, data_uri, report_style
 from bayescop.reporting.predictive_pairs import pairs_section
 from bayescop.reporting.sampler_section import sampler_section
+from bayescop.reporting.series_sections import series_sections
 from bayescop.reporting.vine_sections import vine_sections
 
 _MARGINS = {
     "ranks": "Margins are unknown: only the ranks are used, and the intervals include that doubt.",
     "plugin": "Pseudo-observations were taken as exact, so the intervals are too narrow.",
     "uniform": "The data were taken to be on the copula scale.",
+    "modelled": "The distribution of each value follows from the process's parameters.",
+}
+_SECTIONS = {
+    "vine": vine_sections,
+    "hac": hac_sections,
+    "pooled_hac": pooled_sections,
+    "elliptical": elliptical_sections,
+    "convolution_ar": series_sections,
 }
 
 
@@ -31,8 +41,8 @@ def write_report(
     priors = [f"{name}: {text}" for name, text in specification.describe_priors().items()]
     with report_style():
         sections = [
-            *vine_sections(findings),
-            pairs_section(findings),
+            *_SECTIONS[specification.kind](findings),
+            *([pairs_section(findings)] if len(findings.names) > 1 else []),
             sampler_section(findings, convergence),
             Section("Priors", "", priors),
         ]
@@ -54,6 +64,8 @@ def _cell(value: Any, column: str) -> str:
         return str(value)
     if pd.isna(value):
         return ""
+    if column in ("mean", "sd", "lower", "upper", "observed"):
+        return f"{value:z.4g}"
     digits = (
         0 if column.startswith("ess") else 1 if column == "nu" else 4 if "mcse" in column else 3
     )

@@ -10,6 +10,7 @@ from scipy.special import expit, ndtri
 from scipy.stats import kendalltau
 
 from bayescop.inference.margins import pseudo_obs
+from bayescop.inference.specification import CopulaSpecification, in_group
 from bayescop.reporting.findings import INK, INTERVAL, MUTED, POSITIVE, Findings, Section, short
 
 _MOST_PAIRS = 12
@@ -21,17 +22,9 @@ _REACH = 4.0
 def pairs_section(findings: Findings) -> Section:
     """Compare the most dependent pairs with replicates that get the data's ties and ranking."""
     rng, margins = np.random.default_rng(0), findings.margins
-    observed = margins.to_uniform()
-    thinned = len(observed) > _MOST_ROWS
-    observed = rng.permutation(observed)[:_MOST_ROWS]
-    total = findings.posterior.sizes["chain"] * findings.posterior.sizes["draw"]
-    draws = rng.integers(total, size=_REPLICATES)
-    smooth = expit(findings.specification.sample(findings.posterior, draws, len(observed), rng))
-    replicates = smooth
-    if margins.kind != "uniform":
-        replicates = np.array(
-            [margins.to_uniform(margins.from_uniform(pseudo_obs(u))) for u in smooth]
-        )
+    rows = rng.permutation(len(margins.values))[:_MOST_ROWS]
+    observed, thinned = margins.to_uniform()[rows], len(rows) < len(margins.values)
+    smooth, replicates = _replicate(findings, margins.group_of_row[rows], rng)
 
     taus = {pair: _tau(observed, pair) for pair in combinations(range(observed.shape[1]), 2)}
     pairs = sorted(taus, key=lambda pair: -abs(taus[pair]))[:_MOST_PAIRS]
@@ -74,6 +67,27 @@ def pairs_section(findings: Findings) -> Section:
     if thinned:
         text += f" The comparison uses {_MOST_ROWS} rows, picked at random."
     return Section("Observed against predicted", text, figure=figure)
+
+
+def _replicate(
+    findings: Findings, groups: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return tables with rows in these groups: as drawn, and as they would be observed."""
+    model, posterior = findings.specification, findings.posterior
+    assert isinstance(model, CopulaSpecification)
+    draws = rng.integers(posterior.sizes["chain"] * posterior.sizes["draw"], size=_REPLICATES)
+    smooth, seen = np.empty((2, _REPLICATES, len(groups), len(findings.names)))
+    for group, count in zip(*np.unique(groups, return_counts=True), strict=True):
+        own, tables = (
+            findings.margins.within(group),
+            expit(model.sample(in_group(posterior, group), draws, count, rng)),
+        )
+        smooth[:, groups == group] = seen[:, groups == group] = tables
+        if own.kind != "uniform":
+            seen[:, groups == group] = [
+                own.to_uniform(own.from_uniform(pseudo_obs(u))) for u in tables
+            ]
+    return smooth, seen
 
 
 def _tau(u: np.ndarray, pair: tuple[int, int]) -> float:

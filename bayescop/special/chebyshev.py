@@ -14,6 +14,11 @@ from bayescop.compat import PortableOp
 from bayescop.special.logs import Tensor, as_float
 
 
+def fourth_root(x: Tensor) -> Tensor:
+    """Return an argument in which a series converges fast despite a term x^2 log(x)."""
+    return pt.sqrt(pt.sqrt(x))
+
+
 class ChebyshevSeries(PortableOp):
     """Evaluate a Chebyshev series on [0, 1], elementwise; differentiable to any order."""
 

@@ -6,8 +6,12 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile.mode import optdb
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
+from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bayescop.compat import PortableOp
@@ -58,12 +62,41 @@ def connected(seeds: Sequence[Tensor], outputs: Sequence[Tensor]) -> list[Tensor
     return [pt.zeros_like(out) if isinstance(s.type, DisconnectedType) else s for s, out in pairs]
 
 
+def fuse(value: type[CompiledOp], gradient: type[CompiledOp]) -> None:
+    """Skip the `value` Op where `gradient`, whose first output is the same, is computed anyway.
+
+    The gradient takes the value's inputs and then its own.
+    """
+
+    @node_rewriter([value])
+    def take_value_from_gradient(fgraph: FunctionGraph, node: Apply) -> list[Tensor] | None:
+        count = len(node.inputs)
+        for client, _ in fgraph.clients[node.inputs[-1]]:
+            if (
+                isinstance(client.op, gradient)
+                and client.inputs[:count] == node.inputs
+                and node.outputs[0] not in ancestors(client.inputs[count:])
+            ):
+                return [client.outputs[0]]
+        return None
+
+    # After the merge of equal nodes at position 49, and before operations are made in place.
+    name = f"bayescop_fuse_{value.__name__}"
+    optdb.register(name, in2out(take_value_from_gradient), "fast_run", position=49.2)
+
+
+def on_copies(function: Callable, count: int, leading: str = "") -> Callable:
+    """Return a function for Numba that passes on the `leading` arguments and `count` copies."""
+    # Numba cannot map over a tuple of mixed types, so the call is written out.
+    names = [f"x{k}" for k in range(count)]
+    copies = ", ".join(f"{name}.copy()" for name in names)
+    scope: dict[str, Any] = {"function": function, "__name__": __name__}
+    exec(f"def call({leading}{', '.join(names)}): return function({leading}{copies})", scope)
+    return scope["call"]
+
+
 @register_funcify_and_cache_key(CompiledOp)
 def _funcify(op: CompiledOp, node: Apply, **kwargs: Any) -> tuple[Callable, str]:
     op.before_first_call()
-    # Numba cannot map over a tuple of mixed types, so the call is written out.
-    names = [f"x{k}" for k in range(len(node.inputs))]
-    copies = ", ".join(f"{name}.copy()" for name in names)
-    scope = {"function": type(op).function, "__name__": __name__}
-    exec(f"def call({', '.join(names)}): return function({copies})", scope)
-    return numba.njit(scope["call"]), fingerprint(type(op).__qualname__)
+    call = on_copies(type(op).function, len(node.inputs))
+    return numba.njit(call), fingerprint(type(op).function.__module__, type(op).__qualname__)

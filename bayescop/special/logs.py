@@ -51,12 +51,6 @@ def saturate(x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     return bounded, at_most(x + SATURATION, 0.0), at_least(x - SATURATION, 0.0)
 
 
-def log_softplus(x: Tensor) -> Tensor:
-    """Return log(log(1 + exp(x))), also where the inner value underflows."""
-    far = x < -SATURATION
-    return pt.switch(far, x, pt.log(pt.switch(far, 1.0, pt.softplus(x))))
-
-
 def expm1_ratio(z: Tensor) -> Tensor:
     """Return (1 - exp(-z)) / z for z >= 0."""
     small = z < _SERIES_BELOW
@@ -92,3 +86,15 @@ def neglog(x: Tensor) -> tuple[Tensor, Tensor]:
 def logit_from_neglog(value: Tensor, shift: Tensor) -> Tensor:
     """Invert `neglog`: return the logit of exp(-value * exp(shift))."""
     return -value - pt.log(at_least(-pt.expm1(-value), TINY)) - shift
+
+
+def log_neglog(x: Tensor) -> Tensor:
+    """Return log(-log(u)) for the logit `x`, also where -log(u) underflows."""
+    far = x > SATURATION
+    return pt.switch(far, -x, pt.log(pt.switch(far, 1.0, pt.softplus(-x))))
+
+
+def logit_from_log_neglog(y: Tensor) -> Tensor:
+    """Invert `log_neglog`."""
+    bounded = at_least(at_most(y, 6 * SATURATION), -SATURATION)
+    return logit_from_neglog(pt.exp(bounded), at_most(y + SATURATION, 0.0))

@@ -110,7 +110,7 @@ def _funcify(op: StudentMap, node: Apply, **kwargs: Any) -> tuple[Callable, str]
         shape = argument.shape
         return parts[0].reshape(shape), parts[1].reshape(shape), parts[2].reshape(shape)
 
-    return student_map, fingerprint(str(op))
+    return student_map, fingerprint(__name__, str(op))
 
 
 def score(x: Tensor, nu: Tensor = np.inf) -> Tensor:

@@ -1,12 +1,12 @@
 """Between a `Pair` and the code and parameter row that stand for it on a vine's edge."""
 
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
 from bayescop.families import registry
 from bayescop.families.base import Family
 from bayescop.families.pair import Pair
 from bayescop.special.logs import Tensor, as_float
+from bayescop.special.roots import newton
 from bayescop.vines.ops import VineInverseRosenblatt, over_rows
 from bayescop.vines.plan import to_plan
 from bayescop.vines.structure import VineStructure
@@ -54,7 +54,5 @@ def hinv(pair: Pair, x: Tensor, p: Tensor) -> Tensor:
     if pair.family.hinv is not None:
         return pair.hinv(x, p)
     both = pt.stack(pt.broadcast_arrays(x, p), axis=-1)
-    root = disconnected_grad(invert_by_kernel(pair, both)[..., 1])
-    # One Newton step from the root keeps its value and gives it the implicit gradient.
-    error = pair.hfunc(x, root) - p
-    return root - error / disconnected_grad(pt.grad(error.sum(), root))
+    # One step from the root keeps its value and gives it a gradient.
+    return newton(lambda y: pair.hfunc(x, y) - p, invert_by_kernel(pair, both)[..., 1], 1)

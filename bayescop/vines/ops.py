@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
-from pytensor.compile.mode import optdb
 from pytensor.graph.basic import Apply
-from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.rewriting.basic import in2out, node_rewriter
-from pytensor.graph.traversal import ancestors
 
 from bayescop.kernels.library import load_kernels
-from bayescop.special.compiled_op import CompiledOp, disconnected
+from bayescop.special.compiled_op import CompiledOp, disconnected, fuse
 from bayescop.special.logs import Tensor
 from bayescop.vines import density, rosenblatt
 
@@ -70,21 +66,7 @@ class VineGradient(_Sweep):
         return [(_groups(input_shapes), input_shapes[0][1]), input_shapes[0], input_shapes[3]]
 
 
-@node_rewriter([VineLogDensity])
-def _take_value_from_gradient(fgraph: FunctionGraph, node: Apply) -> list[Tensor] | None:
-    """Skip the value's own sweep when the gradient, which includes it, is computed anyway."""
-    for client, _ in fgraph.clients[node.inputs[3]]:
-        if (
-            isinstance(client.op, VineGradient)
-            and client.inputs[:4] == node.inputs
-            and node.outputs[0] not in ancestors(client.inputs[4:])
-        ):
-            return [client.outputs[0]]
-    return None
-
-
-# After the merge of equal nodes at position 49, and before operations are made in place.
-optdb.register("bayescop_fuse_vine", in2out(_take_value_from_gradient), "fast_run", position=49.2)
+fuse(VineLogDensity, VineGradient)
 
 
 def over_rows(op: _Sweep, logits: Tensor, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:

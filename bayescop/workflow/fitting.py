@@ -5,16 +5,15 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError
-from bayescop.families import registry
 from bayescop.inference import sampling
-from bayescop.inference.margins import Margins
-from bayescop.inference.specification import Specification
-from bayescop.inference.vine_model import VineModel
-from bayescop.reading.table import check_copula_data, check_uniform, read_table
+from bayescop.inference.margins import KINDS, MODELLED, Margins
+from bayescop.reading.groups import check_groups, read_groups
+from bayescop.reading.table import check_copula_data, check_series, check_uniform, read_table
+from bayescop.workflow import choice
 from bayescop.workflow.result import Fit
 
 
@@ -26,12 +25,19 @@ def fit(
     columns: Sequence[Hashable] | None = None,
     families: str | Sequence[str] | None = None,
     structure: Any = None,
+    tree: Any = None,
+    groups: Any = None,
+    phi: str | None = None,
+    innovation: str | None = None,
+    martingale: bool | None = None,
+    y0: float | None = None,
+    resolution: int | None = None,
     priors: Mapping[str, Any] | None = None,
     draws: int = 1000,
     tune: int = 500,
     chains: int = 2,
     cores: int | None = None,
-    target_accept: float = 0.8,
+    target_accept: float | None = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
 ) -> Fit:
@@ -42,7 +48,8 @@ def fit(
     data : DataFrame, array or path
         One observation per row. A path names a CSV file with a header.
     copula : str
-        ``"vine"``, or for two columns one family, such as ``"gumbel"`` or ``"clayton180"``.
+        ``"vine"``; ``"hac"``, a hierarchical Archimedean copula; one family, such as ``"gumbel"``,
+        ``"clayton180"`` or ``"studentt"``; or ``"convolution_ar"``, a process for one column.
     margins : {"ranks", "plugin", "uniform"}
         ``"ranks"`` treats the margins as unknown and includes their uncertainty. ``"plugin"``
         takes pseudo-observations as exact, which is faster and overconfident. ``"uniform"`` says
@@ -50,19 +57,36 @@ def fit(
     columns : sequence, optional
         The columns to use; by default all.
     families : str or sequence of str, optional
-        The candidates for each edge of a vine. By default, all families in all rotations.
+        The candidates for each edge of a vine, or for a whole HAC: by default, all families in
+        all rotations. For a process, the one copula of level and innovation: by default Gaussian.
     structure : VineStructure or vine matrix, optional
         By default, maximum spanning trees on Kendall's tau.
+    tree : nested tuples, optional
+        A HAC's tree, by column name or position. By default it is sampled.
+    groups : str or array, optional
+        A column, or a label per row. An Archimedean copula's taus then vary by group, partly
+        pooled, and each group has its own margins.
+    phi : {"logistic", "constant", "one"}, optional
+        A process's persistence. The default is 1 / (1 + lam exp(-mu y)).
+    innovation : {"normal", "studentt"}, optional
+    martingale : bool, optional
+        Whether a process's innovations get a random sign.
+    y0 : float, optional
+        The value before the series. By default its first value is the start, and is not modelled.
+    resolution : int, optional
+        Of a process's grid; see `ConvolutionAR`.
     priors : dict, optional
         ``"independence"``: an edge's prior probability of independence, or one per tree.
         ``"families"``: a dict of relative weights for the other candidates.
-        ``"tau"``, ``"nu"``: a scalar PyMC ``.dist()``.
+        ``"tau"``, ``"nu"`` and other parameters: a scalar PyMC ``.dist()``.
+        ``"nodes"``: weights for a HAC's number of nodes. ``"eta"``: the shape of an LKJ prior.
     draws, tune, chains : int
         Kept draws and tuning steps per chain, and the number of chains.
     cores : int, optional
         Chains to run at once; by default as many as there are processors.
-    target_accept : float
-        NUTS's target acceptance rate. Raise it if there are divergences.
+    target_accept : float, optional
+        NUTS's target acceptance rate: 0.8, or 0.9 with groups or a process. Raise it if there are
+        divergences.
     random_seed : int or Generator, optional
         The same seed gives the same draws on the same machine and versions.
     progressbar : bool
@@ -83,24 +107,17 @@ def fit(
     """
     run = sampling.Run(draws, tune, chains, cores, target_accept, progressbar)
     rng = _generator(random_seed)
-    table = read_table(data, columns)
-    treated = Margins(margins, table.to_numpy())
-    check_copula_data(table)
-    if margins == "uniform":
-        check_uniform(table)
+    options = {"families": families, "structure": structure, "tree": tree, "groups": groups}
+    options |= {"phi": phi, "innovation": innovation, "martingale": martingale, "y0": y0}
+    options = choice.check_options(copula, options | {"resolution": resolution})
+    table, treated = _read(data, columns, margins, groups, copula == choice.SERIES)
     names = [str(label) for label in table.columns]
-    specification = _specify(copula, names, treated, families, structure, priors)
+    specification = choice.specify(copula, names, treated, rng, priors=priors, **options)
 
     model = sampling.build_model(specification, treated, names)
-    groups = sampling.sample(specification, treated, model, run, rng)
-    groups["observed_data"] = xr.Dataset(
-        {
-            "data": (("row", "variable"), treated.values),
-            "u": (("row", "variable"), treated.to_uniform()),
-        },
-        {"row": np.arange(len(table)), "variable": names},
-    )
-    result = Fit(compat.inference_data(groups), specification, margins, list(table.columns), model)
+    datasets = sampling.sample(specification, treated, model, run, rng)
+    idata = compat.inference_data(datasets | {"observed_data": treated.to_dataset(names)})
+    result = Fit(idata, specification, treated.kind, list(table.columns), model)
     for problem in result.convergence.problems:
         warnings.warn(f"This fit has not converged. {problem}", ConvergenceWarning, stacklevel=2)
     return result
@@ -115,20 +132,22 @@ def _generator(random_seed: Any) -> np.random.Generator:
         ) from None
 
 
-def _specify(
-    copula: str, names: list[str], margins: Margins, families: Any, structure: Any, priors: Any
-) -> Specification:
-    if copula == "vine":
-        return VineModel.choose(names, margins, families, structure, priors)
-    try:
-        family = registry.label(registry.encode(copula))
-    except InputError as error:
-        raise InputError(f'copula must be "vine" or a family; {error}') from None
-    if families is not None or structure is not None:
-        raise InputError(f'families and structure are options of copula="vine", not of {copula!r}')
-    if len(names) != 2:
-        raise InputError(
-            f"copula={copula!r} takes 2 columns, not {len(names)}; for a vine of such pairs, "
-            f"pass families=[{copula!r}]"
-        )
-    return VineModel.choose(names, margins, family, None, priors)
+def _read(
+    data: Any, columns: Any, margins: Any, groups: Any, series: bool
+) -> tuple[pd.DataFrame, Margins]:
+    if not isinstance(margins, str) or margins not in KINDS:
+        raise InputError(f"margins must be one of {', '.join(KINDS)}, not {margins!r}")
+    without = groups if np.ndim(groups) == 0 else getattr(groups, "name", None)
+    table = read_table(data, columns, None if without is None else str(without))
+    if series:
+        if margins != "ranks":
+            raise InputError("a process has no option margins: they follow from its parameters")
+        check_series(table)
+        return table, Margins(MODELLED, table.to_numpy())
+    check_copula_data(table)
+    if margins == "uniform":
+        check_uniform(table)
+    if groups is not None:
+        groups = read_groups(data, groups, len(table))
+        check_groups(groups, [str(label) for label in table.columns])
+    return table, Margins(margins, table.to_numpy(), groups)

@@ -4,32 +4,38 @@ import os
 from collections.abc import Hashable
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from scipy.special import expit, logit, logsumexp
 
 from bayescop import compat
+from bayescop.archimedean.tree import Tree, relabelled
 from bayescop.errors import InputError
 from bayescop.inference import storage
 from bayescop.inference.diagnostics import Convergence, assess
+from bayescop.inference.hac_model import HACModel
 from bayescop.inference.margins import Margins
+from bayescop.inference.path_checks import REPLICATES, compare_paths
+from bayescop.inference.pooled_model import POPULATION, PooledModel
 from bayescop.inference.sampling import build_model
-from bayescop.inference.specification import Specification
+from bayescop.inference.series_model import SeriesModel
+from bayescop.inference.specification import CopulaSpecification, Specification
 from bayescop.inference.vine_model import VineModel
-from bayescop.reading.table import check_uniform, read_table
+from bayescop.reporting.dendrogram import plot_dendrogram
 from bayescop.reporting.findings import Findings
 from bayescop.reporting.page import write_report
 from bayescop.vines.structure import VineStructure
+from bayescop.workflow import prediction
+from bayescop.workflow.forecast import Forecast
 
-_CELLS_AT_ONCE = 2**22
+_Kind = TypeVar("_Kind")
 
 
 class Fit:
-    """A fitted copula model, from `fit` or `load`.
+    """A fitted model, from `fit` or `load`.
 
     Attributes
     ----------
@@ -47,24 +53,32 @@ class Fit:
     ) -> None:
         self.idata = idata
         self._specification, self._columns, self._model = specification, columns, model
-        self._margins = Margins(margins, self._group("observed_data")["data"].to_numpy())
+        self._margins = Margins.from_dataset(margins, self._group("observed_data"))
 
     def _group(self, name: str) -> xr.Dataset:
         return compat.groups(self.idata)[name]
 
     @property
-    def _draw_count(self) -> int:
-        sizes = self._group("posterior").sizes
-        return sizes["chain"] * sizes["draw"]
+    def _posterior(self) -> xr.Dataset:
+        return self._group("posterior")
+
+    def _needs(self, kind: type[_Kind], feature: str, fits: str) -> _Kind:
+        """Return the model, which must be of this kind."""
+        model = self._specification
+        if isinstance(model, PooledModel) and kind is HACModel:
+            model = model.shared
+        if not isinstance(model, kind):
+            raise InputError(f"{feature} is for fits of {fits}, and this is a {model.title}")
+        return model
 
     @property
-    def _vine(self) -> VineModel:
-        assert isinstance(self._specification, VineModel)
+    def _copula(self) -> CopulaSpecification:
+        assert isinstance(self._specification, CopulaSpecification)
         return self._specification
 
     @property
     def model(self) -> pm.Model:
-        """The PyMC model. Its copula is the variable ``u``."""
+        """The PyMC model. Its copula is the variable ``u``, and a series is ``y``."""
         if self._model is None:
             self._model = build_model(
                 self._specification, self._margins, list(map(str, self._columns))
@@ -74,103 +88,146 @@ class Fit:
     @property
     def data(self) -> pd.DataFrame:
         """The fitted table."""
-        return pd.DataFrame(self._margins.values, columns=self._columns, copy=True)
+        return prediction.labelled(self._margins, self._margins.values, self._columns)
 
     @property
     def structure(self) -> VineStructure:
-        """The vine's trees. Variables are numbered as the columns of `data`."""
-        return self._vine.structure
+        """A vine's trees. Variables are numbered as the columns of `data`."""
+        return self._needs(VineModel, "structure", 'copula="vine"').structure
+
+    @property
+    def tree(self) -> Tree:
+        """A nested copula's tree, by column name.
+
+        Where it was sampled, this is the tree of the clusters that are likelier than not.
+        """
+        model = self._needs(HACModel, "tree", 'copula="hac"')
+        return relabelled(model.summary_tree(self._posterior), self._columns)
 
     @cached_property
     def convergence(self) -> Convergence:
         """The diagnostics, with ``converged`` and the ``problems`` in plain words."""
-        monitored = self._specification.monitored(self._group("posterior"))
+        monitored = self._specification.monitored(self._posterior)
         total = self._group("log_likelihood").to_dataarray().sum(("variable", "row"))
-        return assess(monitored.assign(log_likelihood=total), self._group("sample_stats"))
+        others = self._specification.problems(self._posterior)
+        return assess(monitored.assign(log_likelihood=total), self._group("sample_stats"), others)
 
     def __repr__(self) -> str:
-        rows, width = self._margins.values.shape
+        (rows, width), sizes = self._margins.values.shape, self._posterior.sizes
+        data = f"{rows} rows of {width} variables (margins: {self._margins.kind})"
         return (
-            f"Fit of a {self._specification.title} to {rows} rows of {width} variables "
-            f"(margins: {self._margins.kind}), {self._draw_count} draws.\n{self.convergence}"
+            f"Fit of a {self._specification.title} to {data if width > 1 else f'{rows} values'}, "
+            f"{sizes['chain'] * sizes['draw']} draws.\n{self.convergence}"
         )
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Return a row per edge: its likeliest family, and Kendall's tau averaged over families.
+        """Return Kendall's tau by edge, node or pair; for a series, a row per parameter.
 
-        The family's name includes the rotation that the sign of tau implies.
-        `tau_lower` and `tau_upper` bound the equal-tailed interval of probability `prob`. `nu` is
-        the posterior median given a Student t copula, where that is the likeliest family.
+        `tau_lower` and `tau_upper` bound the equal-tailed interval of probability `prob`. A vine's
+        edge has its likeliest family, whose name includes the rotation that the sign of tau
+        implies, and `nu` is the posterior median given a Student t copula. Where a tree was
+        sampled, the rows are the nodes of `tree`, each with its probability.
         """
         if not 0 < prob < 1:
             raise InputError(f"prob must lie between 0 and 1, not {prob!r}")
-        return self._specification.summary(self._group("posterior"), prob)
+        return self._specification.summary(self._posterior, prob)
 
     def family_probabilities(self, rotations: bool = False) -> pd.DataFrame:
-        """Return posterior probabilities with a row per edge and a column per candidate family.
+        """Return posterior probabilities with a column per candidate family, and a row per edge.
 
-        A candidate covers both signs of tau. With `rotations`, its negative draws get their own
-        column: 90 degrees for an unrotated candidate and 270 for one rotated by 180.
+        A nested copula has one row. A vine's candidate covers both signs of tau. With `rotations`,
+        its negative draws get their own column: 90 degrees for an unrotated candidate and 270 for
+        one rotated by 180.
         """
-        return self._vine.family_probabilities(self._group("posterior"), rotations)
+        return self._specification.family_probabilities(self._posterior, rotations)
+
+    def cluster_probabilities(self) -> pd.DataFrame:
+        """Return the probability that a nested copula has a node of just these variables."""
+        model = self._needs(HACModel, "cluster_probabilities", 'copula="hac"')
+        return model.cluster_probabilities(self._posterior)
+
+    def tree_probabilities(self) -> pd.DataFrame:
+        """Return the trees of a nested copula that were drawn, the likeliest first."""
+        model = self._needs(HACModel, "tree_probabilities", 'copula="hac"')
+        return model.tree_probabilities(self._posterior, self._columns)
 
     def simulate(
-        self, n: int, *, scale: str = "data", random_seed: int | np.random.Generator | None = None
+        self,
+        n: int,
+        *,
+        scale: str = "data",
+        group: Hashable | None = None,
+        random_seed: int | np.random.Generator | None = None,
     ) -> pd.DataFrame:
         """Return `n` rows from the posterior predictive distribution.
+
+        For a series, each row is a replicate of the whole series from its start.
 
         Parameters
         ----------
         n : int
         scale : {"data", "uniform"}
             The data's scale comes from empirical quantiles, so it stays within the observed range.
+        group : optional
+            For a fit with groups, the one to draw from. By default they mix as in the data.
         random_seed : int or Generator, optional
         """
-        if not isinstance(n, int | np.integer) or n < 1:
-            raise InputError(f"n must be a whole number, 1 or more, not {n!r}")
-        if scale not in ("data", "uniform"):
-            raise InputError(f'scale must be "data" or "uniform", not {scale!r}')
+        prediction.check_count("n", n)
         rng = np.random.default_rng(random_seed)
-        draws = rng.permutation(self._draw_count)[:n]
-        logits = self._specification.sample(
-            self._group("posterior"), draws, -(-n // len(draws)), rng
-        )
-        u = expit(rng.permutation(logits.reshape(-1, len(self._columns)))[:n])
-        return pd.DataFrame(
-            self._margins.from_uniform(u) if scale == "data" else u, columns=self._columns
+        if isinstance(self._specification, SeriesModel):
+            if scale != "data" or group is not None:
+                raise InputError("a series is simulated on the data's scale, and has no groups")
+            return pd.DataFrame(
+                self._specification.replicate(self._posterior, self._margins, n, rng)
+            )
+        return prediction.simulate(
+            self._copula, self._posterior, self._margins, self._columns, n, scale, group, rng
         )
 
-    def log_predictive(self, new_data: Any) -> np.ndarray:
+    def forecast(
+        self, steps: int, *, paths: int = 4000, random_seed: int | np.random.Generator | None = None
+    ) -> Forecast:
+        """Simulate a series' next `steps` values from the posterior predictive distribution."""
+        model = self._needs(SeriesModel, "forecast", 'copula="convolution_ar"')
+        prediction.check_count("steps", steps)
+        prediction.check_count("paths", paths)
+        rng = np.random.default_rng(random_seed)
+        drawn = model.forecast(self._posterior, self._margins, steps, paths, rng)
+        return Forecast(self.data.iloc[:, 0], drawn)
+
+    def check_paths(self, *, random_seed: int | np.random.Generator | None = None) -> pd.DataFrame:
+        """Compare statistics of a series with those of its posterior-predictive replicates."""
+        model = self._needs(SeriesModel, "check_paths", 'copula="convolution_ar"')
+        rng = np.random.default_rng(random_seed)
+        replicates = model.replicate(self._posterior, self._margins, REPLICATES, rng)
+        return compare_paths(self._margins.values[:, 0], replicates)
+
+    def log_predictive(self, new_data: Any, *, groups: Any = None) -> np.ndarray:
         """Return the copula's log posterior-predictive density for each row.
 
         The rows are on the fitted data's scale; unless the margins are uniform, they pass through
         its empirical cdfs. A DataFrame or file is matched by column name, an array by position.
+        A fit with groups reads them from the column that `data` has, or from `groups`.
+
+        For a series, the rows continue it. Each density is that of a value given all before it,
+        averaged over the fitted posterior.
         """
-        named = isinstance(new_data, pd.DataFrame | str | os.PathLike)
-        table = (
-            read_table(new_data, self._columns) if named else read_table(np.atleast_2d(new_data))
+        return prediction.log_predictive(
+            self._specification, self._posterior, self._margins, self._columns, new_data, groups
         )
-        if table.shape[1] != len(self._columns):
-            raise InputError(
-                f"new_data has {table.shape[1]} columns, but the fit has {len(self._columns)}"
-            )
-        if self._margins.kind == "uniform":
-            check_uniform(table)
-        logits, posterior = (
-            logit(self._margins.to_uniform(table.to_numpy())),
-            self._group("posterior"),
-        )
-        blocks = np.array_split(logits, 1 + len(logits) * self._draw_count // _CELLS_AT_ONCE)
-        sums = [
-            logsumexp(self._specification.log_density(posterior, block), axis=0) for block in blocks
-        ]
-        return np.concatenate(sums) - np.log(self._draw_count)
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write one self-contained HTML page about the fit, and return its path."""
         findings = Findings(self._specification, self._margins, compat.groups(self.idata))
         write_report(path, findings, self.convergence)
         return Path(path)
+
+    def plot_dendrogram(self, ax: Any = None, prob: float = 0.9) -> Any:
+        """Draw `tree` with an interval for each node's tau, and return the axes."""
+        model = self._needs(HACModel, "plot_dendrogram", 'copula="hac"')
+        summary, tree = self.summary(prob), model.summary_tree(self._posterior)
+        summary = summary if model is self._specification else summary.loc[POPULATION]
+        return plot_dendrogram(tree, model.names, summary, ax)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the fit as netCDF for `load`, and return its path. A failure changes nothing."""

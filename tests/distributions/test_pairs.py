@@ -23,6 +23,10 @@ CASES = {
     "gumbel, tau 0.99": (bc.Gumbel, {"tau": 0.99}),
     "frank": (bc.Frank, {"theta": -6.0}),
     "frank, theta 98": (bc.Frank, {"theta": 98.11}),
+    "amh": (bc.AMH, {"tau": 0.3}),
+    "amh, negative": (bc.AMH, {"theta": -0.9}),
+    "amh90": (bc.AMH, {"tau": 0.2, "rotation": 90}),
+    "inversegaussian90": (bc.InverseGaussian, {"tau": -0.45}),
     "joe180": (bc.Joe, {"tau": 0.5, "rotation": 180}),
 }
 each_case = pytest.mark.parametrize(("family", "options"), CASES.values(), ids=CASES)

@@ -6,7 +6,6 @@ import pytest
 from llvmlite import ir
 from scipy import special
 
-from bayescop.families.registry import BY_NAME
 from bayescop.kernels import library
 from bayescop.kernels.lanes import DOUBLE, Lanes
 
@@ -49,7 +48,7 @@ def test_vector_functions_are_right_to_the_last_digits(name):
 
 def test_kernels_are_cached_and_a_damaged_file_is_rebuilt(tmp_path, monkeypatch):
     library.load_kernels()
-    family = BY_NAME["independence"]
+    family = library.UNITS[0]
     code = library.object_code(family, tmp_path)
     (path,) = tmp_path.iterdir()
     path.write_bytes(path.read_bytes()[:-10])

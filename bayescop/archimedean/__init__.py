@@ -1,0 +1,1 @@
+"""Archimedean copulas in any dimension, nested on trees."""

@@ -1,0 +1,1 @@
+"""The convolution autoregressive process of Cherubini and Gobbi (2013)."""

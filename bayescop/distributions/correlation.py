@@ -1,0 +1,167 @@
+"""Structured correlation matrices, and a prior for unstructured ones."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import betaln, check_parameters
+from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.abstract import _logprob
+from pymc.logprob.transforms import Transform
+
+from bayescop.compat import draw
+from bayescop.distributions.base import along_last_axis, begin_draw, resolve_dimension
+from bayescop.special.logs import Tensor, as_float
+
+
+def exchangeable_corr(rho: Tensor, d: int) -> Tensor:
+    """Return the matrix with `rho` off the diagonal. It is valid for -1 / (d - 1) < rho < 1."""
+    resolve_dimension(d, None)
+    return pt.switch(np.eye(d, dtype=bool), 1.0, as_float(rho)[..., None, None])
+
+
+def ar1_corr(rho: Tensor, d: int) -> Tensor:
+    """Return the matrix with the entries rho^|i - j|. It is valid for -1 < rho < 1."""
+    resolve_dimension(d, None)
+    lags = abs(np.arange(d) - np.arange(d)[:, None])
+    return pt.switch(lags == 0, 1.0, as_float(rho)[..., None, None] ** np.maximum(lags, 1))
+
+
+def block_corr(blocks: Sequence[Hashable], within: Tensor, between: Tensor) -> Tensor:
+    """Return a two-level correlation matrix. It is valid for 0 <= between <= within < 1.
+
+    Parameters
+    ----------
+    blocks : sequence
+        Each variable's block, by any label.
+    within : tensor_like of float
+        One correlation for all blocks, or one per block in the order of first appearance.
+    between : tensor_like of float
+        The correlation of variables in different blocks.
+    """
+    index, labels = pd.factorize(pd.Series(list(blocks)), use_na_sentinel=False)
+    own = along_last_axis("within", as_float(within), len(labels), "there are {} blocks")
+    together = index == index[:, None]
+    apart = pt.switch(together, own[..., None, index], as_float(between)[..., None, None])
+    return pt.switch(np.eye(len(index), dtype=bool), 1.0, apart)
+
+
+def _from_partials(partial: Tensor, log_rest: Tensor, d: int) -> Tensor:
+    """Return the Cholesky factor from partial correlations p and log(1 - p^2), as matrices."""
+    below = np.tri(d, k=-1, dtype=bool)
+    log_rest = pt.switch(below, log_rest, 0.0)
+    left = pt.exp((pt.cumsum(log_rest, axis=-1) - log_rest) / 2)
+    return pt.switch(below, partial, np.eye(d)) * left
+
+
+def _shapes(eta: Tensor, d: int) -> Tensor:
+    """Return, by column, the shape of the symmetric beta law of the partial correlations."""
+    return eta[..., None] + np.maximum(d - 2 - np.arange(d), 0) / 2
+
+
+class LKJCholeskyRV(SymbolicRandomVariable):
+    """Its first parameter lists the variables, so that the dimension is part of its type."""
+
+    name = "lkj_cholesky"
+    extended_signature = "[rng],[size],(d),()->[rng],(d,d)"
+    _print_name = ("LKJCholesky", "\\operatorname{LKJCholesky}")
+
+    @classmethod
+    def rv_op(cls, *params: Tensor, size: Any = None, rng: Any = None) -> Tensor:
+        inputs, batch = begin_draw(cls, params, size, rng)
+        rng, _, variables, eta = inputs
+        d = variables.type.shape[0]
+        shapes = _shapes(eta, d)[..., None, :]
+        rng, share = draw(pt.random.beta, shapes, shapes, size=(*batch, d, d), rng=rng)
+        share = pt.clip(share, 1e-300, np.nextafter(1.0, 0.0))
+        factor = _from_partials(2 * share - 1, pt.log(4 * share * (1 - share)), d)
+        return cls(inputs=inputs, outputs=[rng, factor])(*inputs)
+
+
+@_support_point.register(LKJCholeskyRV)
+def _lkj_support_point(op: LKJCholeskyRV, rv: Tensor, *inputs: Tensor) -> Tensor:
+    return pt.broadcast_to(np.eye(inputs[2].type.shape[0]), rv.shape)
+
+
+def is_factor(chol: Tensor) -> Tensor:
+    """Return whether a matrix is the lower Cholesky factor of a correlation matrix."""
+    lower = pt.all(pt.eq(chol, 0) | np.tri(chol.type.shape[-1], dtype=bool), axis=-1)
+    unit = pt.abs(pt.sum(pt.square(chol), axis=-1) - 1) < 1e-6
+    return pt.all(lower & unit & (pt.diagonal(chol, axis1=-2, axis2=-1) > 0), axis=-1)
+
+
+@_logprob.register(LKJCholeskyRV)
+def _lkj_logp(op: LKJCholeskyRV, values: Sequence[Tensor], *inputs: Tensor, **_: Any) -> Tensor:
+    d, eta = inputs[2].type.shape[0], inputs[3]
+    chol = pt.specify_shape(values[0], (*[None] * (values[0].ndim - 2), d, d))
+    shapes, row = _shapes(eta, d), np.arange(d)
+    constant = (d - 1 - row) * ((2 * shapes - 1) * np.log(2) + betaln(shapes, shapes))
+    powers = (d - 3 - row + 2 * eta[..., None]) * pt.log(pt.diagonal(chol, axis1=-2, axis2=-1))
+    logp = pt.switch(is_factor(chol), pt.sum(powers - constant, axis=-1), -np.inf)
+    return check_parameters(logp, eta > 0, msg="eta > 0")
+
+
+class _Partials(Transform):
+    """Map the line to partial correlations by tanh, scaled so that a jittered start is tame."""
+
+    name = "partials"
+    ndim_supp = 1
+
+    def __init__(self, d: int) -> None:
+        self.d, self.cells, self.scale = d, np.tril_indices(d, -1), 1 / np.sqrt(d)
+
+    def _parts(self, value: Tensor) -> tuple[Tensor, Tensor]:
+        index = np.zeros((self.d, self.d), dtype=int)
+        index[self.cells] = np.arange(len(self.cells[0]))
+        y = self.scale * value[..., index]
+        return pt.tanh(y), np.log(4) - pt.softplus(2 * y) - pt.softplus(-2 * y)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return _from_partials(*self._parts(value), self.d)
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        left = pt.cumsum(pt.square(value)[..., ::-1], axis=-1)[..., ::-1]
+        return pt.arctanh(value[..., *self.cells] / pt.sqrt(left[..., *self.cells])) / self.scale
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        rows, columns = self.cells
+        log_rest = self._parts(value)[1][..., rows, columns]
+        return pt.sum((rows - columns + 1) / 2 * log_rest + np.log(self.scale), axis=-1)
+
+
+@_default_transform.register(LKJCholeskyRV)
+def _lkj_transform(op: LKJCholeskyRV, rv: Tensor) -> Transform:
+    return _Partials(rv.owner.inputs[2].type.shape[0])
+
+
+class LKJCholesky(Distribution):
+    r"""The lower Cholesky factor L of a correlation matrix with the LKJ prior.
+
+    .. math:: p(L L^T) \propto \det(L L^T)^{\eta - 1}
+
+    It is sampled through partial correlations, so every point is positive definite. The density
+    is that of the entries below the diagonal.
+
+    Parameters
+    ----------
+    d : int
+    eta : tensor_like of float
+        Above 0. At 1 the prior is uniform on correlation matrices; more shrinks them towards 0.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            bc.Gaussian("u", chol=bc.LKJCholesky("chol", d=4, eta=2), observed=u)
+    """
+
+    rv_type, rv_op = LKJCholeskyRV, LKJCholeskyRV.rv_op
+
+    @classmethod
+    def dist(cls, d: int, eta: Tensor = 1.0, **kwargs: Any) -> Tensor:
+        resolve_dimension(d, kwargs.get("shape"))
+        return super().dist([np.arange(d), as_float(eta)], **kwargs)

@@ -1,0 +1,282 @@
+"""The Gaussian and Student t copulas in any dimension."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+
+from bayescop.distributions.base import Copula, CopulaRV, known_value, resolve_dimension
+from bayescop.distributions.correlation import exchangeable_corr, is_factor
+from bayescop.distributions.pair import PairCopula, pair_rv
+from bayescop.families import integrals
+from bayescop.families.pair import Pair
+from bayescop.families.registry import BY_NAME
+from bayescop.families.studentt import scaled_score, sine_and_level
+from bayescop.special.logs import SATURATION, Tensor, as_float, at_least, at_most
+from bayescop.special.student import log_gamma_curvature, score, score_logit
+
+GaussianRV, StudentTRV = pair_rv("Gaussian", __name__), pair_rv("StudentT", __name__)
+
+
+def _times(matrix: Tensor, x: Tensor) -> Tensor:
+    return x @ matrix.T if matrix.ndim == 2 else pt.sum(matrix * x[..., None, :], axis=-1)
+
+
+def _whiten(chol: Tensor, x: Tensor) -> Tensor:
+    eye = np.eye(chol.type.shape[-1])
+    # The parameter check reports an invalid factor; the solver must not see it.
+    safe = pt.switch(is_factor(chol)[..., None, None], chol, eye)
+    return _times(pt.linalg.solve_triangular(safe, eye, lower=True, b_ndim=2), x)
+
+
+def _log_root_determinant(chol: Tensor) -> Tensor:
+    return pt.sum(pt.log(pt.diagonal(chol, axis1=-2, axis2=-1)), axis=-1)
+
+
+class MvGaussianRV(CopulaRV):
+    """Its parameter is the lower Cholesky factor of the correlation matrix."""
+
+    name, family = "mv_gaussian", BY_NAME["gaussian"]
+    domain = "a symmetric, positive definite correlation matrix, or its lower Cholesky factor"
+    extended_signature = "[rng],[size],(d,d)->[rng],(d)"
+    _print_name = ("Gaussian", "\\operatorname{Gaussian}")
+
+    @classmethod
+    def dimension(cls, chol: Tensor, *extra: Tensor) -> int:
+        return chol.type.shape[-1]
+
+    @classmethod
+    def valid(cls, chol: Tensor, *extra: Tensor) -> Tensor:
+        return is_factor(chol) & cls.family.valid(as_float(0.0), *extra)
+
+    @classmethod
+    def pair(cls, chol: Tensor, *extra: Tensor) -> Pair:
+        return Pair.from_parameter(cls.family, 0, chol[..., 1, 0], *extra)
+
+    @classmethod
+    def cdf(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
+        if cls.dimension(chol) > 2:
+            raise NotImplementedError("an elliptical cdf has no closed form beyond 2 variables")
+        return integrals.integrated_cdf(cls.pair(chol, *extra), x[..., 0], x[..., 1])
+
+    @classmethod
+    def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
+        squares = pt.square(score(x)) - pt.square(_whiten(chol, score(x)))
+        return pt.sum(squares, axis=-1) / 2 - _log_root_determinant(chol)
+
+    @classmethod
+    def rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
+        return score_logit(_whiten(chol, score(x)))
+
+    @classmethod
+    def inverse_rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
+        return score_logit(_times(chol, score(x)))
+
+    @classmethod
+    def _by_pair(
+        cls, measure: Callable[[Pair], Tensor], chol: Tensor, *extra: Tensor, core_ndim: int = 0
+    ) -> Tensor:
+        same = np.eye(cls.dimension(chol), dtype=bool)
+        rho = pt.switch(same, 0.0, chol @ chol.mT)
+        value = measure(
+            Pair.from_parameter(cls.family, 0, rho, *(x[..., None, None] for x in extra))
+        )
+        return pt.switch(pt.shape_padright(same, core_ndim), 1.0, value)
+
+    @classmethod
+    def kendall_tau(cls, *params: Tensor) -> Tensor:
+        return cls._by_pair(Pair.tau, *params)
+
+    @classmethod
+    def spearman_rho(cls, *params: Tensor) -> Tensor:
+        return cls._by_pair(integrals.spearman_rho, *params)
+
+    @classmethod
+    def tail_dependence(cls, *params: Tensor) -> Tensor:
+        return cls._by_pair(Pair.tail_dependence, *params, core_ndim=1)
+
+
+def _t_logit(ratio: Tensor, level: Tensor, nu: Tensor) -> Tensor:
+    """Return the logit of the cdf at t = sqrt(nu) * ratio * exp(level)."""
+    bounded = ratio * pt.exp(at_most(level, SATURATION))
+    return score_logit(scaled_score(bounded, at_least(level - SATURATION, 0.0)) * pt.sqrt(nu), nu)
+
+
+class MvStudentTRV(MvGaussianRV):
+    """Its parameters are the Cholesky factor and the degrees of freedom."""
+
+    name, family = "mv_studentt", BY_NAME["studentt"]
+    domain = f"{MvGaussianRV.domain}; 0 < nu < inf"
+    extended_signature = "[rng],[size],(d,d),()->[rng],(d)"
+    _print_name = ("StudentT", "\\operatorname{StudentT}")
+
+    @classmethod
+    def _whitened(cls, x: Tensor, chol: Tensor, nu: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return the whitened t / sqrt(nu) over exp(excess), that excess, and the levels."""
+        sine, level = sine_and_level(x, nu[..., None])
+        excess = disconnected_grad(at_least(level.max(axis=-1, keepdims=True) - SATURATION, 0.0))
+        return _whiten(chol, sine * pt.exp(level - excess)), excess, level
+
+    @classmethod
+    def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
+        (nu,), d = extra, cls.dimension(chol)
+        white, excess, level = cls._whitened(x, chol, nu)
+        # The gamma functions, as second differences, which stay precise for any large nu.
+        steps = np.arange(d - 1)
+        constant = pt.sum((d - 1 - steps) * log_gamma_curvature(nu[..., None] + steps), axis=-1)
+        joint = excess[..., 0] + pt.log1p(pt.sum(pt.square(white), axis=-1)) / 2
+        return (
+            constant
+            - _log_root_determinant(chol)
+            + (nu + 1) * level.sum(axis=-1)
+            - (nu + d) * joint
+        )
+
+    @classmethod
+    def rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
+        white, excess, _ = cls._whitened(x, chol, *extra)
+        d = cls.dimension(chol)
+        earlier = pt.square(white) @ np.tri(d, k=-1).T + pt.exp(-2 * excess) + 1e-300
+        return _t_logit(white, -pt.log(earlier) / 2, extra[0][..., None] + np.arange(d))
+
+    @classmethod
+    def inverse_rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
+        nu = extra[0][..., None]
+        sine, level = sine_and_level(x, nu + np.arange(cls.dimension(chol)))
+        # Each variable's scale is the product of those of the earlier ones.
+        reach = pt.cumsum(level, axis=-1)
+        excess = disconnected_grad(at_least(reach[..., -1:] - SATURATION, 0.0))
+        return _t_logit(_times(chol, sine * pt.exp(reach - excess)), excess, nu)
+
+
+class _MvGaussian(Copula):
+    rv_type, rv_op = MvGaussianRV, MvGaussianRV.rv_op
+
+
+class _MvStudentT(Copula):
+    rv_type, rv_op = MvStudentTRV, MvStudentTRV.rv_op
+
+
+def _square(name: str, matrix: Tensor, d: int | None) -> Tensor:
+    matrix = as_float(matrix if hasattr(matrix, "owner") else np.asarray(matrix, dtype=float))
+    sizes = {size for size in (*matrix.type.shape[-2:], d) if size is not None}
+    if matrix.ndim >= 2 and not sizes:
+        sizes = {resolve_dimension(None, matrix.shape)} - {None}
+    if matrix.ndim < 2 or len(sizes) != 1 or sizes == {1}:
+        wanted = "of 2 or more variables; pass d" if d is None else f"of {d} variables"
+        raise ValueError(f"{name} has the shape {matrix.type.shape}, but must be square, {wanted}")
+    return pt.specify_shape(matrix, (*[None] * (matrix.ndim - 2), *sizes, *sizes))
+
+
+class _Elliptical(PairCopula):
+    _beyond_pairs: type[Copula]
+
+    @classmethod
+    def _dispatch(
+        cls, given: dict[str, Tensor], *extra: Tensor, d: int | None, **kwargs: Any
+    ) -> Tensor:
+        names = [name for name, value in given.items() if value is not None]
+        if len(names) != 1:
+            raise ValueError(f"{cls.__name__} needs exactly one of rho, tau, corr and chol")
+        d, name, value = resolve_dimension(d, kwargs.get("shape")), names[0], given[names[0]]
+        if name in ("rho", "tau") and d in (None, 2):
+            return cls._dist(given["rho"], given["tau"], *extra, **kwargs)
+        if name == "tau":
+            tau = as_float(value)
+            value = pt.switch(pt.abs(tau) < 1, cls.rv_type.family.from_tau(tau), np.nan)
+        matrix = (
+            exchangeable_corr(value, d or 2) if name in ("rho", "tau") else _square(name, value, d)
+        )
+        if name != "chol":
+            symmetric = pt.all(pt.abs(matrix - matrix.mT) < 1e-8, axis=(-2, -1), keepdims=True)
+            matrix = pt.switch(symmetric, pt.linalg.cholesky(matrix), np.nan)
+        chol = _square(name, matrix, d)
+        if (valid := known_value(is_factor(chol))) is not None and not valid.all():
+            raise ValueError(f"{name} must give {MvGaussianRV.domain}")
+        return cls._beyond_pairs.dist([chol, *map(as_float, extra)], **kwargs)
+
+
+_PARAMETERS = """rho : tensor_like of float, optional
+        The correlation of every pair, between -1 / (d - 1) and 1.
+    tau : tensor_like of float, optional
+        Kendall's tau, :math:`2 \\arcsin(\\rho) / \\pi`, in place of `rho`.
+    corr, chol : tensor_like of float, shape (..., d, d), optional
+        A correlation matrix or its lower Cholesky factor, in place of `rho`. See
+        `exchangeable_corr`, `ar1_corr`, `block_corr` and `LKJCholesky`.
+    d : int, optional
+        The number of variables. By default it comes from the matrix, the data or the shape."""
+
+
+class Gaussian(_Elliptical):
+    __doc__ = rf"""The Gaussian copula: symmetric, with no tail dependence.
+
+    .. math:: C(u) = \Phi_R(\Phi^{{-1}}(u_1), \ldots, \Phi^{{-1}}(u_d)), \qquad 0 < u_j < 1
+
+    Parameters
+    ----------
+    {_PARAMETERS}
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            bc.Gaussian("u", rho=pm.Uniform("rho", -1, 1), observed=u)
+    """
+
+    rv_type, rv_op, _beyond_pairs = GaussianRV, GaussianRV.rv_op, _MvGaussian
+
+    @classmethod
+    def dist(
+        cls,
+        rho: Tensor = None,
+        *,
+        tau: Tensor = None,
+        corr: Tensor = None,
+        chol: Tensor = None,
+        d: int | None = None,
+        **kwargs: Any,
+    ) -> Tensor:
+        return cls._dispatch({"rho": rho, "tau": tau, "corr": corr, "chol": chol}, d=d, **kwargs)
+
+
+class StudentT(_Elliptical):
+    __doc__ = rf"""The Student t copula: symmetric, with dependence in every corner.
+
+    .. math:: C(u) = T_{{R, \nu}}(T_\nu^{{-1}}(u_1), \ldots, T_\nu^{{-1}}(u_d)), \qquad 0 < u_j < 1
+
+    Parameters
+    ----------
+    nu : tensor_like of float
+        The degrees of freedom, above 0. The density has a gradient in `nu`.
+    {_PARAMETERS}
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            tau, nu = pm.Uniform("tau", -1, 1), pm.Gamma("nu", 2, 0.1)
+            bc.StudentT("u", tau=tau, nu=nu, observed=u)
+    """
+
+    rv_type, rv_op, _beyond_pairs = StudentTRV, StudentTRV.rv_op, _MvStudentT
+
+    @classmethod
+    def dist(
+        cls,
+        rho: Tensor = None,
+        nu: Tensor = None,
+        *,
+        tau: Tensor = None,
+        corr: Tensor = None,
+        chol: Tensor = None,
+        d: int | None = None,
+        **kwargs: Any,
+    ) -> Tensor:
+        if nu is None:
+            raise ValueError("StudentT needs nu, the degrees of freedom")
+        given = {"rho": rho, "tau": tau, "corr": corr, "chol": chol}
+        return cls._dispatch(given, nu, d=d, **kwargs)

@@ -1,0 +1,136 @@
+"""A prior on the taus of a tree's nodes under which every draw is a valid nesting."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.dist_math import check_parameters
+from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.abstract import _logprob
+from pymc.logprob.transforms import Transform
+
+from bayescop.archimedean.levels import Levels, Lineage, node_softness, of_parents
+from bayescop.archimedean.tree import Tree, to_parents
+from bayescop.compat import draw
+from bayescop.distributions.base import begin_draw
+from bayescop.special.logs import Tensor, as_float
+
+
+class NestedTauRV(SymbolicRandomVariable):
+    """Its parameters are the nodes' parents, the two shapes and the upper bound."""
+
+    name = "nested_tau"
+    extended_signature = "[rng],[size],(m),(),(),()->[rng],(m)"
+    _print_name = ("NestedTau", "\\operatorname{NestedTau}")
+
+    @classmethod
+    def rv_op(cls, *params: Tensor, size: Any = None, rng: Any = None) -> Tensor:
+        inputs, batch = begin_draw(cls, params, size, rng)
+        rng, _, above, *rest = inputs
+        # The least of h exponentials, for a subtree of h nodes, and the others start anew from it.
+        rng, steps = draw(pt.random.exponential, size=(*batch, above.type.shape[0]), rng=rng)
+        return cls(inputs=inputs, outputs=[rng, _from_steps(steps, above, *rest)])(*inputs)
+
+
+def _from_steps(steps: Tensor, above: Tensor, alpha: Tensor, beta: Tensor, upper: Tensor) -> Tensor:
+    lineage = Lineage()(above)
+    levels = pt.sum(lineage * (steps / lineage.sum(axis=0))[..., None, :], axis=-1)
+    shares = -pt.expm1(-levels)
+    if not all(getattr(shape, "data", None) == 1 for shape in (alpha, beta)):
+        shares = pt.betaincinv(alpha[..., None], beta[..., None], shares)
+    return upper[..., None] * shares
+
+
+@_support_point.register(NestedTauRV)
+def _nested_support_point(op: NestedTauRV, rv: Tensor, *inputs: Tensor) -> Tensor:
+    above, _, _, upper = inputs[2:]
+    return _from_steps(pt.full(rv.shape, np.float64(0.5)), above, *[as_float(1.0)] * 2, upper)
+
+
+@_logprob.register(NestedTauRV)
+def _nested_logp(op: NestedTauRV, values: Sequence[Tensor], *inputs: Tensor, **_: Any) -> Tensor:
+    above, alpha, beta, upper = inputs[2:]
+    shares = values[0] / upper[..., None]
+    each = (
+        pm.logp(pm.Beta.dist(alpha[..., None], beta[..., None]), shares) - pt.log(upper)[..., None]
+    )
+    # Independent draws are nested with probability 1 / (the product of the subtrees' sizes).
+    logp = pt.sum(each + pt.log(Lineage()(above).sum(axis=0)), axis=-1)
+    nested = pt.all(shares >= of_parents(shares, above, 0.0), axis=-1)
+    logp = pt.switch(nested, logp, -np.inf)
+    return check_parameters(logp, upper > 0, upper <= 1, msg="0 < upper <= 1")
+
+
+class NestedLevels(Transform):
+    """Map the line to tau = upper (1 - exp(-level)), through `archimedean.levels`."""
+
+    name = "nested"
+    ndim_supp = 1
+
+    def __init__(self, softness: float = 1.0) -> None:
+        self.softness = softness
+
+    def levels(self, value: Tensor, above: Tensor) -> Tensor:
+        rows = value[None] if value.ndim == 1 else value.reshape((-1, value.shape[-1]))
+        levels = Levels()(rows, above, node_softness(above, self.softness))
+        levels = levels[0] if value.ndim == 1 else levels.reshape(value.shape)
+        return pt.specify_shape(levels, value.type.shape)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return -inputs[-1][..., None] * pt.expm1(-self.levels(value, inputs[2]))
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        levels, softness = (
+            -pt.log1p(-value / inputs[-1][..., None]),
+            node_softness(inputs[2], self.softness),
+        )
+        rise = (levels - of_parents(levels, inputs[2], 0.0)) / softness
+        return levels + softness * pt.log1mexp(-rise)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        above, levels = inputs[2], self.levels(value, inputs[2])
+        gap = (value - of_parents(levels, above, 0.0)) / node_softness(above, self.softness)
+        return pt.sum(pt.log(inputs[-1])[..., None] - levels - pt.softplus(-gap), axis=-1)
+
+
+@_default_transform.register(NestedTauRV)
+def _nested_transform(op: NestedTauRV, rv: Tensor) -> Transform:
+    return NestedLevels()
+
+
+class FreeNestedTau(Distribution):
+    """A `NestedTau` on the nodes' parents, so that the tree can be sampled."""
+
+    rv_type, rv_op = NestedTauRV, NestedTauRV.rv_op
+
+    @classmethod
+    def dist(cls, above: Tensor, *numbers: Tensor, **kwargs: Any) -> Tensor:
+        return super().dist([above, *map(as_float, numbers)], **kwargs)
+
+
+class NestedTau(Distribution):
+    """A prior for the `tau` of a `HAC`: independent draws, given that none is below its parent's.
+
+    By default it is uniform on all valid nestings.
+
+    Parameters
+    ----------
+    tree : nested tuples
+        As for `HAC`. The value has an entry per node: root first, depth first.
+    alpha, beta : tensor_like of float
+        Before the condition, each tau / upper is Beta(alpha, beta).
+    upper : tensor_like of float
+        The bound of tau. The AMH family needs 1/3.
+    """
+
+    rv_type, rv_op = NestedTauRV, NestedTauRV.rv_op
+
+    @classmethod
+    def dist(
+        cls, tree: Tree, alpha: Tensor = 1, beta: Tensor = 1, upper: Tensor = 1, **kwargs: Any
+    ) -> Tensor:
+        parents, d = to_parents(tree)
+        return FreeNestedTau.dist(parents[d:], alpha, beta, upper, **kwargs)

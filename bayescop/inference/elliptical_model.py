@@ -1,0 +1,119 @@
+"""The model of a Gaussian or Student t copula with a free correlation matrix."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import xarray as xr
+from scipy.special import ndtri
+
+from bayescop.distributions.correlation import LKJCholesky
+from bayescop.distributions.elliptical import Gaussian, MvGaussianRV, MvStudentTRV, StudentT
+from bayescop.errors import InputError
+from bayescop.inference import clusters
+from bayescop.inference.diagnostics import describe_tau
+from bayescop.inference.margins import Margins
+from bayescop.inference.nuts import copula_nuts
+from bayescop.inference.priors import Prior, check_keys, parameter_prior
+from bayescop.inference.specification import CopulaSpecification, Start, flat
+
+
+@dataclass(frozen=True)
+class EllipticalModel(CopulaSpecification):
+    """Without `nu_prior`, the copula is Gaussian."""
+
+    names: tuple[str, ...]
+    eta: float
+    nu_prior: Prior | None
+
+    kind = "elliptical"
+
+    @classmethod
+    def choose(cls, names: Sequence[str], student: bool, priors: Mapping[str, Any] | None) -> Self:
+        priors = check_keys(priors, ["eta"] + ["nu"] * student)
+        eta = priors.get("eta", 1.0)
+        if not (isinstance(eta, int | float | np.number) and 0 < eta < np.inf):
+            raise InputError(f'priors["eta"] must be a number above 0, not {eta!r}')
+        return cls(tuple(names), float(eta), parameter_prior("nu", priors) if student else None)
+
+    @property
+    def title(self) -> str:
+        return f"{'studentt' if self.nu_prior else 'gaussian'} copula"
+
+    def describe_priors(self) -> dict[str, str]:
+        nu = {"nu": str(self.nu_prior)} if self.nu_prior else {}
+        return {"correlation matrix": f"LKJ({self.eta:g})"} | nu
+
+    def settings(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        nu_prior = settings["nu_prior"] and Prior.from_settings(settings["nu_prior"])
+        return cls(tuple(settings["names"]), settings["eta"], nu_prior)
+
+    def build(self, margins: Margins) -> None:
+        chol = LKJCholesky("chol", len(self.names), self.eta)
+        if self.nu_prior:
+            StudentT("u", chol=chol, nu=self.nu_prior.register("nu"), **margins.attach())
+        else:
+            Gaussian("u", chol=chol, **margins.attach())
+
+    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
+        scores, starts = ndtri(margins.to_uniform()), []
+        for _ in range(chains):
+            corr = np.corrcoef(scores + 0.2 * rng.normal(size=scores.shape), rowvar=False)
+            starts.append({"chol": np.linalg.cholesky(0.99 * corr + 0.01 * np.eye(len(corr)))})
+            if self.nu_prior:
+                starts[-1]["nu"] = self.nu_prior.admit(np.array(rng.uniform(5, 15)), rng)
+        return starts
+
+    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
+        return [copula_nuts(model, point, **nuts)]
+
+    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
+        d, chol = len(self.names), draws["chol"].to_numpy()
+        rho = (chol @ chol.swapaxes(-1, -2))[..., *np.triu_indices(d, 1)]
+        labels, dims = (
+            clusters.labels(list(combinations(range(d), 2)), self.names),
+            ("chain", "draw", "pair"),
+        )
+        kept = draws.drop_dims(draws["chol"].dims[2:]).assign_coords(pair=labels)
+        return kept.assign(tau=(dims, 2 / np.pi * np.arcsin(rho)), rho=(dims, rho))
+
+    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
+        return posterior.drop_vars("rho")
+
+    def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
+        table = describe_tau(posterior["tau"], prob)
+        if self.nu_prior:
+            table.insert(4, "nu", float(posterior["nu"].median()))
+        return table.set_axis(pd.Index(posterior["pair"].to_numpy(), name="pair"))
+
+    def _map(self, method: str, posterior: xr.Dataset, draws: Any, points: Any) -> np.ndarray:
+        """Apply a method of the random variable to one table of logits per draw."""
+        d, rv = len(self.names), MvStudentTRV if self.nu_prior else MvGaussianRV
+        inputs = [pt.tensor(dtype="float64", shape=shape) for shape in [(None, d), (d, d), ()]]
+        used = inputs[: 3 if self.nu_prior else 2]
+        function = pytensor.function(inputs, getattr(rv, method)(*used), on_unused_input="ignore")
+        rhos, corr, results = flat(posterior["rho"]), np.eye(d), []
+        nus = flat(posterior["nu"]) if self.nu_prior else np.zeros(len(rhos))
+        for rho, nu in zip(rhos[draws], nus[draws], strict=True):
+            corr.T[np.triu_indices(d, 1)] = rho
+            results.append(function(points(), np.linalg.cholesky(corr), nu))
+        return np.array(results)
+
+    def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        return self._map("log_density", posterior, slice(None), lambda: logits)
+
+    def sample(
+        self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        shape = rows, len(self.names)
+        return self._map("inverse_rosenblatt", posterior, draws, lambda: rng.logistic(size=shape))

@@ -1,0 +1,285 @@
+"""The model of a nested Archimedean copula, whose tree and family are given or sampled."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from scipy.special import logit
+
+from bayescop.archimedean import tree as trees
+from bayescop.archimedean.counting import log_tree_counts
+from bayescop.archimedean.frailties import draw_logits
+from bayescop.distributions.hac import FreeHAC, by_generator, theta_from_tau
+from bayescop.distributions.nested_tau import FreeNestedTau, NestedLevels
+from bayescop.families import registry
+from bayescop.inference import clusters, hac_options, tree_prior, tree_target
+from bayescop.inference.diagnostics import describe_tau
+from bayescop.inference.margins import Margins
+from bayescop.inference.nuts import copula_nuts
+from bayescop.inference.priors import check_keys
+from bayescop.inference.specification import CopulaSpecification, Start, flat
+from bayescop.inference.tree_search import Survey, survey
+from bayescop.inference.tree_step import TreeStep
+from bayescop.inference.tree_target import LARGEST_TAU, TreeTarget, standard_error
+
+_UNDECIDED = 0.1
+"""Convergence is judged on the clusters whose probability is this far from 0 and 1."""
+
+
+@dataclass(frozen=True)
+class HACModel(CopulaSpecification):
+    """`tree` numbers the variables, or is None; then `node_prior` is by the number of nodes."""
+
+    names: tuple[str, ...]
+    tree: trees.Tree | None
+    candidates: tuple[str, ...]
+    family_prior: tuple[float, ...]
+    node_prior: tuple[float, ...]
+    tau_shapes: tuple[float, float]
+    survey: Survey | None = field(default=None, repr=False, compare=False)
+
+    kind = "hac"
+
+    @classmethod
+    def choose(
+        cls,
+        names: Sequence[str],
+        margins: Margins,
+        rng: np.random.Generator,
+        families: str | Sequence[str] | None = None,
+        tree: Any = None,
+        priors: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """Check the options of ``bc.fit``, and survey the families."""
+        d = len(names)
+        trees.check_size(d)
+        tree = (0, 1) if tree is None and d == 2 else tree
+        parents = None if tree is None else trees.to_parents(tree, names)[0]
+        candidates = hac_options.candidate_names(families, parents is None or len(parents) > d + 1)
+        keys = ["tau"] + ["families"] * (len(candidates) > 1) + ["nodes"] * (parents is None)
+        priors = check_keys(priors, keys)
+        weights = hac_options.family_probabilities(candidates, priors)
+        nodes, shapes = tree_prior.node_probabilities(d, priors), hac_options.tau_shapes(priors)
+        target = TreeTarget(
+            np.array([registry.encode_generator(name) for name in candidates]),
+            np.log(weights),
+            np.log(nodes) - log_tree_counts(d)[d, 1:],
+            shapes,
+        )
+        found = survey(target, logit(margins.to_uniform()), parents, rng)
+        hac_options.warn_of_negative_dependence(found.taus, len(margins.values), names)
+        numbers = {label: j for j, name in enumerate(names) for label in (name, j)}
+        tree = None if tree is None else trees.relabelled(tree, numbers)
+        return cls(tuple(names), tree, candidates, (*weights,), (*nodes,), shapes, found)
+
+    @property
+    def title(self) -> str:
+        if self.tree is not None and len(self._parents) == len(self.names) + 1:
+            return f"{self.candidates[0] if len(self.candidates) == 1 else 'Archimedean'} copula"
+        return "hierarchical Archimedean copula"
+
+    def describe_priors(self) -> dict[str, str]:
+        share = "tau over the family's largest"
+        described = {
+            share: "Beta({:g}, {:g}) at each node, given a valid nesting".format(*self.tau_shapes)
+        }
+        if len(self.candidates) > 1:
+            shares = zip(self.candidates, self.family_prior, strict=True)
+            described["family"] = ", ".join(f"{name} {p:.3g}" for name, p in shares)
+        if self.tree is None:
+            counts = (
+                "uniform"
+                if np.ptp(self.node_prior) == 0
+                else ", ".join(f"{p:.3g}" for p in self.node_prior)
+            )
+            described |= {"number of nodes": counts, "tree": "uniform, given the number of nodes"}
+        return described
+
+    def settings(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "survey"}
+
+    @property
+    def _parents(self) -> np.ndarray:
+        return trees.to_parents(self.tree)[0]
+
+    @property
+    def _codes(self) -> np.ndarray:
+        return np.array([registry.encode_generator(name) for name in self.candidates])
+
+    @property
+    def _node_labels(self) -> list[str]:
+        return clusters.labels(clusters.clusters_of(self._parents, len(self.names)), self.names)
+
+    def build(self, margins: Margins) -> None:
+        d, model, codes = len(self.names), pm.modelcontext(None), self._codes
+        code = pt.constant(codes[0])
+        if len(codes) > 1:
+            code = pt.constant(codes)[pm.Categorical("family", p=np.array(self.family_prior))]
+        if self.tree is None:
+            model.add_coord("node", range(d - 1))
+            parents = pt.specify_shape(
+                tree_prior.TreePrior("tree", np.array(self.node_prior)), 2 * d - 1
+            )
+        else:
+            model.add_coord("node", self._node_labels)
+            parents = pt.constant(self._parents)
+        above = pt.specify_shape(parents[d:], parents.type.shape[0] - d)
+        tau = FreeNestedTau(
+            "tau",
+            above,
+            *self.tau_shapes,
+            pt.constant(LARGEST_TAU)[code],
+            default_transform=NestedLevels(standard_error(len(margins.values))),
+            dims="node",
+        )
+        theta = by_generator(code, lambda generator: theta_from_tau(generator, tau), list(codes))
+        FreeHAC("u", code, parents, pt.specify_shape(theta, above.type.shape), **margins.attach())
+
+    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
+        """Each chain climbs from the recursive estimator on its own resample of the rows."""
+        assert self.survey is not None
+        rows, starts = len(margins.values), []
+        for choice in rng.choice(len(self.candidates), chains, p=self.survey.weights):
+            state, start = self.survey.states[choice], {}
+            if self.tree is None:
+                state = self.survey.estimated(choice, rng.integers(rows, size=rows))
+                state = self.survey.climbed(state, rng)
+                start["tree"] = state.parents
+            if len(self.candidates) > 1:
+                start["family"] = np.array(choice)
+            levels = state.levels * np.exp(standard_error(rows) * rng.normal())
+            starts.append(start | {"tau": tree_target.to_tau(self._codes[choice], levels)})
+        return starts
+
+    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
+        assert self.survey is not None
+        cusped = [model.rvs_to_values[model["tau"]].name]
+        if not model.discrete_value_vars:
+            return [copula_nuts(model, point, cusped, **nuts)]
+        step = TreeStep(model.discrete_value_vars, survey=self.survey, model=model)
+        frames = step.frames if self.tree is None else dict
+        return [step, copula_nuts(model, point, cusped, frames, **nuts)]
+
+    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
+        """Where the tree is sampled, nodes change their meaning, so give tau by pair."""
+        draws, d = draws.assign_coords(candidate=list(self.candidates)), len(self.names)
+        if self.tree is not None:
+            tau = draws["tau"]
+            if len(self.candidates) == 1:
+                theta = tree_target.to_theta(self._codes[0], tau.to_numpy().ravel())[0]
+                draws["theta"] = tau.copy(data=theta.reshape(tau.shape))
+            return draws
+        sampled, shape = flat(draws["tree"]), draws["tau"].shape[:2]
+        by_pair = [
+            tau[trees.meeting_nodes(parents.copy(), d)]
+            for parents, tau in zip(sampled, flat(draws["tau"]), strict=True)
+        ]
+        return (
+            draws.drop_dims(["node", draws["tree"].dims[-1]])
+            .assign(
+                tau=(("chain", "draw", "pair"), np.reshape(by_pair, (*shape, -1))),
+                nodes=(
+                    ("chain", "draw"),
+                    (sampled[:, d:] != trees.UNUSED).sum(axis=1).reshape(shape),
+                ),
+            )
+            .assign_coords(pair=clusters.labels(list(combinations(range(d), 2)), self.names))
+        )
+
+    def _choices(self, posterior: xr.Dataset) -> np.ndarray:
+        if "family" in posterior:
+            return flat(posterior["family"])
+        return np.zeros(len(flat(posterior["tau"])), dtype=np.int64)
+
+    def _copulas(self, posterior: xr.Dataset, draws: Any = slice(None)) -> list[tuple]:
+        """Return the code, the parents and the nodes' tau of these draws."""
+        codes = self._codes[self._choices(posterior)[draws]]
+        pairs = zip(codes, flat(posterior["tau"])[draws], strict=True)
+        if self.tree is None:
+            return [(code, *trees.from_pair_taus(tau, len(self.names))) for code, tau in pairs]
+        parents = self._parents
+        return [(code, parents, tau) for code, tau in pairs]
+
+    def _presence(self, posterior: xr.Dataset) -> dict[clusters.Cluster, np.ndarray]:
+        return clusters.presence(
+            [copula[1] for copula in self._copulas(posterior)], len(self.names)
+        )
+
+    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
+        watched = posterior[["tau"]]
+        if "family" in posterior:
+            watched["family"] = (
+                posterior["family"] == np.bincount(self._choices(posterior)).argmax()
+            )
+        if self.tree is None:
+            present = self._presence(posterior)
+            undecided = [
+                c for c, has in present.items() if abs(has.mean() - 0.5) < 0.5 - _UNDECIDED
+            ]
+            if undecided:
+                has = np.stack([present[c] for c in undecided], axis=-1)
+                watched["cluster"] = (
+                    ("chain", "draw", "members"),
+                    has.reshape(*posterior["nodes"].shape, -1),
+                )
+                watched["members"] = clusters.labels(undecided, self.names)
+        return watched
+
+    def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
+        counts = np.bincount(self._choices(posterior), minlength=len(self.candidates))
+        columns = pd.Index(self.candidates, name="family")
+        return pd.DataFrame([counts / counts.sum()], ["all nodes"], columns)
+
+    def cluster_probabilities(self, posterior: xr.Dataset) -> pd.DataFrame:
+        present = self._presence(posterior)
+        table = {
+            "size": list(map(len, present)),
+            "probability": [has.mean() for has in present.values()],
+        }
+        index = pd.Index(clusters.labels(list(present), self.names), name="cluster")
+        return pd.DataFrame(table, index).sort_values(["probability", "size"], ascending=False)
+
+    def tree_probabilities(self, posterior: xr.Dataset, names: Sequence[Any]) -> pd.DataFrame:
+        counts = Counter(trees.to_tree(copula[1], names) for copula in self._copulas(posterior))
+        table = pd.DataFrame(counts.most_common(), columns=["tree", "probability"])
+        return table.assign(probability=table["probability"] / counts.total())
+
+    def summary_tree(self, posterior: xr.Dataset) -> trees.Tree:
+        """Return the given tree, or that of the clusters that are likelier than not."""
+        if self.tree is not None:
+            return self.tree
+        d = len(self.names)
+        return trees.to_tree(clusters.majority_tree(self._presence(posterior), d), range(d))
+
+    def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
+        d, tau = len(self.names), posterior["tau"]
+        nodes = clusters.clusters_of(trees.to_parents(self.summary_tree(posterior))[0], d)
+        index = pd.Index(clusters.labels(nodes, self.names), name="node")
+        table = pd.DataFrame({"size": list(map(len, nodes))}, index)
+        if self.tree is None:
+            present, pairs = self._presence(posterior), np.transpose(np.triu_indices(d, 1))
+            table["probability"] = [present[cluster].mean() for cluster in nodes]
+            # In every draw, the lowest node that holds a cluster has its smallest tau.
+            lowest = [tau.isel(pair=np.isin(pairs, c).all(axis=1)).min("pair") for c in nodes]
+            tau = xr.concat(lowest, "node")
+        return table.join(describe_tau(tau, prob).set_axis(index))
+
+    def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        return np.array([tree_target.log_density(logits, *c) for c in self._copulas(posterior)])
+
+    def sample(
+        self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        logits = [
+            (1 - code % 4)
+            * draw_logits(rng, code, parents, tree_target.to_theta(code, tau)[0], rows)
+            for code, parents, tau in self._copulas(posterior, draws)
+        ]
+        return np.array(logits)

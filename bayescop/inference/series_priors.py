@@ -1,0 +1,127 @@
+"""The default priors of a process. They take their scales from the series.
+
+Each is sampled on a scale on which the posterior is nearly round, whether or not the data identify
+the parameter.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.logprob.transforms import Transform
+
+from bayescop.families.base import Family
+from bayescop.inference.nuts import Frames
+from bayescop.inference.priors import DEFAULTS, Prior
+from bayescop.special.logs import Tensor
+
+DESCRIPTIONS = {
+    "tau": "uniform on the family's range",
+    "nu": DEFAULTS["nu"],
+    "innovation_nu": DEFAULTS["nu"],
+    "sigma": "log(sigma cos(pi tau / 2)) is Normal(log(the sd of the changes), 1)",
+    "phi": "Normal(0.5, 1)",
+    "mu": "asinh(mu times the sd of the series) is Normal(0, 1.5)",
+    "lam": "above 0; the log of the root mean square of lam exp(-mu y) y over the sd of the "
+    "changes is Normal(-3, 2.5)",
+}
+
+
+def sigmoid_phi(log_lam: Tensor, mu: Tensor) -> Callable[[Tensor], Tensor]:
+    """Return the logistic phi from log(lam), which stays in range for a series far from 0."""
+    return lambda y: pt.sigmoid(mu * y - log_lam)
+
+
+class _NearZero(Transform):
+    """Map the line to an interval around 0, and stretch the middle.
+
+    In a long series, a tau near 0 moves the marginals a lot, and a larger one much less.
+    """
+
+    name = "stretched"
+    ndim_supp = 0
+
+    def __init__(self, width: float) -> None:
+        self.width = width
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.arcsinh(value / pt.sqrt(1 - value**2) / self.width)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        odds = self.width * pt.sinh(value)
+        return odds / pt.sqrt(1 + odds**2)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self.width * pt.cosh(value)) - 1.5 * pt.log1p(
+            (self.width * pt.sinh(value)) ** 2
+        )
+
+
+def add_priors(
+    names: Sequence[str], priors: Mapping[str, Prior], family: Family, y: np.ndarray
+) -> dict[str, Tensor]:
+    """Add the parameters to the current model, and return them. A default lam is ``log_lam``."""
+    values = {name: prior.register(name) for name, prior in priors.items()}
+    missing, change = set(names) - set(priors), np.diff(y).std()
+    if "tau" in missing:
+        whole = family.tau_range == (-1, 1)
+        options = {"default_transform": _NearZero(1 / np.sqrt(len(y)))} if whole else {}
+        values["tau"] = pm.Uniform("tau", *family.tau_range, **options)
+    for name in sorted(missing & {"nu", "innovation_nu"}):
+        values[name] = DEFAULTS["nu"].register(name)
+    if "sigma" in missing:
+        conditional = change * pt.exp(pm.Normal("log_scale"))
+        values["sigma"] = pm.Deterministic(
+            "sigma", conditional / pt.cos(values.get("tau", 0.0) * (np.pi / 2))
+        )
+    if "phi" in missing:
+        values["phi"] = pm.Normal("phi", 0.5, 1.0)
+    if "mu" in missing:
+        values["mu"] = pm.Deterministic("mu", pt.sinh(pm.Normal("steepness", 0.0, 1.5)) / y.std())
+    if "lam" in missing:
+        levels = y[y != 0]
+        squares = pt.logsumexp(2 * (np.log(abs(levels) / change) - values["mu"] * levels))
+        log_lam = pm.Normal("log_pull", -3.0, 2.5) - (squares - np.log(len(y))) / 2
+        values["log_lam"] = pm.Deterministic("log_lam", log_lam)
+    return values
+
+
+def _least_squares(y: np.ndarray) -> tuple[float, float, float]:
+    """Return a constant phi, its standard error and the sd of the residuals."""
+    phi = y[:-1] @ y[1:] / (y[:-1] @ y[:-1] + 1e-300)
+    sd = np.std(y[1:] - phi * y[:-1])
+    return phi, sd / (np.linalg.norm(y[:-1]) + sd), sd
+
+
+def start(
+    names: Sequence[str], priors: Mapping[str, Prior], y: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Return a start near a random walk, or near least squares for a constant phi."""
+    (phi, error, _), noise = _least_squares(y), rng.normal(size=4)
+    guesses = {"tau": 0.5 * noise[0] / np.sqrt(len(y)), "phi": phi + error * noise[1]}
+    guesses |= {"sigma": np.diff(y).std(), "lam": 1e-6, "mu": 0.3 * noise[2] / y.std()}
+    guesses |= dict.fromkeys(("nu", "innovation_nu"), rng.uniform(5, 15))
+    defaults = {
+        "sigma": ("log_scale", noise[3] / np.sqrt(len(y))),
+        "mu": ("steepness", 0.3 * noise[2]),
+        "lam": ("log_pull", rng.uniform(-4, -3)),
+    }
+    values = dict(defaults.get(name, (name, guesses[name])) for name in names if name not in priors)
+    values |= {name: prior.admit(np.array(guesses[name]), rng) for name, prior in priors.items()}
+    return {name: np.array(value) for name, value in values.items()}
+
+
+def frames(model: pm.Model) -> Frames:
+    """Return a first guess at each variable's posterior scale, so that tuning is short."""
+    y = model.rvs_to_values[model["y"]].data
+    scales = dict.fromkeys(("log_scale", "sigma"), 1 / np.sqrt(len(y))) | {
+        "phi": _least_squares(y)[1]
+    }
+    point = model.initial_point(0)
+    centres = {"phi": _least_squares(y)[0]}
+    result = {}
+    for rv in model.free_RVs:
+        name = model.rvs_to_values[rv].name
+        result[name] = np.array(centres.get(name, point[name])), np.array(scales.get(rv.name, 0.7))
+    return result
