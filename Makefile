@@ -1,6 +1,7 @@
 # PYTHON picks the interpreter and VENV its environment: make test PYTHON=python3.12 VENV=.venv312
 PYTHON ?= python3
 VENV ?= .venv
+DATA ?= data
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint notebooks
@@ -17,7 +18,8 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 
 notebooks: $(VENV)/.dev
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter execute --inplace notebooks/*.ipynb
+	BAYESCOP_DATA="$(abspath $(DATA))" PATH="$(abspath $(BIN)):$$PATH" \
+		$(BIN)/jupyter execute --inplace notebooks/*.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -26,7 +26,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _tree(text: str) -> object:
     try:
-        return ast.literal_eval(text.strip())
+        return text if text == "estimate" else ast.literal_eval(text.strip())
     except (SyntaxError, ValueError):
         raise argparse.ArgumentTypeError("write nested tuples, with names in quotes") from None
 
@@ -47,7 +47,11 @@ def _parser() -> argparse.ArgumentParser:
     add("--margins", choices=KINDS, help="how to treat the margins (default: ranks)")
     add("--columns", nargs="+", metavar="NAME", help="the columns to use (default: all)")
     add("--families", nargs="+", metavar="NAME", help="the candidate families")
-    add("--tree", type=_tree, help="""a HAC's tree, such as "(('oil', 'gas'), 'coal')\"""")
+    add(
+        "--tree",
+        type=_tree,
+        help="""a HAC's tree: estimate, or such as "(('oil', 'gas'), 'coal')\"""",
+    )
     add("--groups", metavar="NAME", help="a column of groups, whose taus are partly pooled")
     add("--phi", help="a process's persistence: logistic (the default), constant or one")
     add("--innovation", help="a process's innovations: normal (the default) or studentt")
@@ -55,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--y0", type=float, help="the value before a series (default: its first is the start)")
     add("--resolution", type=int, help="raise it if a process's grid is too coarse")
     add("--draws", type=int, help="draws per chain (default: 1000)")
-    add("--tune", type=int, help="tuning steps per chain (default: 500)")
+    add("--tune", type=int, help="tuning steps per chain (default: 500, or 250 for a process)")
     add("--chains", type=int, help="the number of chains (default: 2)")
     add("--target-accept", type=float, help="raise it if there are divergences")
     add("--seed", dest="random_seed", metavar="SEED", type=int, help="makes the draws repeatable")

@@ -25,7 +25,7 @@ def log_tree_counts(d: int) -> np.ndarray:
 def draw_tree(rng: np.random.Generator, probabilities: np.ndarray) -> np.ndarray:
     """Return the parents of a tree whose number of nodes, from 1, has these probabilities."""
     d = probabilities.size + 1
-    nodes = 1 + min(np.searchsorted(np.cumsum(probabilities), rng.random()), d - 2)
+    nodes = 1 + min(int(np.searchsorted(np.cumsum(probabilities), rng.random())), d - 2)
     logs, joins = log_tree_counts(d), np.zeros(d, dtype=np.bool_)
     for n in range(d, 2, -1):
         joins[n - 1] = np.log(rng.random()) < np.log(nodes) + logs[n - 1, nodes] - logs[n, nodes]

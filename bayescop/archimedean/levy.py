@@ -3,6 +3,7 @@
 Any subordinator Psi_j gives a valid nesting (Mai and Scherer 2017, section 2.4).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,7 @@ class LevyCopula:
     theta: Tensor
     log_scale: Tensor
     power: int
-    groups: list[tuple[np.ndarray, Subordinator]]
+    groups: Sequence[tuple[np.ndarray, Subordinator]]
 
     @property
     def _filled(self) -> list[tuple[np.ndarray, Subordinator]]:

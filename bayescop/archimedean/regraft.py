@@ -10,6 +10,8 @@ import numpy as np
 from bayescop.archimedean.tree import ROOT, UNUSED, members
 from bayescop.jit import compiled
 
+_EXCHANGES = 0.4
+"""The share of moves that swap two subtrees in place of grafting one."""
 _DECAY = 2.0
 """A place's weight falls as this power of its distance from the old one."""
 
@@ -79,6 +81,23 @@ def _guess(pair_levels: np.ndarray, inside: np.ndarray, a: int, b: int) -> float
 
 
 @compiled
+def _exchange(
+    rng: np.random.Generator, parents: np.ndarray, levels: np.ndarray, moved: int
+) -> float:
+    """Swap `moved` with a sibling of its parent, which keeps all levels and is its own reverse."""
+    d, parent = parents.size - levels.size, parents[moved]
+    if parents[d + parent] == ROOT:
+        return -np.inf
+    siblings = np.flatnonzero(parents == parents[d + parent])
+    siblings = siblings[siblings != d + parent]
+    other = siblings[int(rng.random() * siblings.size)]
+    if other >= d and levels[other - d] <= levels[parent]:
+        return -np.inf
+    parents[moved], parents[other] = parents[other], parent
+    return 0.0
+
+
+@compiled
 def propose(
     rng: np.random.Generator,
     parents: np.ndarray,
@@ -90,6 +109,8 @@ def propose(
     d, parents, levels = len(pair_levels), parents.copy(), levels.copy()
     movable = np.flatnonzero(parents >= 0)
     moved = movable[int(rng.random() * movable.size)]
+    if rng.random() < _EXCHANGES:
+        return parents, levels, _exchange(rng, parents, levels, moved)
     cap, old = np.inf if moved < d else levels[moved - d], parents[moved]
     old_level, start, count = levels[old], 2 * (d + old), movable.size
     parents[moved] = UNUSED
@@ -114,7 +135,7 @@ def propose(
         guess = _guess(pair_levels, inside, moved, start // 2)
         ratio *= _level_density(old_level, low, high, guess, spread)
 
-    item = target // 2
+    item = int(target) // 2
     if target % 2:
         (low, high), guess = (
             _ends(parents, levels, item, cap),
@@ -125,7 +146,7 @@ def propose(
         level = centre + spread * np.tan(first + rng.random() * (last - first))
         ratio /= _level_density(level, low, high, guess, spread)
         parents[moved] = ROOT
-        node = np.argmax(parents[d:] == UNUSED)
+        node = np.flatnonzero(parents[d:] == UNUSED)[0]
         parents[d + node], parents[item], parents[moved] = parents[item], node, node
         levels[node], count = level, count + 1
     else:

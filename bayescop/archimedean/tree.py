@@ -75,7 +75,8 @@ def to_tree(parents: np.ndarray, names: Sequence[Any], node: int | None = None) 
 
     def build(v: int) -> Tree:
         children = sorted(
-            np.flatnonzero(parents == v), key=lambda k: k if k < d else inside[k - d].argmax()
+            np.flatnonzero(parents == v).tolist(),
+            key=lambda k: k if k < d else inside[k - d].argmax(),
         )
         return tuple(names[k] if k < d else build(k - d) for k in children)
 

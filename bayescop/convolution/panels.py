@@ -14,7 +14,7 @@ from bayescop.jit import compiled_inner
 
 FARTHEST = 8.5
 """The lattice reaches this far in both scores."""
-_NEGLIGIBLE = 34.0
+_NEGLIGIBLE = 28.0
 """A panel is left out if its squared distance from the origin exceeds the target's by this."""
 
 

@@ -17,6 +17,7 @@ CODE, SIGNS, KNOTS, STEPS = range(4)
 """The entries of `options`."""
 _ANCHORS, _DELAY = 7, 12
 """At resolution 1, the gap after an anchor is a seventh of the time since step 12."""
+_WIDENING, _LEAST_SLOPE, _OUTRUN = 6.0, 1e-3, 0.5
 
 
 @compiled
@@ -41,6 +42,43 @@ def _apply(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
 def _add(out: np.ndarray, factor: float, vector: np.ndarray) -> None:
     for i in range(out.size):
         out[i] += factor * vector[i]
+
+
+@compiled_sums
+def _tame(row: np.ndarray, knots: np.ndarray) -> bool:
+    """Keep quantiles in order, and limit how fast their spacing grows towards each tail.
+
+    Where a tail runs away, this holds it at a distance that interpolation can bridge; its mass
+    does not return from either place. The result says whether anything changed.
+    """
+    changed, middle = False, row.size // 2
+    for side in (-1, 1):
+        inner = (row[middle] - row[middle - side]) / (knots[middle] - knots[middle - side])
+        for j in range(middle + side, middle + side * (middle + 1), side):
+            width = knots[j] - knots[j - side]
+            secant = (row[j] - row[j - side]) / width
+            if not _LEAST_SLOPE <= secant <= _WIDENING * max(inner, 1.0):
+                secant = _LEAST_SLOPE if secant < _LEAST_SLOPE else _WIDENING * max(inner, 1.0)
+                row[j], changed = row[j - side] + secant * width, True
+            inner = secant
+    return changed
+
+
+@compiled
+def _calm(jacobian: np.ndarray, current: np.ndarray, following: np.ndarray, gap: int) -> None:
+    """Where a quantile would outrun its neighbours within the gap, linearity means nothing.
+
+    Its row of the Jacobian fades into one that follows the next quantile inwards.
+    """
+    middle = current.size // 2
+    for side in (-1, 1):
+        fade = 0.0
+        for j in range(middle + side, middle + side * (middle + 1), side):
+            spacing = abs(current[j] - current[j - side]) + 1
+            outrun = side * (following[j] - current[j] - following[j - side] + current[j - side])
+            fade = max(fade, min((gap - 1) * outrun / spacing - _OUTRUN, 1.0))
+            for other in range(current.size if fade > 0 else 0):
+                jacobian[j, other] += fade * (jacobian[j - side, other] - jacobian[j, other])
 
 
 @compiled
@@ -73,7 +111,8 @@ def quantile_rows(
     room = count * stepper.rows.shape[1]
     records = np.empty((room + times.size * count * 40 * options[SIGNS], step.RECORDS))
     ends = np.zeros(times.size * count + 1, dtype=np.int64)
-    first = conditional.to_values(table, _first_positions(table, stepper.grid.knots)[0])
+    knots = stepper.grid.knots
+    first = conditional.to_values(table, _first_positions(table, knots)[0])
     _add(rows[0], 1.0, first + start[0])
 
     change, spare = 0.4 * (first - first[count // 2]), np.empty(count)
@@ -84,6 +123,8 @@ def quantile_rows(
         step.advance(
             stepper, rows[t], following, jacobians[k], by_params[k], records, ends[k * count :]
         )
+        _tame(following, knots)
+        _calm(jacobians[k], rows[t], following, times[min(k + 1, times.size - 1)] - t)
         missed, change = following - rows[t] - change, following - rows[t]
         gap = t - times[max(k - 1, 0)]
         if gap > 1:
@@ -93,11 +134,14 @@ def quantile_rows(
                 _add(spare, (j / gap) ** 2, missed)
                 correction, spare = spare, correction
                 _add(rows[t - gap + j + 1], 1.0, correction)
+                _tame(rows[t - gap + j + 1], knots)
             _apply(jacobians[k], correction, spare)
             change += spare - correction
         for later in range(t + 1, times[min(k + 1, times.size - 1)] + 1):
             _add(rows[later], 1.0, rows[later - 1])
             _add(rows[later], 1.0, change)
+            if _tame(rows[later], knots):
+                change = rows[later] - rows[later - 1]
             _apply(jacobians[k], change, spare)
             change, spare = spare, change
     return rows[: options[STEPS]].copy(), jacobians, by_params, records[: ends[-1]], ends

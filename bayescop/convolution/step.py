@@ -28,7 +28,8 @@ _LOGITS = np.array(
         for z in np.arange(-11 * _LOGIT_TICKS, 11 * _LOGIT_TICKS + 1) / _LOGIT_TICKS / math.sqrt(2)
     ]
 )
-_TOLERANCE = 1e-3
+_TOLERANCE = 4e-3
+"""A logit this near its target gets one last Newton step, which leaves an error near 1e-6."""
 _MOST_ITERATIONS = 60
 
 SHIFT_AT, TABLE_AT, BY_SHIFT, BY_TABLE = range(4)

@@ -46,8 +46,8 @@ def _from_steps(steps: Tensor, above: Tensor, alpha: Tensor, beta: Tensor, upper
 
 @_support_point.register(NestedTauRV)
 def _nested_support_point(op: NestedTauRV, rv: Tensor, *inputs: Tensor) -> Tensor:
-    above, _, _, upper = inputs[2:]
-    return _from_steps(pt.full(rv.shape, np.float64(0.5)), above, *[as_float(1.0)] * 2, upper)
+    (above, _, _, upper), one = inputs[2:], as_float(1.0)
+    return _from_steps(pt.full(rv.shape, np.float64(0.5)), above, one, one, upper)
 
 
 @_logprob.register(NestedTauRV)

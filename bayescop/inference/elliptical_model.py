@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
@@ -19,7 +18,6 @@ from bayescop.errors import InputError
 from bayescop.inference import clusters
 from bayescop.inference.diagnostics import describe_tau
 from bayescop.inference.margins import Margins
-from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
 from bayescop.inference.specification import CopulaSpecification, Start, flat
 
@@ -73,9 +71,6 @@ class EllipticalModel(CopulaSpecification):
             if self.nu_prior:
                 starts[-1]["nu"] = self.nu_prior.admit(np.array(rng.uniform(5, 15)), rng)
         return starts
-
-    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
-        return [copula_nuts(model, point, **nuts)]
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         d, chol = len(self.names), draws["chol"].to_numpy()

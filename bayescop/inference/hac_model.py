@@ -29,6 +29,8 @@ from bayescop.inference.tree_search import Survey, survey
 from bayescop.inference.tree_step import TreeStep
 from bayescop.inference.tree_target import LARGEST_TAU, TreeTarget, standard_error
 
+ESTIMATE = "estimate"
+"""The option `tree` that searches for the best tree and holds it fixed."""
 _UNDECIDED = 0.1
 """Convergence is judged on the clusters whose probability is this far from 0 and 1."""
 
@@ -43,6 +45,7 @@ class HACModel(CopulaSpecification):
     family_prior: tuple[float, ...]
     node_prior: tuple[float, ...]
     tau_shapes: tuple[float, float]
+    estimated: bool
     survey: Survey | None = field(default=None, repr=False, compare=False)
 
     kind = "hac"
@@ -60,10 +63,16 @@ class HACModel(CopulaSpecification):
         """Check the options of ``bc.fit``, and survey the families."""
         d = len(names)
         trees.check_size(d)
+        estimated = isinstance(tree, str) and tree == ESTIMATE
+        tree = None if estimated else tree
         tree = (0, 1) if tree is None and d == 2 else tree
         parents = None if tree is None else trees.to_parents(tree, names)[0]
         candidates = hac_options.candidate_names(families, parents is None or len(parents) > d + 1)
-        keys = ["tau"] + ["families"] * (len(candidates) > 1) + ["nodes"] * (parents is None)
+        keys = (
+            ["tau"]
+            + ["families"] * (len(candidates) > 1)
+            + ["nodes"] * (parents is None and not estimated)
+        )
         priors = check_keys(priors, keys)
         weights = hac_options.family_probabilities(candidates, priors)
         nodes, shapes = tree_prior.node_probabilities(d, priors), hac_options.tau_shapes(priors)
@@ -77,7 +86,10 @@ class HACModel(CopulaSpecification):
         hac_options.warn_of_negative_dependence(found.taus, len(margins.values), names)
         numbers = {label: j for j, name in enumerate(names) for label in (name, j)}
         tree = None if tree is None else trees.relabelled(tree, numbers)
-        return cls(tuple(names), tree, candidates, (*weights,), (*nodes,), shapes, found)
+        if estimated and tree is None:
+            tree = trees.to_tree(found.states[int(found.scores.argmax())].parents, range(d))
+            found = survey(target, found.logits, trees.to_parents(tree)[0], rng)
+        return cls(tuple(names), tree, candidates, (*weights,), (*nodes,), shapes, estimated, found)
 
     @property
     def title(self) -> str:

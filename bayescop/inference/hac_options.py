@@ -51,7 +51,7 @@ def tau_shapes(priors: Mapping[str, Any]) -> tuple[float, float]:
 
 def warn_of_negative_dependence(taus: np.ndarray, rows: int, names: Sequence[str]) -> None:
     """Warn if a sample tau is below what independence gives in one table of a thousand."""
-    i, j = np.unravel_index(taus.argmin(), taus.shape)
+    i, j = divmod(int(taus.argmin()), len(taus))
     error = np.sqrt(2 * (2 * rows + 5) / (9 * rows * (rows - 1)))
     if taus[i, j] < error * ndtri(0.002 / (len(taus) * (len(taus) - 1))):
         warnings.warn(

@@ -31,10 +31,24 @@ def copula_nuts(
 ) -> pm.NUTS:
     """Return NUTS for the model's continuous variables.
 
-    `cusped` names the value variables whose force `_BoundedKicks` limits, and `frames` gives
+    `cusped` names the value variables whose force `BoundedKicks` limits, and `frames` gives
     those that `_StandardizedMass` reads. `options` go to ``pm.NUTS``.
     """
     mass = _StandardizedMass({v.name: point[v.name] for v in model.continuous_value_vars}, frames)
+    function = value_and_gradient(model, point, **options.pop("compile_kwargs", {}))
+    step = pm.NUTS(
+        model=model, potential=mass, initial_point=point, logp_dlogp_func=function, **options
+    )
+    if cusped:
+        entries = np.r_[tuple(mass.slices[name] for name in cusped)]
+        step.integrator = BoundedKicks(step.integrator, mass, entries)
+    return step
+
+
+def value_and_gradient(
+    model: pm.Model, point: dict[str, np.ndarray], **compile_kwargs: Any
+) -> ValueGradFunction:
+    """Compile the log-density and its gradient in the continuous variables, for NUTS."""
     fixed = {v: point[v.name] for v in model.discrete_value_vars}
     function = ValueGradFunction(
         [_with_data_as_inputs(model.logp())],
@@ -43,16 +57,10 @@ def copula_nuts(
         model=model,
         initial_point=point,
         ravel_inputs=True,
-        **options.pop("compile_kwargs", {}),
+        **compile_kwargs,
     )
     function._pytensor_function.trust_input = True
-    step = pm.NUTS(
-        model=model, potential=mass, initial_point=point, logp_dlogp_func=function, **options
-    )
-    if cusped:
-        entries = np.r_[tuple(mass.slices[name] for name in cusped)]
-        step.integrator = _BoundedKicks(step.integrator, mass, entries)
-    return step
+    return function
 
 
 def _with_data_as_inputs(logp: Tensor) -> Tensor:
@@ -111,7 +119,7 @@ class _StandardizedMass(QuadPotentialDiagAdapt):
             super().update((sample - self._centre) / self._scale, grad * self._scale, tune)
 
 
-class _BoundedKicks:
+class BoundedKicks:
     """A leapfrog integrator that limits how much one step changes the momentum of some entries.
 
     The Gumbel and Joe likelihoods have a shallow logarithmic cusp at independence. A step that
@@ -121,7 +129,7 @@ class _BoundedKicks:
     stable trajectory never reaches it.
     """
 
-    def __init__(self, leapfrog: Any, mass: _StandardizedMass, entries: np.ndarray) -> None:
+    def __init__(self, leapfrog: Any, mass: Any, entries: np.ndarray) -> None:
         self._leapfrog, self._mass, self._entries = leapfrog, mass, entries
         self.compute_state = leapfrog.compute_state
 

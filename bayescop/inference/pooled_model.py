@@ -23,9 +23,8 @@ from bayescop.distributions.nested_tau import NestedLevels, NestedTau
 from bayescop.families import registry
 from bayescop.inference import clusters
 from bayescop.inference.diagnostics import describe_tau
-from bayescop.inference.hac_model import HACModel
+from bayescop.inference.hac_model import ESTIMATE, HACModel
 from bayescop.inference.margins import Margins
-from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import Prior, parameter_prior
 from bayescop.inference.specification import CopulaSpecification, Start, flat
 from bayescop.inference.tree_search import survey
@@ -90,14 +89,13 @@ class PooledModel(CopulaSpecification):
         spread = parameter_prior("spread", priors if isinstance(priors, Mapping) else {})
         if isinstance(priors, Mapping):
             priors = {key: value for key, value in priors.items() if key != "spread"}
-        free = HACModel.choose(names, margins, rng, families, tree, priors)
-        assert free.survey is not None
-        d, choice = len(names), int(free.survey.scores.argmax())
-        tree = free.tree or trees.to_tree(free.survey.states[choice].parents, range(d))
-        selected = ("family",) * (len(free.candidates) > 1) + ("tree",) * (free.tree is None)
-        shared = replace(
-            free, tree=tree, candidates=(free.candidates[choice],), family_prior=(1.0,)
+        free = HACModel.choose(
+            names, margins, rng, families, ESTIMATE if tree is None else tree, priors
         )
+        assert free.survey is not None
+        d, choice, tree = len(names), int(free.survey.scores.argmax()), free.tree
+        selected = ("family",) * (len(free.candidates) > 1) + ("tree",) * free.estimated
+        shared = replace(free, candidates=(free.candidates[choice],), family_prior=(1.0,))
 
         target = replace(free.survey.target, codes=free.survey.target.codes[[choice]])
         logits, parents = logit(margins.to_uniform()), trees.to_parents(tree)[0]
@@ -185,9 +183,6 @@ class PooledModel(CopulaSpecification):
             for _ in range(chains)
         ]
 
-    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
-        return [copula_nuts(model, point, **nuts)]
-
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return draws
 
@@ -195,9 +190,9 @@ class PooledModel(CopulaSpecification):
         labels = [
             f"{group}: {node}" for group in self.groups for node in posterior["node"].to_numpy()
         ]
-        tau = posterior["tau"].to_numpy()
+        values = posterior["tau"].to_numpy()
         tau = xr.DataArray(
-            tau.reshape(*tau.shape[:2], -1), {"cell": labels}, ("chain", "draw", "cell")
+            values.reshape(*values.shape[:2], -1), {"cell": labels}, ("chain", "draw", "cell")
         )
         return posterior[["population_tau", "spread"]].assign(tau=tau)
 

@@ -19,16 +19,16 @@ class Run:
     """The sampler's options, as ``bc.fit`` documents them."""
 
     draws: int
-    tune: int
+    tune: int | None
     chains: int
     cores: int | None
     target_accept: float | None
     progressbar: bool
 
     def __post_init__(self) -> None:
-        counts = {"draws": 1, "tune": 0, "chains": 1} | ({} if self.cores is None else {"cores": 1})
-        for name, least in counts.items():
-            value = getattr(self, name)
+        for name, least in {"draws": 1, "tune": 0, "chains": 1, "cores": 1}.items():
+            if (value := getattr(self, name)) is None and name in ("tune", "cores"):
+                continue
             if not isinstance(value, int | np.integer) or value < least:
                 raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
         if self.target_accept is not None and not 0 < self.target_accept < 1:
@@ -50,20 +50,20 @@ def sample(
     rng: np.random.Generator,
 ) -> dict[str, xr.Dataset]:
     """Return the posterior, the sampler's statistics and the pointwise log-likelihood."""
-    starts = specification.starts(margins, run.chains, rng)
-    seed = int(rng.integers(2**30))
     target_accept = run.target_accept or specification.target_accept
-    steps = specification.steps(model, model.initial_point(seed), target_accept=target_accept)
+    starts, steps = specification.sampler(
+        model, margins, run.chains, rng, target_accept=target_accept
+    )
     # OpenBLAS spreads NUTS's vector sums over threads, which then fight the other chains for cores.
     with ThreadpoolController().select(internal_api="openblas").limit(limits=1):
         trace = pm.sample(
             run.draws,
-            tune=run.tune,
+            tune=specification.tune if run.tune is None else run.tune,
             chains=run.chains,
             cores=run.cores or min(run.chains, _available_cores()),
             initvals=starts,
             var_names=specification.kept(starts[0]),
-            random_seed=seed,
+            random_seed=int(rng.integers(2**30)),
             model=model,
             nuts_sampler="pymc",
             progressbar=run.progressbar,

@@ -24,9 +24,9 @@ from bayescop.distributions.independence import Independence
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.inference import series_priors
+from bayescop.inference.dense_nuts import Modes
 from bayescop.inference.diagnostics import describe
 from bayescop.inference.margins import Margins
-from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
 from bayescop.inference.specification import Specification, Start, flat
 from bayescop.special.logs import Tensor
@@ -49,7 +49,7 @@ class SeriesModel(Specification):
     priors: dict[str, Prior]
     _functions: dict = field(default_factory=dict, repr=False, compare=False)
 
-    kind, observed, target_accept = "convolution_ar", "y", 0.9
+    kind, observed, tune, target_accept = "convolution_ar", "y", 250, 0.85
 
     @classmethod
     def choose(
@@ -165,16 +165,14 @@ class SeriesModel(Specification):
         pm.modelcontext(None).add_coord("step", np.arange(len(margins.values))[1 - len(y) :])
         ConvolutionAR("y", **self._arguments(values), y0=y[0], observed=y[1:], dims="step")
 
-    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
-        y = self.series(margins)
-        return [series_priors.start(self._names, self.priors, y, rng) for _ in range(chains)]
+    def sampler(
+        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
+    ) -> tuple[list[Start], list]:
+        modes = Modes(model, *series_priors.guesses(model))
+        return [modes.start(rng) for _ in range(chains)], [modes.nuts(**nuts)]
 
     def kept(self, start: Start) -> list[str]:
         return self._inputs
-
-    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
-        frames = series_priors.frames(model)
-        return [copula_nuts(model, point, list(frames), frames.copy, **nuts)]
 
     def _compiled(self, name: str, inputs: list, build: Callable[..., Any]) -> Callable:
         """Return a function of a draw's values, y_0 and `inputs`; `build` gets the ``.dist()``."""
@@ -204,8 +202,8 @@ class SeriesModel(Specification):
         return draws.assign_attrs(grid_error=error, largest_score=score)
 
     def problems(self, posterior: xr.Dataset) -> list[str]:
-        measures = (posterior.attrs.get(name, 0.0) for name in ("grid_error", "largest_score"))
-        return grid_problems(*measures, self.resolution)
+        error, score = (posterior.attrs.get(name, 0.0) for name in ("grid_error", "largest_score"))
+        return grid_problems(error, score, self.resolution)
 
     def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
         y = self.series(margins)

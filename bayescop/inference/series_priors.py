@@ -12,7 +12,6 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from bayescop.families.base import Family
-from bayescop.inference.nuts import Frames
 from bayescop.inference.priors import DEFAULTS, Prior
 from bayescop.special.logs import Tensor
 
@@ -22,7 +21,8 @@ DESCRIPTIONS = {
     "innovation_nu": DEFAULTS["nu"],
     "sigma": "log(sigma cos(pi tau / 2)) is Normal(log(the sd of the changes), 1)",
     "phi": "Normal(0.5, 1)",
-    "mu": "asinh(mu times the sd of the series) is Normal(0, 1.5)",
+    "mu": "with r the series' root mean square, asinh(mu r) is Normal(0, 2.5) if the series comes "
+    "near 0; else log(1 - mu r / 3) is Normal(0, 1), where r has the series' sign",
     "lam": "above 0; the log of the root mean square of lam exp(-mu y) y over the sd of the "
     "changes is Normal(-3, 2.5)",
 }
@@ -78,7 +78,7 @@ def add_priors(
     if "phi" in missing:
         values["phi"] = pm.Normal("phi", 0.5, 1.0)
     if "mu" in missing:
-        values["mu"] = pm.Deterministic("mu", pt.sinh(pm.Normal("steepness", 0.0, 1.5)) / y.std())
+        values["mu"] = pm.Deterministic("mu", _mu(y, np.abs(y).min() < 3 * change))
     if "lam" in missing:
         levels = y[y != 0]
         squares = pt.logsumexp(2 * (np.log(abs(levels) / change) - values["mu"] * levels))
@@ -87,41 +87,29 @@ def add_priors(
     return values
 
 
-def _least_squares(y: np.ndarray) -> tuple[float, float, float]:
-    """Return a constant phi, its standard error and the sd of the residuals."""
+def _mu(y: np.ndarray, near_zero: bool) -> Tensor:
+    size = np.sqrt(np.mean(y**2))
+    if near_zero:
+        return pt.sinh(pm.Normal("steepness", 0.0, 2.5)) / size
+    # A phi that fell steeply towards 0 would make the process collapse, in a tail that runs away.
+    return -3 * pt.expm1(pm.Normal("steepness")) / np.copysign(size, y.mean())
+
+
+def guesses(model: pm.Model) -> tuple[list[dict[str, np.ndarray]], dict[str, float]]:
+    """Return points from which to look for modes, and rough posterior scales, by value variable.
+
+    Tau can have a mode near a random walk and another where the copula shapes the innovations.
+    """
+    y, point = model.rvs_to_values[model["y"]].data, model.initial_point(0)
     phi = y[:-1] @ y[1:] / (y[:-1] @ y[:-1] + 1e-300)
     sd = np.std(y[1:] - phi * y[:-1])
-    return phi, sd / (np.linalg.norm(y[:-1]) + sd), sd
-
-
-def start(
-    names: Sequence[str], priors: Mapping[str, Prior], y: np.ndarray, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    """Return a start near a random walk, or near least squares for a constant phi."""
-    (phi, error, _), noise = _least_squares(y), rng.normal(size=4)
-    guesses = {"tau": 0.5 * noise[0] / np.sqrt(len(y)), "phi": phi + error * noise[1]}
-    guesses |= {"sigma": np.diff(y).std(), "lam": 1e-6, "mu": 0.3 * noise[2] / y.std()}
-    guesses |= dict.fromkeys(("nu", "innovation_nu"), rng.uniform(5, 15))
-    defaults = {
-        "sigma": ("log_scale", noise[3] / np.sqrt(len(y))),
-        "mu": ("steepness", 0.3 * noise[2]),
-        "lam": ("log_pull", rng.uniform(-4, -3)),
+    point |= {name: np.array(phi) for name in point if name == "phi"}
+    known = dict.fromkeys(("log_scale", "sigma"), 1 / np.sqrt(len(y))) | {
+        "phi": sd / (np.linalg.norm(y) + sd)
     }
-    values = dict(defaults.get(name, (name, guesses[name])) for name in names if name not in priors)
-    values |= {name: prior.admit(np.array(guesses[name]), rng) for name, prior in priors.items()}
-    return {name: np.array(value) for name, value in values.items()}
-
-
-def frames(model: pm.Model) -> Frames:
-    """Return a first guess at each variable's posterior scale, so that tuning is short."""
-    y = model.rvs_to_values[model["y"]].data
-    scales = dict.fromkeys(("log_scale", "sigma"), 1 / np.sqrt(len(y))) | {
-        "phi": _least_squares(y)[1]
-    }
-    point = model.initial_point(0)
-    centres = {"phi": _least_squares(y)[0]}
-    result = {}
-    for rv in model.free_RVs:
-        name = model.rvs_to_values[rv].name
-        result[name] = np.array(centres.get(name, point[name])), np.array(scales.get(rv.name, 0.7))
-    return result
+    scales = {model.rvs_to_values[rv].name: known.get(rv.name, 0.7) for rv in model.free_RVs}
+    if (name := "tau_stretched__") not in point:
+        return [point], scales
+    return [
+        point | {name: np.arcsinh(odds * np.sqrt(len(y)))} for odds in (0.01, -0.3, 0.6)
+    ], scales

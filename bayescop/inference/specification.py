@@ -12,6 +12,7 @@ from scipy.special import logit
 
 from bayescop.errors import InputError
 from bayescop.inference.margins import Margins
+from bayescop.inference.nuts import copula_nuts
 
 Start = dict[str, np.ndarray]
 
@@ -23,6 +24,7 @@ class Specification(ABC):
     """The name in saved fits."""
     observed: str = "u"
     """The name of the model's variable for the data."""
+    tune: int = 500
     target_accept: float = 0.8
 
     @property
@@ -47,16 +49,14 @@ class Specification(ABC):
         """Add the variables to the current model, which has the dims row and variable."""
 
     @abstractmethod
-    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
-        """Return dispersed starting values."""
+    def sampler(
+        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
+    ) -> tuple[list[Start], list]:
+        """Return dispersed starting values, and the step methods."""
 
     def kept(self, start: Start) -> list[str]:
         """Return the variables whose draws `finish` gets."""
         return list(start)
-
-    @abstractmethod
-    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
-        """Return the step methods. `point` is any point of the model, for its shapes."""
 
     @abstractmethod
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
@@ -84,6 +84,18 @@ class Specification(ABC):
 
 class CopulaSpecification(Specification):
     """A model of independent rows. Where they have groups, the posterior has the dim group."""
+
+    @abstractmethod
+    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]: ...
+
+    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
+        """Return the step methods. `point` is any point of the model, for its shapes."""
+        return [copula_nuts(model, point, **nuts)]
+
+    def sampler(
+        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
+    ) -> tuple[list[Start], list]:
+        return self.starts(margins, chains, rng), self.steps(model, model.initial_point(0), **nuts)
 
     @abstractmethod
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from bayescop.inference.tree_target import State, TreeTarget, standard_error, to
 _TEMPERATURE = 3.0
 _HIGHEST = 12.0
 _MARGIN = 10.0
+_QUICK = 12
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Survey:
             levels[node] = max(levels[node], levels[above[node]] + step)
         return np.where(above == UNUSED, 1.0, levels)
 
-    def optimised(self, state: State) -> State:
+    def optimised(self, state: State, evaluations: int = 60) -> State:
         """Return the state with the levels at their mode on the sampler's scale."""
         above, unit = state.above, standard_error(len(self.logits))
         softness, used = np.where(above == UNUSED, 1.0, unit), above != UNUSED
@@ -74,7 +75,7 @@ class Survey:
             from_levels(state.levels, above, softness) / unit,
             (-_HIGHEST, _HIGHEST / unit),
         )
-        options = {"maxfun": 60, "gtol": 0.1}
+        options = {"maxfun": evaluations, "gtol": 0.1}
         best = minimize(loss, start, jac=True, bounds=[bounds] * start.size, options=options).x
         return state._replace(levels=to_levels(unit * best[None], above, softness)[0])
 
@@ -109,14 +110,15 @@ def survey(
     for choice, code in enumerate(target.codes):
         tree = trees[1 - code % 4]
         rough = State(choice, tree, found.levels_on(choice, tree))
-        state, used = found.optimised(rough), rough.above != UNUSED
+        state, used = found.optimised(rough, _QUICK), rough.above != UNUSED
         found.states.append(state)
         found.scales[choice] = state.levels[used].sum() / rough.levels[used].sum()
         found.scores[choice] = target(logits, state)
     largest_gain = 0.0
-    for choice in np.argsort(-found.scores) if parents is None else ():
+    for choice in np.argsort(-found.scores):
         if found.scores[choice] + 2 * largest_gain + _MARGIN > found.scores.max():
-            found.states[choice] = found.climbed(found.states[choice], rng)
+            state = found.optimised(found.states[choice])
+            found.states[choice] = found.climbed(state, rng) if parents is None else state
             score = target(logits, found.states[choice])
             largest_gain, found.scores[choice] = (
                 max(largest_gain, score - found.scores[choice]),

@@ -56,6 +56,8 @@ def hac_sections(findings: Findings) -> list[Section]:
         best = families.iloc[0]
         text = f"The likeliest family is {best.idxmax()} ({best.max():.0%}). {text}"
     more = "The tree was given."
+    if model.estimated:
+        more = "The tree was estimated first, so the intervals leave out the doubt about it."
     if model.tree is None:
         low, high = np.quantile(posterior["nodes"], [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2])
         text = f"The tree has {low:.0f} to {high:.0f} nodes. {text}"

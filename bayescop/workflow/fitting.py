@@ -34,7 +34,7 @@ def fit(
     resolution: int | None = None,
     priors: Mapping[str, Any] | None = None,
     draws: int = 1000,
-    tune: int = 500,
+    tune: int | None = None,
     chains: int = 2,
     cores: int | None = None,
     target_accept: float | None = None,
@@ -61,8 +61,9 @@ def fit(
         all rotations. For a process, the one copula of level and innovation: by default Gaussian.
     structure : VineStructure or vine matrix, optional
         By default, maximum spanning trees on Kendall's tau.
-    tree : nested tuples, optional
-        A HAC's tree, by column name or position. By default it is sampled.
+    tree : nested tuples or "estimate", optional
+        A HAC's tree, by column name or position. By default it is sampled. ``"estimate"`` searches
+        for the best tree and holds it fixed, which converges faster in a large table.
     groups : str or array, optional
         A column, or a label per row. An Archimedean copula's taus then vary by group, partly
         pooled, and each group has its own margins.
@@ -81,12 +82,13 @@ def fit(
         ``"tau"``, ``"nu"`` and other parameters: a scalar PyMC ``.dist()``.
         ``"nodes"``: weights for a HAC's number of nodes. ``"eta"``: the shape of an LKJ prior.
     draws, tune, chains : int
-        Kept draws and tuning steps per chain, and the number of chains.
+        Kept draws and tuning steps per chain, and the number of chains. `tune` is 500 by default,
+        or 250 for a process.
     cores : int, optional
         Chains to run at once; by default as many as there are processors.
     target_accept : float, optional
-        NUTS's target acceptance rate: 0.8, or 0.9 with groups or a process. Raise it if there are
-        divergences.
+        NUTS's target acceptance rate: 0.8; or 0.85 for a process, and 0.9 with groups. Raise it if
+        there are divergences.
     random_seed : int or Generator, optional
         The same seed gives the same draws on the same machine and versions.
     progressbar : bool

@@ -4,12 +4,14 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pymc as pm
 import pytest
 import xarray as xr
 from scipy.special import logsumexp
 
 import bayescop as bc
 from bayescop.inference.storage import FORMAT_VERSION
+from tests.evaluation import quickly
 
 FOLDER = Path(__file__).parents[1] / "saved_fits"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
@@ -23,9 +25,19 @@ def test_there_is_a_sample_of_every_version():
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.name)
 def test_a_sample_file_means_what_it_meant_when_saved(path):
     fit, expected = bc.load(path), EXPECTED[path.name]
-    assert list(fit.summary().index) == expected["rows"]
+    assert list(map(str, fit.summary().index)) == expected["rows"]
     assert {rv.name for rv in fit.model.basic_RVs} == set(expected["variables"])
-    stored = fit.idata.log_likelihood["u"].to_numpy()
+    (stored,) = fit.idata.log_likelihood.data_vars.values()
+    if stored.name == "y":
+        # The last draw, put back into the model, has the stored likelihood.
+        last = fit.idata.posterior
+        tau, sigma, lam, mu = (last[name].item(-1) for name in ("tau", "sigma", "lam", "mu"))
+        y = fit.data.to_numpy()[:, 0]
+        process = bc.ConvolutionAR.dist(
+            bc.Gaussian.dist(tau=tau), sigma, lam=lam, mu=mu, y0=y[0], steps=len(y) - 1
+        )
+        assert quickly(pm.logp(process, y[1:])) == pytest.approx(stored[-1, -1].sum(), abs=1e-3)
+        return
     averaged = logsumexp(stored, axis=(0, 1)) - np.log(stored[..., 0].size)
     np.testing.assert_allclose(fit.log_predictive(fit.data), averaged, atol=1e-8)
     assert list(fit.simulate(3)) == list(fit.data)

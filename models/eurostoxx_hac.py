@@ -1,0 +1,34 @@
+"""A hierarchical Archimedean copula for the daily returns of 46 European stocks.
+
+Writes the fit and its report to a folder. docs/development.md describes the table.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import pandas as pd
+
+import bayescop as bc
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", help="eurostoxx_returns.csv")
+    parser.add_argument("--out", type=Path, default=Path("out/eurostoxx_hac"))
+    parser.add_argument("--margins", default="plugin")
+    parser.add_argument("--sample-tree", action="store_true", help="slower, and may not converge")
+    options = parser.parse_args()
+
+    returns, start = pd.read_csv(options.file, index_col="date"), time.perf_counter()
+    tree = None if options.sample_tree else "estimate"
+    fit = bc.fit(returns, "hac", options.margins, tree=tree, random_seed=1)
+    print(f"{fit}\nThat took {time.perf_counter() - start:.0f} s.")
+    print(fit.family_probabilities().iloc[0].nlargest(2))
+    print(fit.summary().nlargest(10, "tau").round(3))
+    fit.save(options.out / "fit.nc")
+    fit.report(options.out / "report.html")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,41 @@
+"""A convolution AR process for one series, against the same process with no copula.
+
+For example, ``eustockmarkets.csv DAX --log`` or ``irates.csv r3``; docs/development.md describes
+the tables. Writes the fit and its report to a folder.
+"""
+
+import argparse
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pandas as pd
+
+import bayescop as bc
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file")
+    parser.add_argument("column")
+    parser.add_argument("--log", action="store_true", help="model the logs")
+    parser.add_argument("--family", default="frank")
+    parser.add_argument("--out", type=Path, default=Path("out/convolution_ar"))
+    options = parser.parse_args()
+
+    series = pd.read_csv(options.file)[options.column]
+    series = np.log(series) if options.log else series
+    fits = {
+        family: bc.fit(
+            series, "convolution_ar", families=family, innovation="studentt", random_seed=1
+        )
+        for family in ("independence", options.family)
+    }
+    fit = fits[options.family]
+    print(fit, fit.summary(), az.compare({name: f.idata for name, f in fits.items()}), sep="\n")
+    fit.save(options.out / "fit.nc")
+    fit.report(options.out / "report.html")
+
+
+if __name__ == "__main__":
+    main()
