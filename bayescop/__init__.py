@@ -8,8 +8,13 @@ from bayescop.archimedean.subordinators import (
     StableSubordinator,
 )
 from bayescop.distributions.archimedean import AMH, Clayton, Frank, Gumbel, InverseGaussian, Joe
-from bayescop.distributions.convolution_ar import ConvolutionAR, check_grid
-from bayescop.distributions.convolution_functions import c_convolution, implied_copula, marginal_cdf
+from bayescop.distributions.convolution_ar import ConvolutionAR
+from bayescop.distributions.convolution_functions import (
+    c_convolution,
+    check_grid,
+    implied_copula,
+    marginal_cdf,
+)
 from bayescop.distributions.correlation import LKJCholesky, ar1_corr, block_corr, exchangeable_corr
 from bayescop.distributions.elliptical import Gaussian, StudentT
 from bayescop.distributions.functions import (

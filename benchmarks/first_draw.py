@@ -1,6 +1,7 @@
 """Seconds from a new process to its first posterior draw, with a warm cache.
 
-Each case runs once to fill the cache, and the best of the next three runs counts.
+Each case runs once to fill the cache, and the best of the next three runs counts. The PyMC models
+draw with one leapfrog step, since an untuned trajectory's length is a matter of chance.
 """
 
 import subprocess
@@ -24,14 +25,14 @@ print(time.perf_counter() - imported, time.perf_counter() - start)
 TRIVIAL = """
 with pm.Model():
     pm.Normal("y", pm.Normal("mu"), observed=x[:, 0])
-    pm.sample(compute_convergence_checks=False, **options)
+    pm.sample(step=pm.NUTS(max_treedepth=1), compute_convergence_checks=False, **options)
 """
 VINE = """
 structure = bc.VineStructure.dvine(range(x.shape[1]))
 with pm.Model():
     tau = pm.Uniform("tau", 0, 0.1, shape=len(structure.edges))
     bc.Vine("u", structure, "gumbel", tau=tau, observed=bc.pseudo_obs(x))
-    pm.sample(compute_convergence_checks=False, **options)
+    pm.sample(step=pm.NUTS(max_treedepth=1), compute_convergence_checks=False, **options)
 """
 FIT = 'bc.fit(x, margins="plugin", **options)'
 

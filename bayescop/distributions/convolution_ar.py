@@ -1,13 +1,10 @@
 """The convolution autoregressive process as a PyMC distribution."""
 
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import (
@@ -21,91 +18,27 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pymc.util import check_dist_not_registered
-from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.replace import graph_replace, vectorize_graph
-from pytensor.graph.traversal import graph_inputs, truncated_graph_inputs
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.utils import normalize_size_param
-from pytensor.tensor.variable import TensorVariable
 
 from bayescop.compat import draw
-from bayescop.convolution.innovation import Elliptical, Innovation, Integrated
 from bayescop.convolution.process import Process
-from bayescop.convolution.quantiles import LARGEST_SCORE
+from bayescop.distributions.convolution_grid import warn_of_grid
+from bayescop.distributions.convolution_recipe import Formula, Recipe
 from bayescop.distributions.functions import as_pair
-from bayescop.errors import GridWarning
-from bayescop.families.base import Family
-from bayescop.families.pair import Pair
 from bayescop.special.logs import Tensor, as_float, at_most
 
-LARGEST_ERROR = 0.1
-"""A larger error in a log-likelihood is reported."""
 _MOST_RESOLUTION = 16
-
-
-@dataclass(frozen=True)
-class _Formula:
-    """An elementwise function, with all else that it reads turned into explicit inputs."""
-
-    argument: Variable
-    inputs: list[Variable]
-    result: Variable
-
-    @classmethod
-    def of(cls, name: str, function: Callable[[Tensor], Tensor]) -> tuple["_Formula", list[Tensor]]:
-        """Return the formula, and the values of its inputs."""
-        argument = pt.dscalar()
-        result = as_float(function(argument))
-        if result.ndim:
-            raise ValueError(f"{name} must have scalar parameters; fit other series one by one")
-        result = result + pt.zeros_like(argument)
-        read = truncated_graph_inputs([result], [argument])
-        values = [x for x in read if x is not argument and not isinstance(x, Constant)]
-        inputs = [pt.as_tensor(x).type() for x in values]
-        stand_ins = {
-            x: new if isinstance(x, TensorVariable) else pt.scalar_from_tensor(new)
-            for x, new in zip(values, inputs, strict=True)
-        }
-        closed = graph_replace(result, stand_ins) if values else result
-        return cls(argument, inputs, closed), list(map(pt.as_tensor, values))
-
-    def bound(self, values: Sequence[Tensor]) -> Callable[[Tensor], Tensor]:
-        given = dict(zip(self.inputs, values, strict=True))
-        return lambda x: vectorize_graph(self.result, given | {self.argument: as_float(x)})
-
-
-@dataclass(frozen=True)
-class _Recipe:
-    """Builds the process from the parameters: steps, y0, the copula's two signs and its own, the
-    innovation's centre and `elliptical` more, and then the inputs of the two formulas."""
-
-    family: Family
-    phi: _Formula
-    log_density: _Formula
-    elliptical: int
-    martingale: bool
-    resolution: int
-
-    def __call__(self, *params: Tensor) -> Process:
-        rest = list(params[4:])
-
-        def take(count: int) -> list[Tensor]:
-            return [rest.pop(0) for _ in range(count)]
-
-        pair = Pair(self.family, tuple(take(1 + len(self.family.extra))), (params[2], params[3]))
-        centre, *shape = take(1 + self.elliptical)
-        phi = self.phi.bound(take(len(self.phi.inputs)))
-        common = self.log_density.bound(rest), centre, self.resolution, self.martingale
-        innovation: Innovation = Elliptical(*common, *shape) if shape else Integrated(*common)
-        return Process(pair, innovation, phi, params[1])
 
 
 class ConvolutionARRV(SymbolicRandomVariable):
     name = "convolution_ar"
     _print_name = ("ConvolutionAR", "\\operatorname{ConvolutionAR}")
-    recipe: _Recipe
+    recipe: Recipe
 
     @classmethod
-    def rv_op(cls, *params: Tensor, recipe: _Recipe, size: Any = None, rng: Any = None) -> Tensor:
+    def rv_op(cls, *params: Tensor, recipe: Recipe, size: Any = None, rng: Any = None) -> Tensor:
         # A scan would reach through the parameters to their own inputs, so it gets stand-ins.
         given, params = params, tuple(x if isinstance(x, Constant) else x.type() for x in params)
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
@@ -154,13 +87,13 @@ def _start(op: ConvolutionARRV, rv: Tensor, *inputs: Tensor) -> Tensor:
 def _logp(op: ConvolutionARRV, values: Sequence[Tensor], *inputs: Tensor, **kwargs: Any) -> Tensor:
     params, y = inputs[2:], as_float(values[0])
     if all(isinstance(leaf, Constant) for leaf in graph_inputs([y, *params])):
-        _check_grid(op.recipe, params, y)
+        warn_of_grid(op.recipe, params, y)
     process = op.recipe(*params)
     logp = process.log_densities(y).sum(axis=-1)
     return _checked(pt.switch(pt.isnan(logp), -np.inf, logp), process)
 
 
-def unpack_process(process: Tensor) -> tuple[_Recipe, list[Tensor]]:
+def unpack_process(process: Tensor) -> tuple[Recipe, list[Tensor]]:
     op = getattr(getattr(process, "owner", None), "op", None)
     if not isinstance(op, ConvolutionARRV):
         raise TypeError(f"process must be a ConvolutionAR.dist(), not {process!r}")
@@ -170,55 +103,6 @@ def unpack_process(process: Tensor) -> tuple[_Recipe, list[Tensor]]:
 def as_process(process: Tensor) -> Process:
     recipe, params = unpack_process(process)
     return recipe(*params)
-
-
-def grid_measures(recipe: _Recipe, params: Sequence[Tensor], y: Tensor) -> list[Tensor]:
-    """Return the log-likelihood's change at twice the resolution, and the largest score."""
-    coarse, fine = recipe(*params), replace(recipe, resolution=2 * recipe.resolution)(*params)
-    change = (coarse.log_densities(y) - fine.log_densities(y)).sum(axis=-1)
-    scores = coarse.scores(y)[..., :-1] if coarse.dependent else pt.zeros_like(y)
-    return [pt.abs(change).max(), pt.abs(pt.concatenate([scores.ravel(), np.zeros(1)])).max()]
-
-
-def grid_problems(error: float, score: float, resolution: int) -> list[str]:
-    problems = []
-    if not error <= LARGEST_ERROR:
-        problems.append(
-            f"The grid is too coarse: the log-likelihood changes by {error:.2g} when its "
-            f"resolution doubles. Raise resolution above {resolution}."
-        )
-    if score > LARGEST_SCORE:
-        problems.append(
-            f"The series leaves the grid: a value lies {score:.1f} normal scores into the tail of "
-            f"its distribution, and beyond {LARGEST_SCORE} that is extrapolated. Check y0 and the "
-            "innovation."
-        )
-    return problems
-
-
-def _check_grid(recipe: _Recipe, params: Sequence[Tensor], y: Tensor) -> float:
-    if not recipe(*params).dependent:
-        return 0.0
-    measures = pytensor.function([], grid_measures(recipe, params, y), mode="FAST_COMPILE")
-    with np.errstate(all="ignore"):
-        error, score = map(float, measures())
-    for problem in grid_problems(error, score, recipe.resolution):
-        warnings.warn(problem, GridWarning, stacklevel=3)
-    return error
-
-
-def check_grid(process: Tensor, y: Tensor) -> float:
-    """Return the discretisation error of a series' log-likelihood under a `ConvolutionAR`.
-
-    It is the change when the resolution doubles. The parameters must be fixed: for your own model,
-    use posterior draws. ``pm.logp`` runs this check when all is fixed, and ``bc.fit`` always does.
-
-    Warns
-    -----
-    GridWarning
-        If the error is above 0.1, or the series leaves the grid.
-    """
-    return _check_grid(*unpack_process(process), as_float(np.asarray(y, dtype=float)))
 
 
 def logistic_phi(lam: Tensor, mu: Tensor) -> Callable[[Tensor], Tensor]:
@@ -332,11 +216,11 @@ class ConvolutionAR(Distribution):
             phi = logistic_phi(_scalar("lam", lam), _scalar("mu", mu))
         function = phi if callable(phi) else lambda y: 1.0 if phi is None else phi
         own = list(map(as_float, _innovation_parameters(innovation)))
-        persistence, phi_inputs = _Formula.of("phi", function)
-        density, density_inputs = _Formula.of(
+        persistence, phi_inputs = Formula.of("phi", function)
+        density, density_inputs = Formula.of(
             "innovation", lambda e: pm.logp(innovation, e, warn_rvs=False)
         )
-        recipe = _Recipe(
+        recipe = Recipe(
             pair.family, persistence, density, len(own) - 1, bool(martingale), int(resolution)
         )
         params = [pt.as_tensor(steps).astype("int64"), _scalar("y0", y0)]

@@ -7,7 +7,8 @@ from pytensor.gradient import undefined_grad
 from scipy.special import log_ndtr, ndtr
 
 from bayescop.distributions.base import as_points
-from bayescop.distributions.convolution_ar import as_process
+from bayescop.distributions.convolution_ar import as_process, unpack_process
+from bayescop.distributions.convolution_grid import warn_of_grid
 from bayescop.distributions.functions import as_pair, to_logits, unpack
 from bayescop.families.pair import Pair
 from bayescop.special.logs import Tensor, as_float
@@ -73,3 +74,17 @@ def implied_copula(process: Tensor, t: int, u: Tensor) -> tuple[Tensor, Tensor]:
     log_density = pt.switch(inside, own.copula_log_density(t, x), -np.inf)
     cdf = pt.switch(inside, own.copula_cdf(t, x), pt.clip(u, 0, 1).prod(axis=-1))
     return cdf, undefined_grad(log_density)
+
+
+def check_grid(process: Tensor, y: Tensor) -> float:
+    """Return the discretisation error of a series' log-likelihood under a `ConvolutionAR`.
+
+    It is the change when the resolution doubles. The parameters must be fixed: for your own model,
+    use posterior draws. ``pm.logp`` runs this check when all is fixed, and ``bc.fit`` always does.
+
+    Warns
+    -----
+    GridWarning
+        If the error is above 0.1, or the series leaves the grid.
+    """
+    return warn_of_grid(*unpack_process(process), as_float(np.asarray(y, dtype=float)))

@@ -1,7 +1,6 @@
 """Summaries of draws, and a verdict on convergence in plain words."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import arviz as az
@@ -86,10 +85,13 @@ class Convergence:
         )
 
 
-def assess(
-    monitored: xr.Dataset, sample_stats: xr.Dataset, others: Sequence[str] = ()
-) -> Convergence:
-    """Judge convergence on every entry of the `monitored` variables, beside `others` problems."""
+def _brief(label: object) -> str:
+    text = str(label)
+    return text if len(text) <= 80 else f"{text[:78]}…]"
+
+
+def assess(monitored: xr.Dataset, sample_stats: xr.Dataset) -> Convergence:
+    """Judge convergence on every entry of the `monitored` variables."""
     parts = []
     for name, draws in monitored.items():
         dims = [dim for dim in draws.dims if dim not in ("chain", "draw")]
@@ -106,19 +108,19 @@ def assess(
         worst = high.iloc[-1]
         problems.append(
             f"The chains disagree on {len(high)} of {len(table)} quantities: R-hat is "
-            f"{worst['r_hat']:.3f} for {worst.name}, and should be at most {worst['max_r_hat']}. "
-            "Raise tune and draws."
+            f"{worst['r_hat']:.3f} for {_brief(worst.name)}, and should be at most "
+            f"{worst['max_r_hat']}. Raise tune and draws."
         )
     if len(low := table[table["ess_bulk"] < table["min_ess"]].sort_values("ess_bulk")):
         worst = low.iloc[0]
         problems.append(
             f"The draws say too little about {len(low)} of {len(table)} quantities: the effective "
-            f"sample size (ESS) is {worst['ess_bulk']:.0f} for {worst.name}, and should be at "
-            f"least {worst['min_ess']:.0f}. Raise draws."
+            f"sample size (ESS) is {worst['ess_bulk']:.0f} for {_brief(worst.name)}, and should "
+            f"be at least {worst['min_ess']:.0f}. Raise draws."
         )
     if divergences:
         problems.append(
             f"The sampler had {divergences} divergence{'s' * (divergences > 1)}, so it may have "
             "missed part of the posterior. Raise target_accept, to 0.95 or more."
         )
-    return Convergence(table, divergences, (*problems, *others))
+    return Convergence(table, divergences, tuple(problems))

@@ -20,7 +20,7 @@ from bayescop.distributions.hac import FreeHAC, by_generator, theta_from_tau
 from bayescop.distributions.nested_tau import FreeNestedTau, NestedLevels
 from bayescop.families import registry
 from bayescop.inference import clusters, hac_options, tree_prior, tree_target
-from bayescop.inference.diagnostics import describe_tau
+from bayescop.inference.diagnostics import Convergence, describe_tau
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import check_keys
@@ -31,6 +31,7 @@ from bayescop.inference.tree_target import LARGEST_TAU, TreeTarget, standard_err
 
 ESTIMATE = "estimate"
 """The option `tree` that searches for the best tree and holds it fixed."""
+_STUCK = 1.2
 _UNDECIDED = 0.1
 """Convergence is judged on the clusters whose probability is this far from 0 and 1."""
 
@@ -158,7 +159,7 @@ class HACModel(CopulaSpecification):
         """Each chain climbs from the recursive estimator on its own resample of the rows."""
         assert self.survey is not None
         rows, starts = len(margins.values), []
-        for choice in rng.choice(len(self.candidates), chains, p=self.survey.weights):
+        for choice in self.survey.choices(chains, rng):
             state, start = self.survey.states[choice], {}
             if self.tree is None:
                 state = self.survey.estimated(choice, rng.integers(rows, size=rows))
@@ -243,6 +244,14 @@ class HACModel(CopulaSpecification):
                 )
                 watched["members"] = clusters.labels(undecided, self.names)
         return watched
+
+    def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
+        if self.tree is None and (diagnostics.table["r_hat"] > _STUCK).any():
+            return [
+                "The chains sit on different trees. If a longer run does not help, hold the best "
+                'one fixed with tree="estimate".'
+            ]
+        return []
 
     def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
         counts = np.bincount(self._choices(posterior), minlength=len(self.candidates))

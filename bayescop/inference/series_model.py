@@ -15,17 +15,16 @@ from bayescop.distributions import archimedean, elliptical
 from bayescop.distributions.convolution_ar import (
     ConvolutionAR,
     as_process,
-    grid_measures,
-    grid_problems,
     logistic_phi,
     unpack_process,
 )
+from bayescop.distributions.convolution_grid import grid_measures, grid_problems
 from bayescop.distributions.independence import Independence
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.inference import series_priors
 from bayescop.inference.dense_nuts import Modes
-from bayescop.inference.diagnostics import describe
+from bayescop.inference.diagnostics import Convergence, describe
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
 from bayescop.inference.specification import Specification, Start, flat
@@ -179,7 +178,9 @@ class SeriesModel(Specification):
         if name not in self._functions:
             values, y0 = {key: pt.dscalar(key) for key in self._inputs}, pt.dscalar()
             outputs = build(ConvolutionAR.dist(**self._arguments(values), y0=y0, steps=1), *inputs)
-            self._functions[name] = pytensor.function([*values.values(), y0, *inputs], outputs)
+            self._functions[name] = pytensor.function(
+                [*values.values(), y0, *inputs], outputs, on_unused_input="ignore"
+            )
         return self._functions[name]
 
     def _draws(self, posterior: xr.Dataset) -> np.ndarray:
@@ -201,7 +202,7 @@ class SeriesModel(Specification):
         error, score = np.max([measures(*row, y[0], y[1:]) for row in values[chosen]], axis=0)
         return draws.assign_attrs(grid_error=error, largest_score=score)
 
-    def problems(self, posterior: xr.Dataset) -> list[str]:
+    def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
         error, score = (posterior.attrs.get(name, 0.0) for name in ("grid_error", "largest_score"))
         return grid_problems(error, score, self.resolution)
 

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.special import logit
 
 from bayescop.errors import InputError
+from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
 
@@ -70,8 +71,8 @@ class Specification(ABC):
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         """Return the quantities on which convergence is judged."""
 
-    def problems(self, posterior: xr.Dataset) -> list[str]:
-        """Return what else is wrong with the fit, beside the sampler's diagnostics."""
+    def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
+        """Return what else is wrong with the fit, beside what the `diagnostics` say."""
         return []
 
     @abstractmethod

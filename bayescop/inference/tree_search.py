@@ -35,6 +35,14 @@ class Survey:
         """The families' probabilities, flattened because they are rough."""
         return softmax(self.scores / _TEMPERATURE)
 
+    def choices(self, chains: int, rng: np.random.Generator) -> np.ndarray:
+        """Return a family per chain. Close rivals get one each, so that R-hat sees a stuck jump."""
+        choices = rng.choice(len(self.scores), chains, p=self.weights)
+        rivals = np.argsort(-self.scores)[
+            : min(chains, np.sum(self.scores > self.scores.max() - _MARGIN))
+        ]
+        return np.r_[rivals, choices[len(rivals) :]]
+
     def typical_level(self, choice: int) -> float:
         return self.pair_levels(choice)[np.triu_indices(len(self.taus), 1)].mean()
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -109,8 +110,9 @@ class Fit:
         """The diagnostics, with ``converged`` and the ``problems`` in plain words."""
         monitored = self._specification.monitored(self._posterior)
         total = self._group("log_likelihood").to_dataarray().sum(("variable", "row"))
-        others = self._specification.problems(self._posterior)
-        return assess(monitored.assign(log_likelihood=total), self._group("sample_stats"), others)
+        found = assess(monitored.assign(log_likelihood=total), self._group("sample_stats"))
+        others = self._specification.problems(self._posterior, found)
+        return replace(found, problems=(*found.problems, *others))
 
     def __repr__(self) -> str:
         (rows, width), sizes = self._margins.values.shape, self._posterior.sizes

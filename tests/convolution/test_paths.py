@@ -11,35 +11,37 @@ import bayescop as bc
 from tests.convolution.test_likelihood import spreads
 from tests.evaluation import quickly
 
-# Tables 1.2 and 1.3 of Cherubini and Gobbi (2013): by lam, the mean and sd at each mu.
-MUS = [-1, -0.5, 0.5, 1]
+# Tables 1.2 and 1.3 of Cherubini and Gobbi (2013), from 5,000 paths. By lam and mu: the mean, sd,
+# kurtosis and skewness at t = 25, and then at t = 75.
 TABLES = {
-    25: {
-        -1: [(-5.7230, 3.0074), (-9.6669, 2.9626), (9.6872, 2.9725), (5.7518, 3.0782)],
-        0.5: [(-2.1679, 2.9415), (-0.9118, 2.0527), (0.9390, 2.0446), (2.2648, 2.9183)],
-        1: [(-1.7532, 2.6831), (-0.4469, 1.4292), (0.4932, 1.4184), (1.6792, 2.7001)],
-    },
-    75: {
-        -1: [(-9.0376, 5.1798), (-13.7802, 5.1562), (13.7844, 5.1717), (9.0399, 5.2144)],
-        0.5: [(-4.2716, 4.9981), (-1.2801, 2.8565), (1.3897, 2.9864), (4.3986, 5.0711)],
-        1: [(-3.3821, 4.7324), (-0.4672, 1.4817), (0.5256, 1.5886), (3.3468, 4.5971)],
-    },
+    (-1, -1): [-5.7230, 3.0074, 3.5613, -0.7322, -9.0376, 5.1798, 3.8614, -0.8854],
+    (-1, -0.5): [-9.6669, 2.9626, 3.3526, -0.5012, -13.7802, 5.1562, 3.7549, -0.7901],
+    (-1, 0.5): [9.6872, 2.9725, 3.6441, 0.5200, 13.7844, 5.1717, 3.9126, 0.7941],
+    (-1, 1): [5.7518, 3.0782, 3.4260, 0.6933, 9.0399, 5.2144, 3.6363, 0.8532],
+    (0.5, -1): [-2.1679, 2.9415, 5.1456, -1.2820, -4.2716, 4.9981, 4.9188, -1.3682],
+    (0.5, -0.5): [-0.9118, 2.0527, 8.3283, -1.6606, -1.2801, 2.8565, 14.1282, -2.7083],
+    (0.5, 0.5): [0.9390, 2.0446, 7.3815, 1.5301, 1.3897, 2.9864, 12.4878, 2.5545],
+    (0.5, 1): [2.2648, 2.9183, 4.4763, 1.1458, 4.3986, 5.0711, 4.4420, 1.2755],
+    (1, -1): [-1.7532, 2.6831, 6.0142, -1.5003, -3.3821, 4.7324, 6.1422, -1.7022],
+    (1, -0.5): [-0.4469, 1.4292, 6.5753, -0.9971, -0.4672, 1.4817, 11.4774, -1.4904],
+    (1, 0.5): [0.4932, 1.4184, 6.3225, 0.9897, 0.5256, 1.5886, 24.2268, 2.5171],
+    (1, 1): [1.6792, 2.7001, 5.9665, 1.5469, 3.3468, 4.5971, 5.2446, 1.5381],
 }
 
 
+def moments(y):
+    return np.array([y.mean(-1), y.std(-1), stats.kurtosis(y, -1) + 3, stats.skew(y, -1)])
+
+
 def test_the_published_tables():
-    lam, mu, count = pt.dscalar(), pt.dscalar(), 10_000
+    lam, mu, count, rng = pt.dscalar(), pt.dscalar(), 15_000, np.random.default_rng(0)
     process = bc.ConvolutionAR.dist(bc.Independence.dist(), 1, lam=lam, mu=mu, shape=(count, 75))
-    simulate, noise = compile([lam, mu], process, random_seed=0), np.sqrt(1 / 5000 + 1 / count)
-    for lam in TABLES[25]:
-        for k, mu in enumerate(MUS):
-            paths = simulate(lam, mu)
-            for t, table in TABLES.items():
-                y, (mean, sd) = paths[:, t - 1], table[lam][k]
-                assert y.mean() == pytest.approx(mean, abs=4 * noise * y.std())
-                assert y.std() == pytest.approx(
-                    sd, abs=2 * noise * y.std() * np.sqrt(stats.kurtosis(y) + 2)
-                )
+    simulate = compile([lam, mu], process, random_seed=0)
+    for parameters, published in TABLES.items():
+        columns = simulate(*parameters)[:, [24, 74]].T
+        for y, expected in zip(columns, np.reshape(published, (2, 4)), strict=True):
+            error = moments(rng.choice(y, (100, 5000))).std(axis=1) * np.sqrt(1 + 5000 / count)
+            assert (abs(moments(y) - expected) < 4 * error).all()
 
 
 @pytest.mark.parametrize("martingale", [False, True])

@@ -9,8 +9,10 @@ import pymc as pm
 import pytest
 from matplotlib.figure import Figure
 from scipy import stats
+from scipy.spatial.distance import squareform
 
 import bayescop as bc
+from bayescop import compat
 from bayescop.cli import main
 from tests.evaluation import ONE_CHAIN, assert_mean, draw, quickly
 
@@ -64,6 +66,18 @@ def test_it_predicts_reports_and_loads(fit, data, tmp_path):
     assert sorted(label.get_text() for label in axes.get_yticklabels()) == sorted(NAMES)
     with pytest.raises(bc.InputError, match='structure is for fits of copula="vine"'):
         _ = fit.structure
+
+
+def test_chains_on_different_trees_are_reported(fit):
+    groups = compat.groups(fit.idata)
+    tau = groups["posterior"]["tau"].copy()
+    # Swap the first and the third variable in one chain.
+    square = np.triu_indices(5, 1)
+    order = squareform(np.arange(10))[np.ix_([2, 1, 0, 3, 4], [2, 1, 0, 3, 4])][square]
+    tau[1] = tau[1].to_numpy()[:, order]
+    groups["posterior"] = groups["posterior"].assign(tau=tau)
+    stuck = bc.Fit(compat.inference_data(groups), fit._specification, "ranks", NAMES)
+    assert 'tree="estimate"' in str(stuck)
 
 
 def test_every_prior_draw_of_the_model_is_a_valid_copula(fit):
