@@ -18,11 +18,21 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("out/eurostoxx_hac"))
     parser.add_argument("--margins", default="plugin")
     parser.add_argument("--sample-tree", action="store_true", help="slower, and may not converge")
+    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--tune", type=int)
     options = parser.parse_args()
 
     returns, start = pd.read_csv(options.file, index_col="date"), time.perf_counter()
     tree = None if options.sample_tree else "estimate"
-    fit = bc.fit(returns, "hac", options.margins, tree=tree, random_seed=1)
+    fit = bc.fit(
+        returns,
+        "hac",
+        options.margins,
+        tree=tree,
+        draws=options.draws,
+        tune=options.tune,
+        random_seed=1,
+    )
     print(f"{fit}\nThat took {time.perf_counter() - start:.0f} s.")
     print(fit.family_probabilities().iloc[0].nlargest(2))
     print(fit.summary().nlargest(10, "tau").round(3))

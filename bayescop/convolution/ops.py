@@ -38,7 +38,7 @@ class _QuantileRowsGradient(_WithKernels):
     function, dtypes = recursion.quantile_rows_back, "ddqdddqd"
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
-        return [pt.dvector() for _ in range(4)]
+        return [pt.dscalar(), pt.dvector(), pt.dvector(), pt.dvector()]
 
 
 class Innovations(_WithKernels):

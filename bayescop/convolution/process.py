@@ -61,14 +61,15 @@ class Process:
         """Return the standardised quantiles of y_1 to y_steps."""
         innovation, (code, params) = self.innovation, self._kernel()
         points = self._origin + innovation.scale * tables.abscissae(innovation.resolution)
-        shift = (self._mean(points) - points + innovation.origin) / innovation.scale
+        # The tiny term keeps PyTensor 2 from rewriting a zero vector over a scalar without end.
+        shift = (self._mean(points) - points + innovation.origin + 1e-200) / innovation.scale
         start = self._standard(self._mean(self.y0) + innovation.origin)
         count = quantiles.knot_count(innovation.resolution)
         options = pt.stack(
             [pt.as_tensor(x).astype("int64") for x in (code, 1 + self.martingale, count, steps)]
         )
         shift = pt.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
-        return ops.QuantileRows()(start[None], shift, innovation.table, params, options)[0]
+        return ops.QuantileRows()(start, shift, innovation.table, params, options)[0]
 
     def scores(self, y: Tensor) -> Tensor:
         """Return the normal score of each F_t(y_t)."""
@@ -92,10 +93,13 @@ class Process:
 
     def log_densities(self, y: Tensor) -> Tensor:
         """Return each value's log-density given those before it."""
-        first = self.innovation.log_density(y[..., :1] - self._mean(self.y0))
-        level = score_logit(self.scores(y)[..., :-1]) if self.dependent else None
-        later = self._log_transition(level, y[..., 1:] - self._mean(y[..., :-1]))
-        return pt.concatenate([first, later], axis=-1)
+        start = pt.zeros_like(y[..., :1])
+        e = y - self._mean(pt.concatenate([start + self.y0, y[..., :-1]], axis=-1))
+        level = None
+        if self.dependent:
+            level = score_logit(pt.concatenate([start, self.scores(y)[..., :-1]], axis=-1))
+        first = pt.eq(pt.arange(y.shape[-1]), 0)
+        return pt.switch(first, self.innovation.log_density(e), self._log_transition(level, e))
 
     def _innovations(self, levels: Tensor, noise: Tensor, independent: bool = False) -> Tensor:
         code, params = self._kernel()

@@ -113,7 +113,7 @@ def quantile_rows(
     ends = np.zeros(times.size * count + 1, dtype=np.int64)
     knots = stepper.grid.knots
     first = conditional.to_values(table, _first_positions(table, knots)[0])
-    _add(rows[0], 1.0, first + start[0])
+    _add(rows[0], 1.0, first + start.item())
 
     change, spare = 0.4 * (first - first[count // 2]), np.empty(count)
     for k, t in enumerate(times):
@@ -191,4 +191,4 @@ def quantile_rows_back(
     found, slopes = _first_positions(table, make_grid(count).knots)
     for i in range(count):
         scatter(by_table, found[i], -adjoint[i] / slopes[i])
-    return np.full(1, adjoint.sum()), by_shift, by_table, total
+    return np.array(adjoint.sum()), by_shift, by_table, total
