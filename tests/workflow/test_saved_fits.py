@@ -31,12 +31,16 @@ def test_a_sample_file_means_what_it_meant_when_saved(path):
     if stored.name == "y":
         # The last draw, put back into the model, has the stored likelihood.
         last = fit.idata.posterior
-        tau, sigma, lam, mu = (last[name].item(-1) for name in ("tau", "sigma", "lam", "mu"))
+        tau, sigma, lam, mu = (
+            last[name].to_numpy()[-1, -1] for name in ("tau", "sigma", "lam", "mu")
+        )
         y = fit.data.to_numpy()[:, 0]
         process = bc.ConvolutionAR.dist(
             bc.Gaussian.dist(tau=tau), sigma, lam=lam, mu=mu, y0=y[0], steps=len(y) - 1
         )
-        assert quickly(pm.logp(process, y[1:])) == pytest.approx(stored[-1, -1].sum(), abs=1e-3)
+        assert quickly(pm.logp(process, y[1:])) == pytest.approx(
+            float(stored[-1, -1].sum()), abs=1e-3
+        )
         return
     averaged = logsumexp(stored, axis=(0, 1)) - np.log(stored[..., 0].size)
     np.testing.assert_allclose(fit.log_predictive(fit.data), averaged, atol=1e-8)
