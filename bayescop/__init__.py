@@ -8,6 +8,19 @@ from bayescop.archimedean.subordinators import (
     StableSubordinator,
 )
 from bayescop.distributions.archimedean import AMH, Clayton, Frank, Gumbel, InverseGaussian, Joe
+from bayescop.distributions.bivariate import (
+    BB1,
+    BB6,
+    BB7,
+    BB8,
+    FGM,
+    TEV,
+    Galambos,
+    HuslerReiss,
+    Plackett,
+    Tawn,
+)
+from bayescop.distributions.composed import Khoudraji, Mixture
 from bayescop.distributions.convolution_ar import ConvolutionAR
 from bayescop.distributions.convolution_functions import (
     c_convolution,
@@ -38,14 +51,20 @@ from bayescop.inference.family_step import FamilyStep
 from bayescop.inference.margins import pseudo_obs
 from bayescop.reading.example import example_data
 from bayescop.vines.structure import VineStructure
-from bayescop.workflow.fitting import fit
+from bayescop.workflow.fitting import fit, select_structure
 from bayescop.workflow.forecast import Forecast
 from bayescop.workflow.result import Fit, load
 
 __version__ = metadata.version("bayescop")
 __all__ = [
     "AMH",
+    "BB1",
+    "BB6",
+    "BB7",
+    "BB8",
+    "FGM",
     "HAC",
+    "TEV",
     "Clayton",
     "CompoundPoissonSubordinator",
     "ConvergenceWarning",
@@ -54,19 +73,25 @@ __all__ = [
     "Fit",
     "Forecast",
     "Frank",
+    "Galambos",
     "GammaSubordinator",
     "Gaussian",
     "GridWarning",
     "Gumbel",
+    "HuslerReiss",
     "Independence",
     "InputError",
     "InverseGaussian",
     "Joe",
+    "Khoudraji",
     "LKJCholesky",
     "LevyHAC",
+    "Mixture",
     "NestedTau",
+    "Plackett",
     "StableSubordinator",
     "StudentT",
+    "Tawn",
     "Vine",
     "VineStructure",
     "ar1_corr",
@@ -87,6 +112,7 @@ __all__ = [
     "marginal_cdf",
     "pseudo_obs",
     "rosenblatt",
+    "select_structure",
     "spearman_rho",
     "tail_dependence",
     "to_pyvinecopulib",

@@ -48,6 +48,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--columns", nargs="+", metavar="NAME", help="the columns to use (default: all)")
     add("--families", nargs="+", metavar="NAME", help="the candidate families")
     add(
+        "--structure", help="a vine's trees: joint, sequential, or a selection such as tau or cvine"
+    )
+    add("--method", help="mcmc (the default), or laplace for a fast first look at a vine")
+    add(
         "--tree",
         type=_tree,
         help="""a HAC's tree: estimate, or such as "(('oil', 'gas'), 'coal')\"""",

@@ -6,9 +6,14 @@ from typing import Any
 import arviz as az
 import numpy as np
 import pytensor
+import pytensor.tensor as pt
 import xarray as xr
+from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.tensor.rewriting.basic import register_canonicalize
+from pytensor.tensor.shape import Shape
 
 _PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
 _ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
@@ -19,7 +24,10 @@ class PortableOp(Op):
 
     def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
         """Return the vector-Jacobian product for each input."""
-        return [pytensor.gradient.grad_not_implemented(self, i, x) for i, x in enumerate(inputs)]
+        return [
+            grad_not_implemented(self, i, x) if x.dtype.startswith("float") else DisconnectedType()()
+            for i, x in enumerate(inputs)
+        ]
 
     def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
         """Return each output's shape; by default, that of the first input."""
@@ -40,6 +48,19 @@ class PortableOp(Op):
 
         def infer_shape(self, fgraph: Any, node: Apply, input_shapes: Any) -> list:  # type: ignore[misc]
             return self.output_shapes(node, input_shapes)
+
+
+@node_rewriter([Shape])
+def _fold_shape_of_quotient(fgraph: Any, node: Apply) -> list | None:
+    """PyTensor 2 rewrites 0 / x as zeros of the shape of 0 / x, and so on without end."""
+    (x,) = node.inputs
+    if x.owner is None or x.owner.op != pt.true_div or None in x.type.shape:
+        return None
+    return [pt.constant(np.array(x.type.shape, dtype=np.int64))]
+
+
+if not _PYTENSOR_3:
+    register_canonicalize(_fold_shape_of_quotient, name="bayescop_fold_shape_of_quotient")
 
 
 def draw(variable: Any, *params: Any, size: Any, rng: Any) -> tuple[Any, Any]:

@@ -9,13 +9,15 @@ from typing import Any
 import numba
 
 _FOUNDATIONS = ("special", "families", "kernels")
-"""Compiled code calls only into these packages and its own."""
+"""Compiled code calls only into these packages, its own, and those that it `_BUILDS_ON`."""
+_BUILDS_ON = {"structures": ("vines",)}
+_IEEE = {"error_model": "numpy", "fastmath": False}
 
 
 @cache
 def _source_digest(package: str) -> bytes:
     digest = hashlib.sha256()
-    for folder in sorted({package, *_FOUNDATIONS}):
+    for folder in sorted({package, *_FOUNDATIONS, *_BUILDS_ON.get(package, ())}):
         for path in sorted((Path(__file__).parent / folder).glob("*.py")):
             digest.update(path.read_bytes())
     return digest.digest()
@@ -38,12 +40,12 @@ def versioned(function: Callable) -> Callable:
 
 def compiled(function: Callable) -> Any:
     """Compile on first use, with IEEE arithmetic and without the GIL."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(versioned(function))
+    return numba.njit(cache=True, nogil=True, _nrt=True, **_IEEE)(versioned(function))
 
 
 def compiled_inner(function: Callable) -> Any:
     """Compile an inner loop. It cannot allocate, so its array views need no reference counts."""
-    return numba.njit(cache=True, error_model="numpy", _nrt=False)(versioned(function))
+    return numba.njit(cache=True, _nrt=False, **_IEEE)(versioned(function))
 
 
 def compiled_sums(function: Callable) -> Any:

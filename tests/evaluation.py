@@ -6,7 +6,10 @@ import pytest
 import xarray as xr
 from pymc.pytensorf import compile
 from pytensor import function, grad
+from pytensor.compile.mode import Mode
 
+REWRITTEN = Mode("py", "fast_run").excluding("fusion", "inplace")
+"""The rewrites that users' graphs get, without the time that compiling takes."""
 ONE_CHAIN = {"chains": 1, "random_seed": 1, "progressbar": False}
 
 
@@ -18,6 +21,12 @@ def quickly(outputs):
 def draw(variable, seed=0):
     with np.errstate(all="ignore"):
         return compile([], variable, mode="FAST_COMPILE", random_seed=seed)()
+
+
+def assert_close(actual, expected, rows, rtol, atol):
+    excess = np.nan_to_num(np.abs(actual - expected) / (atol + rtol * np.abs(expected)), nan=np.inf)
+    worst = excess.argmax()
+    assert excess[worst] <= 1, f"{actual[worst]!r} != {expected[worst]!r} at {rows[worst].tolist()}"
 
 
 def assert_mean(draws, expected, slack=0.002):

@@ -12,6 +12,7 @@ LAYERS = [
     {"reading", "reporting"},
     {"inference"},
     {"distributions"},
+    {"structures"},
     {"archimedean", "convolution", "vines"},
     {"kernels"},
     {"families"},

@@ -12,9 +12,7 @@ from bayescop.jit import compiled
 from bayescop.kernels.calls import new_rows
 from bayescop.kernels.layout import LANES
 from bayescop.kernels.vector import store
-
-_CERTAIN = 745.0
-"""A logit that stands for u = 1, which leaves a variable out."""
+from bayescop.special.logs import CERTAIN
 
 
 @compiled
@@ -100,7 +98,7 @@ def _log_conditional(
     for k in range(logits.shape[1]):
         earlier[k] = k < j
         for row in range(len(known) if k > j else 0):
-            known[row, k] = _CERTAIN
+            known[row, k] = CERTAIN
     return log_partial(known, code, parents, earlier, theta)
 
 
@@ -110,7 +108,7 @@ def _log_normaliser(
 ) -> np.ndarray:
     known = logits.copy()
     for row in range(len(known)):
-        known[row, j] = _CERTAIN
+        known[row, j] = CERTAIN
     return _log_conditional(known, code, parents, theta, j)
 
 
@@ -137,7 +135,7 @@ def inverse_rosenblatt(
     logits = levels.copy()
     for j in range(1, levels.shape[1]):
         given = _log_normaliser(logits, code, parents, theta, j)
-        place, step = np.zeros(len(levels)), np.arcsinh(_CERTAIN)
+        place, step = np.zeros(len(levels)), np.arcsinh(CERTAIN)
         for _ in range(54):
             for row in range(len(levels)):
                 logits[row, j] = np.sinh(place[row])

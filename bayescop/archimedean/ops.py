@@ -7,7 +7,6 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 
 from bayescop.archimedean import density
-from bayescop.kernels.library import load_generators
 from bayescop.special.compiled_op import CompiledOp, disconnected, fuse
 from bayescop.special.logs import Tensor
 
@@ -16,9 +15,6 @@ class _Sweep(CompiledOp):
     """Run a function of `density`, whose first input is the logits and whose last is theta."""
 
     dtypes = "dqqd"
-
-    def before_first_call(self) -> None:
-        load_generators()
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         return [inputs[0].type()]

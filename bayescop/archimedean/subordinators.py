@@ -16,7 +16,14 @@ from bayescop.archimedean.log_polynomials import bell, lift, skewed_sum
 from bayescop.jit import compiled
 from bayescop.special import frailty
 from bayescop.special.compiled_op import CompiledOp
-from bayescop.special.logs import Tensor, as_float, at_most, log_neglog, logit_from_log_neglog
+from bayescop.special.logs import (
+    Tensor,
+    as_float,
+    at_most,
+    log_add,
+    log_neglog,
+    logit_from_log_neglog,
+)
 from bayescop.special.roots import newton
 
 
@@ -118,7 +125,7 @@ class CompoundPoissonSubordinator(Subordinator):
 
     def _exponent(self, log_t: Tensor) -> Tensor:
         jumps = pt.log(self.intensity) - pt.softplus(logit_from_log_neglog(self.alpha * log_t))
-        return _log_add(pt.log(self.drift) + log_t, jumps)
+        return log_add(pt.log(self.drift) + log_t, jumps)
 
     def _inverse(self, log_psi: Tensor) -> Tensor:
         inputs = pt.broadcast_arrays(log_psi, self.alpha, self.drift, self.intensity)
@@ -131,7 +138,7 @@ class CompoundPoissonSubordinator(Subordinator):
 
     def _log_slope(self, log_t: Tensor) -> Tensor:
         jumps = self._log_jump_rate(log_t) + StableSubordinator(self.alpha)._log_slope(log_t)
-        return _log_add(pt.log(self.drift), jumps)
+        return log_add(pt.log(self.drift), jumps)
 
     def _polynomial(self, log_t: Tensor, order: int) -> Tensor:
         # By Leibniz's rule: m of the derivatives fall on the drift, and the others on the jumps.
@@ -140,10 +147,6 @@ class CompoundPoissonSubordinator(Subordinator):
         jumps = lift(sizes, bell(order, self._log_jump_rate(log_t), 0, 0, 1)[..., None, :, :])
         drift = np.log(comb(order, m)) + m * pt.log(self.drift)[..., None]
         return skewed_sum(jumps + drift[..., None], order + 1, order + 1)[..., : order + 1]
-
-
-def _log_add(a: Tensor, b: Tensor) -> Tensor:
-    return pt.switch(a > b, a + pt.softplus(b - a), b + pt.softplus(a - b))
 
 
 @compiled

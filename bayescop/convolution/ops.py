@@ -9,20 +9,16 @@ from pytensor.graph.basic import Apply
 from pytensor.tensor.exceptions import ShapeError
 
 from bayescop.convolution import conditional, quantiles, recursion
-from bayescop.kernels.library import load_conditionals
 from bayescop.special.compiled_op import CompiledOp, connected, disconnected
 from bayescop.special.logs import Tensor
 
 
-class _WithKernels(CompiledOp):
-    def before_first_call(self) -> None:
-        load_conditionals()
-
+class _Unshaped(CompiledOp):
     def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
         raise ShapeError
 
 
-class QuantileRows(_WithKernels):
+class QuantileRows(_Unshaped):
     function, dtypes = recursion.quantile_rows, "ddddq"
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
@@ -34,14 +30,14 @@ class QuantileRows(_WithKernels):
         return [*(pt.specify_shape(g, x.type.shape) for g, x in gradients), disconnected()]
 
 
-class _QuantileRowsGradient(_WithKernels):
+class _QuantileRowsGradient(_Unshaped):
     function, dtypes = recursion.quantile_rows_back, "ddqdddqd"
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         return [pt.dscalar(), pt.dvector(), pt.dvector(), pt.dvector()]
 
 
-class Innovations(_WithKernels):
+class Innovations(_Unshaped):
     function, dtypes = conditional.innovations, "qdddd"
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:

@@ -13,7 +13,7 @@ from bayescop.convolution import ops, quantiles, tables
 from bayescop.convolution.innovation import Innovation
 from bayescop.families import registry
 from bayescop.families.pair import Pair
-from bayescop.special.logs import Tensor, as_float
+from bayescop.special.logs import Tensor, as_float, log_add
 from bayescop.special.quadrature import gauss_panels
 from bayescop.special.student import score, score_logit
 
@@ -51,18 +51,14 @@ class Process:
 
     def _kernel(self) -> tuple[Tensor, Tensor]:
         """Return the copula's code and its own parameters."""
-        code = registry.encode(self.pair.family.name, registry.PAIR_FAMILIES)
-        spare = [0.0] * (len(registry.PARAMETERS) - len(self.pair.params))
-        return code + self.pair.rotation // 90, pt.stack(
-            [*map(as_float, (*self.pair.params, *spare))]
-        )
+        code = registry.encode(self.pair.family.name)
+        return code + self.pair.rotation // 90, pt.stack([*map(as_float, self.pair.unrotated)])
 
     def _rows(self, steps: Tensor) -> Tensor:
         """Return the standardised quantiles of y_1 to y_steps."""
         innovation, (code, params) = self.innovation, self._kernel()
         points = self._origin + innovation.scale * tables.abscissae(innovation.resolution)
-        # The tiny term keeps PyTensor 2 from rewriting a zero vector over a scalar without end.
-        shift = (self._mean(points) - points + innovation.origin + 1e-200) / innovation.scale
+        shift = (self._mean(points) - points + innovation.origin) / innovation.scale
         start = self._standard(self._mean(self.y0) + innovation.origin)
         count = quantiles.knot_count(innovation.resolution)
         options = pt.stack(
@@ -88,8 +84,7 @@ class Process:
 
         if not self.martingale:
             return one(e)
-        first, second = one(e), one(-e)
-        return pt.maximum(first, second) + pt.softplus(-pt.abs(first - second)) - np.log(2)
+        return log_add(one(e), one(-e)) - np.log(2)
 
     def log_densities(self, y: Tensor) -> Tensor:
         """Return each value's log-density given those before it."""

@@ -14,7 +14,6 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.basic import Constant, Variable
-from pytensor.graph.traversal import graph_inputs
 from pytensor.graph.utils import MissingInputError
 from pytensor.tensor.basic import infer_static_shape
 from pytensor.tensor.random.utils import normalize_size_param
@@ -154,14 +153,12 @@ class Copula(Distribution):
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
 
-def known_value(x: Tensor) -> np.ndarray | None:
-    """Return the value of a tensor that is computed from constants alone."""
-    x = pt.as_tensor_variable(x)
-    if isinstance(x, Constant):
-        return x.data
-    if all(isinstance(leaf, Constant) for leaf in graph_inputs([x])):
-        return x.eval(mode="FAST_COMPILE")
-    return None
+class Tailored(Copula):
+    """The distribution of a class of random variables that is made for one call."""
+
+    @classmethod
+    def rv_op(cls, *params: Tensor, variable: type[CopulaRV], **kwargs: Any) -> Tensor:
+        return variable.rv_op(*params, **kwargs)
 
 
 def resolve_dimension(d: int | None, shape: Any) -> int | None:

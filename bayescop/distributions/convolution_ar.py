@@ -25,7 +25,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from bayescop.compat import draw
 from bayescop.convolution.process import Process
 from bayescop.distributions.convolution_grid import warn_of_grid
-from bayescop.distributions.convolution_recipe import Formula, Recipe
+from bayescop.distributions.convolution_recipe import Recipe, scalar_formula
 from bayescop.distributions.functions import as_pair
 from bayescop.special.logs import Tensor, as_float, at_most
 
@@ -216,8 +216,8 @@ class ConvolutionAR(Distribution):
             phi = logistic_phi(_scalar("lam", lam), _scalar("mu", mu))
         function = phi if callable(phi) else lambda y: 1.0 if phi is None else phi
         own = list(map(as_float, _innovation_parameters(innovation)))
-        persistence, phi_inputs = Formula.of("phi", function)
-        density, density_inputs = Formula.of(
+        persistence, phi_inputs = scalar_formula("phi", function)
+        density, density_inputs = scalar_formula(
             "innovation", lambda e: pm.logp(innovation, e, warn_rvs=False)
         )
         recipe = Recipe(

@@ -9,8 +9,8 @@ from scipy.special import log_ndtr, ndtr
 from bayescop.distributions.base import as_points
 from bayescop.distributions.convolution_ar import as_process, unpack_process
 from bayescop.distributions.convolution_grid import warn_of_grid
-from bayescop.distributions.functions import as_pair, to_logits, unpack
-from bayescop.families.pair import Pair
+from bayescop.distributions.functions import as_bivariate, to_logits, unpack
+from bayescop.families.bivariate import Bivariate
 from bayescop.special.logs import Tensor, as_float
 from bayescop.special.quadrature import gauss_panels
 from bayescop.special.student import score_logit
@@ -18,7 +18,7 @@ from bayescop.special.student import score_logit
 _REACH = 8.0
 
 
-def _sum_cdf(pair: Pair, given: Tensor, other: Tensor, y: Tensor) -> Tensor:
+def _sum_cdf(pair: Bivariate, given: Tensor, other: Tensor, y: Tensor) -> Tensor:
     """Integrate over the quantiles of `given`, along a new first axis."""
     shares, weights = (x.reshape(-1, *[1] * y.ndim) for x in gauss_panels(1024))
     z = _REACH * (2 * shares - 1)
@@ -45,7 +45,7 @@ def c_convolution(copula: Tensor, first: Tensor, second: Tensor, y: Tensor) -> T
     This is equation 1.1 of Cherubini and Gobbi (2013), on 4,096 nodes. The error is absolute:
     below 1e-9 for smooth margins, and about 1e-6 where a density jumps.
     """
-    pair, (op, params) = as_pair(copula), unpack(copula)
+    pair, (op, params) = as_bivariate(copula), unpack(copula)
     y = as_float(y)
     y = pt.shape_padleft(y, max(y.ndim, copula.ndim - 1, first.ndim, second.ndim) - y.ndim)
     # The integrand is smooth in the margin that is narrower.

@@ -7,13 +7,13 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from bayescop.distributions.base import Copula, CopulaRV, known_value, resolve_dimension
+from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
 from bayescop.distributions.correlation import exchangeable_corr, is_factor
 from bayescop.distributions.pair import PairCopula, pair_rv
-from bayescop.families import integrals
 from bayescop.families.pair import Pair
 from bayescop.families.registry import BY_NAME
 from bayescop.families.studentt import scaled_score, sine_and_level
+from bayescop.special.known import known_value
 from bayescop.special.logs import SATURATION, Tensor, as_float, at_least, at_most
 from bayescop.special.student import log_gamma_curvature, score, score_logit
 
@@ -59,7 +59,7 @@ class MvGaussianRV(CopulaRV):
     def cdf(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
         if cls.dimension(chol) > 2:
             raise NotImplementedError("an elliptical cdf has no closed form beyond 2 variables")
-        return integrals.integrated_cdf(cls.pair(chol, *extra), x[..., 0], x[..., 1])
+        return cls.pair(chol, *extra).cdf(x[..., 0], x[..., 1])
 
     @classmethod
     def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
@@ -91,7 +91,7 @@ class MvGaussianRV(CopulaRV):
 
     @classmethod
     def spearman_rho(cls, *params: Tensor) -> Tensor:
-        return cls._by_pair(integrals.spearman_rho, *params)
+        return cls._by_pair(Pair.spearman_rho, *params)
 
     @classmethod
     def tail_dependence(cls, *params: Tensor) -> Tensor:

@@ -5,12 +5,10 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayescop.distributions.base import CopulaRV, as_points
+from bayescop.families.bivariate import Bivariate
 from bayescop.families.pair import Pair
-from bayescop.special.logs import TINY, Tensor, logit
+from bayescop.special.logs import CERTAIN, TINY, Tensor, logit
 from bayescop.vines import edges
-
-_EDGE_LOGIT = 745.0
-"""Stands for the logit of 0 or 1: it is beyond that of every other double."""
 
 
 def unpack(copula: Tensor, argument: str = "copula") -> tuple[Any, list[Tensor]]:
@@ -23,17 +21,23 @@ def unpack(copula: Tensor, argument: str = "copula") -> tuple[Any, list[Tensor]]
     return op, list(op.dist_params(copula.owner))
 
 
-def as_pair(copula: Tensor, argument: str = "copula") -> Pair:
-    """Return a bivariate copula's formulas."""
+def as_bivariate(copula: Tensor, argument: str = "copula") -> Bivariate:
+    """Return a pair copula's formulas."""
     op, params = unpack(copula, argument)
     if not hasattr(op, "pair") or op.dimension(*params) != 2:
-        raise ValueError(f"{argument} must be a pair copula, of one family and two variables")
+        raise ValueError(f"{argument} must be a pair copula: two variables, and no powers")
     return op.pair(*params)
+
+
+def as_pair(copula: Tensor, argument: str = "copula") -> Pair:
+    if not isinstance(pair := as_bivariate(copula, argument), Pair):
+        raise ValueError(f"{argument} must be a pair copula of one family, not a composed one")
+    return pair
 
 
 def to_logits(u: Tensor) -> Tensor:
     inside = (u > 0) & (u < 1)
-    outside = pt.switch(u <= 0, -_EDGE_LOGIT, pt.switch(u >= 1, _EDGE_LOGIT, u))
+    outside = pt.switch(u <= 0, -CERTAIN, pt.switch(u >= 1, CERTAIN, u))
     return pt.switch(inside, logit(pt.switch(inside, u, 0.5)), outside)
 
 
@@ -65,7 +69,7 @@ def cdf(copula: Tensor, u: Tensor) -> Tensor:
 def _conditional(function: Any, copula: Tensor, u: Tensor, given: int) -> Tensor:
     if given not in (0, 1):
         raise ValueError(f"given must be 0 or 1, not {given!r}")
-    pair, u = as_pair(copula), as_points(u, 2)
+    pair, u = as_bivariate(copula), as_points(u, 2)
     x = to_logits(u)
     result = function(pair.transposed() if given else pair, x[..., given], x[..., 1 - given])
     op, params = unpack(copula)
@@ -74,7 +78,7 @@ def _conditional(function: Any, copula: Tensor, u: Tensor, given: int) -> Tensor
 
 def hfunc(copula: Tensor, u: Tensor, given: int = 0) -> Tensor:
     """Return a pair copula's conditional cdf of the other variable, given ``u[..., given]``."""
-    return _conditional(Pair.hfunc, copula, u, given)
+    return _conditional(lambda pair, x, y: pair.hfunc(x, y), copula, u, given)
 
 
 def hinv(copula: Tensor, u: Tensor, given: int = 0) -> Tensor:

@@ -14,14 +14,14 @@ from bayescop.distributions.base import (
     Copula,
     CopulaRV,
     along_last_axis,
-    known_value,
     resolve_dimension,
 )
 from bayescop.errors import InputError
-from bayescop.families import integrals, registry
+from bayescop.families import registry
 from bayescop.families.generator import Generator
 from bayescop.families.pair import Pair
-from bayescop.special.logs import Tensor, as_float
+from bayescop.special.known import known_value
+from bayescop.special.logs import CERTAIN, Tensor, as_float
 
 _LIMITS = np.array([generator.limit for generator in registry.GENERATORS])
 _MOST_CORNER_VARIABLES = 12
@@ -59,7 +59,7 @@ def survival_cdf(x: Tensor, cdf: Callable[[Tensor], Tensor]) -> Tensor:
             f"a survival copula's cdf has 2^d terms, so d is at most {_MOST_CORNER_VARIABLES}"
         )
     corners = np.indices((2,) * d).reshape(d, -1).T.reshape(-1, *[1] * (x.ndim - 1), d)
-    terms = cdf(pt.switch(corners, -x, np.float64(745))) * (-1.0) ** corners.sum(axis=-1)
+    terms = cdf(pt.switch(corners, -x, CERTAIN)) * (-1.0) ** corners.sum(axis=-1)
     return pt.maximum(terms.sum(axis=0), 0.0)
 
 
@@ -139,7 +139,7 @@ class HACRV(CopulaRV):
 
     @classmethod
     def spearman_rho(cls, code: Tensor, parents: Tensor, theta: Tensor) -> Tensor:
-        return cls._measure(integrals.spearman_rho, code, theta)
+        return cls._measure(Pair.spearman_rho, code, theta)
 
     @classmethod
     def tail_dependence(cls, code: Tensor, parents: Tensor, theta: Tensor) -> Tensor:

@@ -12,11 +12,12 @@ from bayescop.archimedean.levy import LevyCopula
 from bayescop.archimedean.subordinators import KINDS, StableSubordinator, Subordinator
 from bayescop.archimedean.tree import ROOT, Tree, to_parents
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, CopulaRV, known_value, resolve_dimension
+from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
 from bayescop.distributions.hac import orientation, survival_cdf, theta_from_tau
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.special.frailty import COMPOUND_POISSON
+from bayescop.special.known import known_value
 from bayescop.special.logs import Tensor, as_float
 
 _WIDTH = max(len(fields(kind)) for kind in KINDS)

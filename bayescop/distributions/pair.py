@@ -6,13 +6,16 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, CopulaRV, known_value
-from bayescop.families import integrals
+from bayescop.distributions.base import Copula, CopulaRV
 from bayescop.families.base import Family
+from bayescop.families.bivariate import Bivariate
 from bayescop.families.pair import Pair
-from bayescop.families.registry import BY_NAME, FAMILIES
+from bayescop.families.registry import BY_NAME
 from bayescop.special.logs import Tensor, as_float
 from bayescop.vines import edges
+
+BY_FAMILY: dict[str, type["PairCopula"]] = {}
+"""Each family's distribution, by the family's name."""
 
 
 class PairRV(CopulaRV):
@@ -21,7 +24,7 @@ class PairRV(CopulaRV):
     family: Family
 
     @classmethod
-    def pair(cls, *params: Tensor) -> Pair:
+    def pair(cls, *params: Tensor) -> Bivariate:
         return Pair.from_parameter(cls.family, params[-1], *params[:-1])
 
     @classmethod
@@ -30,7 +33,7 @@ class PairRV(CopulaRV):
 
     @classmethod
     def valid(cls, *params: Tensor) -> Tensor:
-        return cls.family.valid(*cls.pair(*params).params)
+        return cls.pair(*params).valid()
 
     @classmethod
     def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
@@ -38,19 +41,11 @@ class PairRV(CopulaRV):
 
     @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
-        if cls.family not in FAMILIES:
-            return super().sample(rng, size, *params)
-        rng, independent = draw(pt.random.logistic, size=(*size, 2), rng=rng)
-        return rng, edges.invert_by_kernel(cls.pair(*params), independent)
+        return draw_pair(cls.pair(*params), rng, size)
 
     @classmethod
     def cdf(cls, x: Tensor, *params: Tensor) -> Tensor:
-        pair = cls.pair(*params)
-        rotation = known_value(pair.rotation)
-        if cls.family.cdf is not None and rotation is not None and not rotation.any():
-            return cls.family.cdf(x[..., 0], x[..., 1], *pair.params)
-        # Rotating a closed form subtracts nearly equal numbers in the corner that matters.
-        return integrals.integrated_cdf(pair, x[..., 0], x[..., 1])
+        return cls.pair(*params).cdf(x[..., 0], x[..., 1])
 
     @classmethod
     def rosenblatt(cls, x: Tensor, *params: Tensor) -> Tensor:
@@ -66,11 +61,20 @@ class PairRV(CopulaRV):
 
     @classmethod
     def spearman_rho(cls, *params: Tensor) -> Tensor:
-        return integrals.spearman_rho(cls.pair(*params))
+        return cls.pair(*params).spearman_rho()
 
     @classmethod
     def tail_dependence(cls, *params: Tensor) -> Tensor:
         return cls.pair(*params).tail_dependence()
+
+
+def draw_pair(pair: Bivariate, rng: Any, size: Tensor) -> tuple[Any, Tensor]:
+    """Return the next generator, and logits from a `Pair`."""
+    assert isinstance(pair, Pair)
+    rng, w = draw(pt.random.logistic, size=(*size, 2), rng=rng)
+    if pair.family.signed:
+        return rng, _beside(w[..., 0], pair.hinv(w[..., 0], w[..., 1]))
+    return rng, edges.invert_by_kernel(pair, w)
 
 
 def _beside(first: Tensor, second: Tensor) -> Tensor:
@@ -96,6 +100,11 @@ def pair_rv(title: str, module: str) -> type[PairRV]:
 class PairCopula(Copula):
     """A distribution whose `rv_type` is a `PairRV`."""
 
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if cls.rv_type is not None:
+            BY_FAMILY[cls.rv_type.family.name] = cls
+
     @classmethod
     def _check(cls, own: Tensor, tau: Tensor, rotation: int) -> None:
         if (own is None) == (tau is None):
@@ -108,13 +117,15 @@ class PairCopula(Copula):
     def _dist(
         cls, own: Tensor, tau: Tensor, *extra: Tensor, rotation: int = 0, **kwargs: Any
     ) -> Tensor:
+        """With `tau`, the `extra` parameters are the shapes of a row."""
         cls._check(own, tau, rotation)
         family = cls.rv_type.family
         if tau is not None:
             tau, (lowest, highest) = as_float(tau), family.tau_range
             size = pt.abs(tau) if rotation % 180 else tau
             reached = (size > lowest) & (size < highest)
-            pair = Pair.from_tau(family, rotation, tau)
-            own, rotation = pt.switch(reached, pair.params[0], np.nan), pair.rotation
+            pair = edges.from_row(family, rotation, tau, *extra)
+            (own, *rest), rotation = pair.unrotated, pair.rotation
+            own, extra = pt.switch(reached, own, np.nan), tuple(rest)
         params = [as_float(own), *map(as_float, extra), pt.as_tensor(rotation).astype("int64")]
         return super().dist(params, **kwargs)

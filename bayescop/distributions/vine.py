@@ -11,12 +11,13 @@ from bayescop.distributions.base import (
     Copula,
     CopulaRV,
     along_last_axis,
-    known_value,
     resolve_dimension,
 )
-from bayescop.distributions.functions import as_pair
-from bayescop.families import integrals, registry
+from bayescop.distributions.functions import as_bivariate
+from bayescop.distributions.general_vine import general_vine
+from bayescop.families import registry
 from bayescop.families.pair import Pair
+from bayescop.special.known import known_value
 from bayescop.special.logs import Tensor, as_float
 from bayescop.vines import edges, ops
 from bayescop.vines.plan import to_plan
@@ -27,7 +28,7 @@ class VineRV(CopulaRV):
     """Its parameters are the plan, a family code per edge, and a row of parameters per edge."""
 
     name = "vine"
-    domain = "on every edge: a listed family, -1 < tau < 1, and 0 < nu < inf for studentt"
+    domain = "on every edge: a listed family, tau in its range, nu above 0, and shapes from 0 to 1"
     extended_signature = "[rng],[size],(k,w),(e),(e,p)->[rng],(d)"
     _print_name = ("Vine", "\\operatorname{Vine}")
 
@@ -53,11 +54,12 @@ class VineRV(CopulaRV):
 
     @classmethod
     def kendall_tau(cls, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
-        return _per_edge(Pair.tau, codes, params)
+        tau = pt.switch(codes % 2, -pt.abs(params[..., 0]), params[..., 0])
+        return pt.switch(codes < 4, 0.0, tau)
 
     @classmethod
     def spearman_rho(cls, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
-        return _per_edge(integrals.spearman_rho, codes, params)
+        return _per_edge(Pair.spearman_rho, codes, params)
 
     @classmethod
     def tail_dependence(cls, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:
@@ -78,7 +80,7 @@ def _per_edge(
     for index, family in enumerate(registry.FAMILIES):
         if registry.columns(family) and (known is None or index in known // 4):
             chosen = pt.eq(codes // 4, index)
-            own = pt.switch(chosen[..., None], params, 0.5)
+            own = pt.switch(chosen[..., None], params, 0.125)
             value = measure(edges.from_edge(family, codes, own))
             result = pt.switch(pt.shape_padright(chosen, core_ndim), value, result)
     return result
@@ -101,11 +103,15 @@ class Vine(Copula):
     tau : tensor_like of float, shape (..., edges), optional
         Kendall's tau of each pair copula. Leading axes give one vine per row.
     nu : tensor_like of float, shape (..., edges), optional
-        Degrees of freedom. Only Student t edges read their entry.
+        Degrees of freedom. Only Student t and TEV edges read their entry.
+    form, asymmetry : tensor_like of float, shape (..., edges), optional
+        From 0 to 1: what tau leaves open in the BB families, which read the first, and in Tawn's.
     choice : tensor_like of int, shape (..., edges), optional
         Each edge's position in `families`. `FamilyStep` samples it.
-    pairs : sequence of bivariate ``.dist()``, optional
-        One pair copula per edge, in place of all the above but `structure`.
+    pairs : sequence, optional
+        One pair copula's ``.dist()`` per edge, in place of all the above but `structure`. An edge
+        that is not simplified has a function that returns it, with an argument for each of the
+        edge's conditioning variables, on the copula scale.
 
     Examples
     --------
@@ -145,22 +151,17 @@ class Vine(Copula):
         if count == 0:
             codes, params = _from_names([], None, dict.fromkeys(given), count)
         elif pairs is not None:
-            codes, params = _from_pairs(pairs)
+            fixed = [as_bivariate(c, f"pairs[{e}]") for e, c in enumerate(pairs) if not callable(c)]
+            if len(fixed) < count or not all(map(edges.has_kernel, fixed)):
+                return general_vine(structure, pairs, **kwargs)
+            for copula in pairs:
+                check_dist_not_registered(copula)
+            codes, params = edges.to_edges(fixed)
         elif families is not None:
             codes, params = _from_names(families, choice, given, count)
         else:
             raise ValueError("Vine needs families or pairs")
         return super().dist([to_plan(structure), codes, params], **kwargs)
-
-
-def _from_pairs(pairs: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
-    codes, rows = zip(
-        *(edges.to_edge(as_pair(c, f"pairs[{e}]")) for e, c in enumerate(pairs)), strict=True
-    )
-    for copula in pairs:
-        check_dist_not_registered(copula)
-    stacked = pt.stack(pt.broadcast_arrays(*codes), axis=-1).astype("int64")
-    return stacked, pt.stack(pt.broadcast_arrays(*rows), axis=-2)
 
 
 def _from_names(

@@ -6,9 +6,9 @@ import numpy as np
 import pytensor
 from pymc.pytensorf import rvs_in_graph
 
-from bayescop.distributions import archimedean, elliptical
 from bayescop.distributions.functions import as_pair, unpack
 from bayescop.distributions.independence import Independence
+from bayescop.distributions.pair import BY_FAMILY
 from bayescop.distributions.vine import Vine, VineRV
 from bayescop.families import registry
 from bayescop.families.pair import Pair
@@ -18,7 +18,6 @@ from bayescop.vines.plan import from_plan
 from bayescop.vines.structure import VineStructure
 
 _THEIR_NAMES = {"independence": "indep", "studentt": "student"}
-_TRANSPOSED = {90: 270, 270: 90}
 
 
 def _pyvinecopulib() -> Any:
@@ -31,50 +30,53 @@ def _pyvinecopulib() -> Any:
     return pyvinecopulib
 
 
-def _family_code(bicop: Any, place: str) -> int:
+def _read(bicop: Any, place: str) -> tuple[int, np.ndarray]:
+    """Return the code and the parameters, in the family's order."""
     if set(bicop.var_types) != {"c"}:
         raise ValueError(f"{place} has a discrete variable, which cannot be converted")
     try:
-        return registry.encode(f"{bicop.family.name}{bicop.rotation or ''}")
+        code = registry.encode(f"{bicop.family.name}{bicop.rotation or ''}")
     except ValueError:
         raise ValueError(
             f"{place} has the family {bicop.family.name}, which bayescop lacks"
         ) from None
+    params = bicop.parameters.ravel()
+    if bicop.family.name == "tawn":
+        return code if params.all() else 0, np.roll(params, 1)
+    return code, params
 
 
 def from_pyvinecopulib(obj: Any) -> Tensor:
     """Return the ``.dist()`` of a pyvinecopulib ``Bicop`` or ``Vinecop``."""
     pv = _pyvinecopulib()
     if isinstance(obj, pv.Bicop):
-        family, rotation = registry.decode(_family_code(obj, "this Bicop"))
-        if family.name == "independence":
-            return Independence.dist()
-        classes = {
-            name.lower(): value for name, value in (vars(archimedean) | vars(elliptical)).items()
-        }
-        return classes[family.name].dist(*obj.parameters.ravel(), rotation=rotation)
+        code, own = _read(obj, "this Bicop")
+        family, rotation = registry.decode(code)
+        return BY_FAMILY[family.name].dist(*own, rotation=rotation) if code else Independence.dist()
     if not isinstance(obj, pv.Vinecop):
         raise TypeError(f"expected a pyvinecopulib Bicop or Vinecop, not {type(obj).__name__}")
 
     bicops = [bicop for tree in obj.pair_copulas for bicop in tree]
     structure = VineStructure.from_matrix(obj.matrix).truncate(len(obj.pair_copulas))
     places = (f"edge {edge.label()}" for edge in structure.edges)
-    codes = np.array([_family_code(b, place) for b, place in zip(bicops, places, strict=True)], int)
+    read = [_read(bicop, place) for bicop, place in zip(bicops, places, strict=True)]
+    codes = np.array([code for code, _ in read], dtype=int)
     params = np.zeros((len(bicops), len(registry.PARAMETERS)))
     for index in np.unique(codes // 4):
         family, members = registry.FAMILIES[index], np.flatnonzero(codes // 4 == index)
         if columns := registry.columns(family):
-            own = np.array([bicops[e].parameters.ravel() for e in members])
-            tau = Pair.from_parameter(family, 90 * (codes[members] % 4), as_float(own[:, 0])).tau()
-            own[:, 0] = tau.eval(mode="FAST_COMPILE")
-            params[np.ix_(members, columns)] = own
+            own = map(as_float, np.array([read[e][1] for e in members]).T)
+            pair = Pair.from_parameter(family, 90 * (codes[members] % 4), *own)
+            row = [pair.tau(), *family.to_row(*pair.unrotated)[1:]]
+            params[np.ix_(members, columns)] = np.transpose(_values(row))
     named: dict[str, Any] = dict(zip(registry.PARAMETERS, params.T, strict=True))
     return Vine.dist(structure, [registry.label(code) for code in codes], **named)
 
 
 def _values(tensors: list[Tensor]) -> list[np.ndarray]:
     tensors = [as_float(x) for x in tensors]
-    return pytensor.function([], tensors, mode="FAST_COMPILE")()
+    with np.errstate(all="ignore"):
+        return pytensor.function([], tensors, mode="FAST_COMPILE")()
 
 
 def _bicop(name: str, rotation: float, params: list[Any]) -> Any:
@@ -83,7 +85,9 @@ def _bicop(name: str, rotation: float, params: list[Any]) -> Any:
         return pv.Bicop()
     if registry.BY_NAME[name].symmetric:
         params, rotation = [params[0] * (-1 if rotation % 180 else 1), *params[1:]], 0
-    family = getattr(pv.BicopFamily, _THEIR_NAMES.get(name, name))
+    if (family := getattr(pv.BicopFamily, _THEIR_NAMES.get(name, name), None)) is None:
+        raise ValueError(f"pyvinecopulib lacks the family {name}")
+    params = [*params[1:], params[0]] if name == "tawn" else params
     # Its bounds exclude Clayton's independence limit.
     if name == "clayton" and params[0] == 0:
         return pv.Bicop()
@@ -109,7 +113,7 @@ def to_pyvinecopulib(copula: Tensor) -> Any:
         return pv.Vinecop.from_dimension(d)
     if not isinstance(op, VineRV):
         pair = as_pair(copula)
-        rotation, *own = _values([pair.rotation, *pair.params])
+        rotation, *own = _values([pair.rotation, *pair.unrotated])
         return _bicop(pair.family.name, float(rotation), [float(x) for x in own])
 
     plan, codes, rows = _values(params)
@@ -118,11 +122,11 @@ def to_pyvinecopulib(copula: Tensor) -> Any:
     for index in np.unique(codes // 4):
         family, members = registry.FAMILIES[index], np.flatnonzero(codes // 4 == index)
         pair = edges.from_edge(family, codes[members], as_float(rows[members]))
-        for e, rotation, *own in zip(members, *_values([pair.rotation, *pair.params]), strict=True):
-            edge = structure.edges[e]
+        both = [np.array(_values([p.rotation, *p.unrotated])) for p in (pair, pair.transposed())]
+        for k, edge in enumerate(structure.edges[e] for e in members):
             first, second = map(structure.order.index, edge[:2])
             # Its pair copulas take the later variable of the sampling order first.
-            rotation = rotation if first > second else _TRANSPOSED.get(rotation, rotation)
+            rotation, *own = both[first < second][:, k]
             trees[edge.tree - 1][d - 1 - max(first, second)] = _bicop(family.name, rotation, own)
     return pv.Vinecop.from_structure(
         matrix=structure.to_matrix().astype(np.uint64), pair_copulas=trees

@@ -1,5 +1,6 @@
 """The Ali-Mikhail-Haq copula, C(u, v) = u v / (1 - theta (1 - u)(1 - v))."""
 
+from abc import abstractmethod
 from functools import cache
 
 import numpy as np
@@ -23,17 +24,35 @@ def _denominator(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
     return either + (1 - theta) * pt.sigmoid(-x) * pt.sigmoid(-y)
 
 
-def _odds_terms(x: Tensor, theta: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Return (a, b, c) such that h / (1 - h) = w (w + a) / (b w + c) in the odds w of v."""
-    u, rest = pt.sigmoid(x), pt.sigmoid(-x)
-    at_zero = u + (1 - theta) * rest
-    return 1 - theta, (1 + theta) * u + (1 - theta) * rest, pt.square(at_zero)
+class QuadraticOdds(Family):
+    """A family whose h / (1 - h) is w (w + a) / (b w + c) in the odds w of v."""
+
+    @abstractmethod
+    def odds_terms(self, x: Tensor, theta: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """Return (a, b, c)."""
+
+    def hfunc(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
+        (a, b, c), v, rest = self.odds_terms(x, theta), pt.sigmoid(y), pt.sigmoid(-y)
+        return y + pt.log(v + a * rest) - pt.log(b * v + c * rest)
+
+    def hinv(self, x: Tensor, p: Tensor, theta: Tensor) -> Tensor:
+        (a, b, c), share, rest = self.odds_terms(x, theta), pt.sigmoid(p), pt.sigmoid(-p)
+        middle = b * share - a * rest
+        root = pt.abs(middle) + pt.sqrt(pt.square(middle) + 4 * c * share * rest)
+        return pt.switch(
+            middle > 0, pt.log(root / 2) + pt.softplus(p), pt.log(2 * c / root) - pt.softplus(-p)
+        )
 
 
-class AMH(Family):
+class AMH(QuadraticOdds):
     name = "amh"
     domain = "-1 <= theta < 1"
     tau_range, signed = (_SMALLEST_TAU, 1 / 3), True
+
+    def odds_terms(self, x: Tensor, theta: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        u, rest = pt.sigmoid(x), pt.sigmoid(-x)
+        at_zero = u + (1 - theta) * rest
+        return 1 - theta, (1 + theta) * u + (1 - theta) * rest, pt.square(at_zero)
 
     def log_density(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
         # The numerator is bilinear in (u, v), and its values at the corners are not negative.
@@ -41,18 +60,6 @@ class AMH(Family):
         mixed = u * below_v + below_u * v + (1 - theta) * below_u * below_v
         numerator = (1 + theta) * u * v + (1 - theta) * mixed
         return pt.log(numerator) - 3 * pt.log(_denominator(x, y, theta))
-
-    def hfunc(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-        (a, b, c), v, rest = _odds_terms(x, theta), pt.sigmoid(y), pt.sigmoid(-y)
-        return y + pt.log(v + a * rest) - pt.log(b * v + c * rest)
-
-    def hinv(self, x: Tensor, p: Tensor, theta: Tensor) -> Tensor:
-        (a, b, c), share, rest = _odds_terms(x, theta), pt.sigmoid(p), pt.sigmoid(-p)
-        middle = b * share - a * rest
-        root = pt.abs(middle) + pt.sqrt(pt.square(middle) + 4 * c * share * rest)
-        return pt.switch(
-            middle > 0, pt.log(root / 2) + pt.softplus(p), pt.log(2 * c / root) - pt.softplus(-p)
-        )
 
     def cdf(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
         return pt.sigmoid(x) * pt.sigmoid(y) / _denominator(x, y, theta)

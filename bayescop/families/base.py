@@ -2,17 +2,27 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
 
 from bayescop.special.logs import Tensor
 
+Tensors = tuple[Tensor, ...]
+POSITIVE = (float(np.finfo(float).tiny), float(np.finfo(float).max))
+SHARE, POSITIVE_SHARE = (0.0, 1.0), (POSITIVE[0], 1.0)
+
 
 class Family(ABC):
-    """An exchangeable pair copula with non-negative dependence, as PyTensor formulas.
+    """A pair copula with non-negative dependence, as PyTensor formulas.
 
     Arguments `x` and `y` are the logits of u and v, and probabilities come back as logits too.
     Formulas take the dependence parameter and then the `extra` ones. They must be elementwise
     and have finite gradients for all finite logits, at independence too. Rotation, negative
     dependence, support checks, kernels and samplers are derived from them.
+
+    On a vine's edge the parameters are a *row*: Kendall's tau, and then `shapes` that may take
+    any valid value at any tau.
     """
 
     name: str
@@ -21,7 +31,8 @@ class Family(ABC):
     domain: str
     """The valid parameters, as error messages show them."""
     extra: tuple[str, ...] = ()
-    """Parameters that Kendall's tau does not determine."""
+    shapes: ClassVar[dict[str, tuple[float, float]]] = {}
+    """As many as `extra`, each with its smallest and largest value."""
     symmetric: bool = False
     """Whether negating the parameter flips one argument, so that rotations add nothing."""
     tau_range: tuple[float, float] = (-1.0, 1.0)
@@ -33,6 +44,13 @@ class Family(ABC):
     """``hinv(x, p, ...)``: the `y` at which `hfunc` is `p`. Without it, `hfunc` is solved."""
     cdf: Callable[..., Tensor] | None = None
     """``cdf(x, y, ...)``, as a plain probability. Without it, `hfunc` is integrated."""
+    ridge: Callable[..., Tensor] | None = None
+    """``ridge(y, ...)``: the `x` near which strong dependence gathers, if that is not `y`."""
+    spearman_rho: Callable[..., Tensor] | None = None
+    """Without it, `hfunc` is integrated over the square."""
+    to_tau: Callable[[Tensor], Tensor]
+    from_tau: Callable[[Tensor], Tensor]
+    """Where the dependence parameter alone sets tau; other families override the row's maps."""
 
     @abstractmethod
     def log_density(self, x: Tensor, y: Tensor, /, *params: Tensor) -> Tensor:
@@ -46,13 +64,20 @@ class Family(ABC):
     def valid(self, *params: Tensor) -> Tensor:
         """Return whether the parameters are in the domain."""
 
-    @abstractmethod
-    def to_tau(self, parameter: Tensor, /) -> Tensor:
-        """Return Kendall's tau."""
+    def to_row(self, *params: Tensor) -> Tensors:
+        return self.to_tau(params[0]), *params[1:]
 
-    @abstractmethod
-    def from_tau(self, tau: Tensor, /) -> Tensor:
-        """Return the dependence parameter for a Kendall's tau in [0, 1)."""
+    def from_row(self, *row: Tensor) -> Tensors:
+        """Return the parameters of a row whose tau is in [0, 1)."""
+        return self.from_tau(row[0]), *row[1:]
+
+    def printed(self, first: Tensor) -> Tensor:
+        """Return the dependence parameter as users give it, where the formulas take another."""
+        return first
+
+    def transposed(self, *params: Tensor) -> Tensors:
+        """Return the parameters of the copula of (V, U)."""
+        return params
 
     def tails(self, *params: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return the tail dependence in the lower, the upper and each of the other two corners."""

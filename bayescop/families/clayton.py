@@ -20,7 +20,7 @@ from bayescop.special.logs import (
 )
 
 
-def _log_ratio(x: Tensor, y: Tensor, theta: Tensor) -> tuple[Tensor, Tensor]:
+def log_ratio(x: Tensor, y: Tensor, theta: Tensor) -> tuple[Tensor, Tensor]:
     """Return log(u / C) = log(1 + exp(-theta a) expm1(theta b)) / theta, with its shift."""
     a, (b, shift) = neglog(x)[0], neglog(y)
     return scaled_log1p(theta, b * expm1_ratio(theta * b), theta * (b - a) + shift)
@@ -32,10 +32,10 @@ class Clayton(Family):
 
     def log_density(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
         a, b = neglog(x)[0], neglog(y)[0]
-        return pt.log1p(theta) + b + theta * (b - a) - (1 + 2 * theta) * _log_ratio(x, y, theta)[0]
+        return pt.log1p(theta) + b + theta * (b - a) - (1 + 2 * theta) * log_ratio(x, y, theta)[0]
 
     def hfunc(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-        ratio, shift = _log_ratio(x, y, theta)
+        ratio, shift = log_ratio(x, y, theta)
         return logit_from_neglog((1 + theta) * ratio, shift)
 
     def hinv(self, x: Tensor, p: Tensor, theta: Tensor) -> Tensor:
@@ -46,7 +46,7 @@ class Clayton(Family):
         return logit_from_neglog(*scaled_log1p(theta, 1.0, exponent))
 
     def cdf(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-        return pt.sigmoid(x) * pt.exp(-_log_ratio(x, y, theta)[0])
+        return pt.sigmoid(x) * pt.exp(-log_ratio(x, y, theta)[0])
 
     def valid(self, theta: Tensor) -> Tensor:
         return (theta >= 0) & (theta < np.inf)

@@ -55,7 +55,7 @@ class InverseGaussian(Family):
         a, (w, shift) = neglog(x)[0], neglog(p)
         slope = theta / (1 + theta * a)
         # The error is convex in log(excess), and each of its terms alone bounds the root above.
-        start = pt.minimum(w, pt.expm1(at_most(w, SATURATION)) / (slope + 1e-100))
+        start = at_most(w, pt.expm1(at_most(w, SATURATION)) / (slope + 1e-100))
         excess = pt.exp(newton(lambda e: _neglog_h(a, pt.exp(e), theta) - w, pt.log(start), 6))
         twice_t = excess * (2 + theta * (2 * a + excess))
         return logit_from_neglog(twice_t / (1 + pt.sqrt(1 + theta * twice_t)), shift)

@@ -23,6 +23,7 @@ from bayescop.special.logs import (
     log_neglog,
     logit_from_log_neglog,
     logit_from_neglog,
+    logit_power,
     neglog,
 )
 
@@ -106,7 +107,7 @@ def _series() -> tuple[ChebyshevSeries, ChebyshevSeries]:
 
 def _survival_power(x: Tensor, log_power: Tensor) -> Tensor:
     """Return the logit of 1 - (1 - u)^power."""
-    return -logit_from_log_neglog(log_power + log_neglog(-x))
+    return -logit_power(-x, log_power)
 
 
 class JoeGenerator(Generator):

@@ -3,18 +3,30 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from bayescop.errors import InputError
 from bayescop.families.amh import AMH, AMHGenerator
 from bayescop.families.base import Family
+from bayescop.families.bb1 import BB1
+from bayescop.families.bb6 import BB6
+from bayescop.families.bb7 import BB7
+from bayescop.families.bb8 import BB8
 from bayescop.families.clayton import Clayton, ClaytonGenerator
+from bayescop.families.fgm import FGM
 from bayescop.families.frank import Frank, FrankGenerator
+from bayescop.families.galambos import Galambos
 from bayescop.families.gaussian import Gaussian
 from bayescop.families.generator import Generator
 from bayescop.families.gumbel import Gumbel, GumbelGenerator
+from bayescop.families.husler_reiss import HuslerReiss
 from bayescop.families.independence import Independence
 from bayescop.families.inverse_gaussian import InverseGaussian, InverseGaussianGenerator
 from bayescop.families.joe import Joe, JoeGenerator
+from bayescop.families.plackett import Plackett
 from bayescop.families.studentt import StudentT
+from bayescop.families.tawn import Tawn
+from bayescop.families.tev import TEV
 
 FAMILIES: tuple[Family, ...] = (
     Independence(),
@@ -24,9 +36,19 @@ FAMILIES: tuple[Family, ...] = (
     Gumbel(),
     Frank(),
     Joe(),
+    AMH(),
+    InverseGaussian(),
+    BB1(),
+    BB6(),
+    BB7(),
+    BB8(),
+    Tawn(),
+    Galambos(),
+    HuslerReiss(),
+    TEV(),
+    Plackett(),
+    FGM(),
 )
-"""The families of a vine's edges. Each reaches every tau between -1 and 1."""
-PAIR_FAMILIES: tuple[Family, ...] = (*FAMILIES, AMH(), InverseGaussian())
 GENERATORS: tuple[Generator, ...] = (
     ClaytonGenerator(),
     GumbelGenerator(),
@@ -35,8 +57,8 @@ GENERATORS: tuple[Generator, ...] = (
     AMHGenerator(),
     InverseGaussianGenerator(),
 )
-BY_NAME = {family.name: family for family in PAIR_FAMILIES}
-PARAMETERS = ("tau", *dict.fromkeys(name for family in FAMILIES for name in family.extra))
+BY_NAME = {family.name: family for family in FAMILIES}
+PARAMETERS = ("tau", *dict.fromkeys(name for family in FAMILIES for name in family.shapes))
 """The columns of a vine's parameter matrix. An edge ignores those its family lacks."""
 
 _ALIASES = {"indep": "independence", "normal": "gaussian", "t": "studentt", "student": "studentt"}
@@ -45,7 +67,9 @@ _ALIASES = {"indep": "independence", "normal": "gaussian", "t": "studentt", "stu
 def encode(name: str, among: Sequence[Family] = FAMILIES) -> int:
     """Return 4 * (the family's position) + quarter turns, for a name such as ``"gumbel180"``."""
     names = [family.name for family in among]
-    match = re.fullmatch(r"(.*?)(90|180|270)?", re.sub(r"[\s_-]", "", str(name).lower()))
+    match = re.fullmatch(
+        r"(.*?)(90|180|270)?", re.sub(r"[\s_-]", "", str(name).lower().replace("ü", "u"))
+    )
     assert match is not None
     base = _ALIASES.get(match[1], match[1])
     if base not in names:
@@ -72,7 +96,7 @@ def generator_label(code: int) -> str:
 
 def decode(code: int) -> tuple[Family, int]:
     """Return the family and the rotation in degrees."""
-    return PAIR_FAMILIES[code // 4], 90 * (int(code) % 4)
+    return FAMILIES[code // 4], 90 * (int(code) % 4)
 
 
 def label(code: int) -> str:
@@ -85,4 +109,28 @@ def columns(family: Family) -> list[int]:
     """Return the columns of a parameter matrix that the family reads."""
     if isinstance(family, Independence):
         return []
-    return [PARAMETERS.index(name) for name in ("tau", *family.extra)]
+    return [PARAMETERS.index(name) for name in ("tau", *family.shapes)]
+
+
+def _bounds(code: int) -> list[tuple[float, float]]:
+    family, rotation = decode(code)
+    lowest, highest = family.tau_range
+    # Only a family with a narrow range reaches its ends, and then perhaps a rounding beyond.
+    slack = 1 - 2e-16 if highest == 1 else 1 + 1e-14
+    tau = slack * (-highest if rotation % 180 else lowest), slack * highest
+    used = {"tau": tau, **family.shapes} if columns(family) else {}
+    return [used.get(name, (-np.inf, np.inf)) for name in PARAMETERS]
+
+
+BOUNDS = np.array([_bounds(code) for code in range(4 * len(FAMILIES))])
+"""By code and column, the smallest and the largest value."""
+TAU_SCALES = np.array([np.abs(family.tau_range) for family in FAMILIES]).repeat(4, axis=0)
+"""By code, the factors from a negative and from a positive share of the range to tau."""
+TAU_SCALES[1::2, 0] = TAU_SCALES[1::2, 1]
+
+
+def scaled(codes: np.ndarray | int, shares: np.ndarray) -> np.ndarray:
+    """Return rows of parameters, from rows whose tau is a share of the family's range."""
+    rows = shares.copy()
+    rows[..., 0] *= TAU_SCALES[codes, (shares[..., 0] > 0).astype(int)]
+    return rows

@@ -6,6 +6,7 @@ t / sqrt(nu) as ``sine * exp(level)``, with level = log(1 + t^2 / nu) / 2 and |s
 
 import pytensor.tensor as pt
 
+from bayescop.families.base import POSITIVE
 from bayescop.families.gaussian import Elliptical, residual_scale
 from bayescop.special.logs import (
     SATURATION,
@@ -33,7 +34,7 @@ def scaled_score(ratio: Tensor, excess: Tensor) -> Tensor:
 class StudentT(Elliptical):
     name = "studentt"
     domain = "-1 < rho < 1, 0 < nu < inf"
-    extra = ("nu",)
+    extra, shapes = ("nu",), {"nu": POSITIVE}
 
     def _residual(self, x: Tensor, y: Tensor, rho: Tensor, nu: Tensor) -> Tensor:
         """Return the scaled score of V given U, which is t with nu + 1 degrees of freedom."""

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import rvs_in_graph
@@ -85,6 +87,10 @@ class Prior:
         size = tuple(model.dim_lengths[dim] for dim in dims)
         return model.register_rv(self.dist(size or None), name, dims=dims or None, **options)
 
+    def tabulated(self, places: np.ndarray) -> np.ndarray:
+        """Return the values and the log-densities at these places on the sampler's scale."""
+        return _tabulated(self, places.tobytes())
+
     def admit(self, values: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Return starting `values`, which suit the default prior, moved into this support."""
         if self in DEFAULTS.values():
@@ -93,6 +99,17 @@ class Prior:
         if inside.all():
             return values
         return np.where(inside, values, pm.draw(self.dist(values.shape), random_seed=rng))
+
+
+@cache
+def _tabulated(prior: Prior, grid: bytes) -> np.ndarray:
+    places = np.frombuffer(grid)
+    with pm.Model(coords={"place": range(places.size)}, model=None) as model:
+        variable = prior.register("x", "place")
+    graphs = [*model.replace_rvs_by_values([variable]), *model.logp(sum=False)]
+    with np.errstate(all="ignore"):
+        table = np.array(pytensor.function(model.value_vars, graphs, mode="FAST_COMPILE")(places))
+    return np.nan_to_num(table, nan=-1e9, posinf=-1e9, neginf=-1e9)
 
 
 def _value(x: Tensor) -> np.ndarray:
@@ -122,10 +139,12 @@ class _SoftFloor(Transform):
 DEFAULTS = {
     "tau": Prior("Uniform", (-1.0, 1.0)),
     "nu": Prior("Gamma", (2.0, _NU_SCALE), (_NU_FLOOR, None)),
+    **dict.fromkeys(("form", "asymmetry"), Prior("Uniform", (0.0, 1.0))),
     "spread": Prior("HalfNormal", (0.0, 0.5)),
 }
 DOMAINS: dict[str, tuple[float | None, float | None]] = {
     "tau": (-1.0, 1.0),
+    **dict.fromkeys(("form", "asymmetry"), (0.0, 1.0)),
     **dict.fromkeys(("nu", "innovation_nu", "spread", "sigma"), (0.0, None)),
     **dict.fromkeys(("lam", "mu", "phi"), (None, None)),
 }

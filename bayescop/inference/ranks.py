@@ -48,13 +48,13 @@ class RankOrder(Transform):
             self._members[k, : len(rows)] = rows * d + j
         cells = ends.copy()
         cells[tied] = shapes.size + np.arange(tied.sum())
-        self._layout, self._tied = (shapes, ends[tied], cells), np.nonzero(tied)
+        self.layout, self._tied = (shapes, ends[tied], cells), np.nonzero(tied)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return SpacedPoints()(value, *self._layout)[0]
+        return SpacedPoints()(value, *self.layout)[0]
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        shapes, inside, _ = self._layout
+        shapes, inside, _ = self.layout
         d = len(shapes)
         lines = pt.concatenate([value.ravel(), np.ones(1)])[self._members]
         ordered = pt.concatenate([pt.zeros((d, 1)), pt.sort(lines, axis=1), pt.ones((d, 1))], 1)
@@ -66,8 +66,8 @@ class RankOrder(Transform):
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         # PyMC adds this to a log-density per row.
-        rows = len(self._layout[2])
-        return pt.alloc(SpacedPoints()(value, *self._layout)[1][0] / rows, rows)
+        rows = len(self.layout[2])
+        return pt.alloc(SpacedPoints()(value, *self.layout)[1][0] / rows, rows)
 
 
 def _lay_out(column: np.ndarray) -> tuple[list[int], list[tuple[int, int]], np.ndarray, np.ndarray]:

@@ -11,7 +11,6 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
-from bayescop.distributions import archimedean, elliptical
 from bayescop.distributions.convolution_ar import (
     ConvolutionAR,
     as_process,
@@ -20,8 +19,10 @@ from bayescop.distributions.convolution_ar import (
 )
 from bayescop.distributions.convolution_grid import grid_measures, grid_problems
 from bayescop.distributions.independence import Independence
+from bayescop.distributions.pair import BY_FAMILY
 from bayescop.errors import InputError
 from bayescop.families import registry
+from bayescop.families.base import Family
 from bayescop.inference import series_priors
 from bayescop.inference.dense_nuts import Modes
 from bayescop.inference.diagnostics import Convergence, describe
@@ -65,7 +66,7 @@ class SeriesModel(Specification):
         names = [families] if isinstance(families, str) else list(families)
         if len(names) != 1:
             raise InputError("a process has one family; fit each, and compare them with az.compare")
-        family = registry.label(registry.encode(names[0], registry.PAIR_FAMILIES))
+        family = registry.label(registry.encode(names[0]))
         choices = {
             "phi": (phi, ("logistic", "constant", "one")),
             "innovation": (innovation, ("normal", "studentt")),
@@ -93,10 +94,13 @@ class SeriesModel(Specification):
         return model
 
     @property
+    def _family(self) -> Family:
+        return registry.decode(registry.encode(self.family))[0]
+
+    @property
     def _names(self) -> list[str]:
         """The parameters that can have a prior."""
-        family = registry.decode(registry.encode(self.family, registry.PAIR_FAMILIES))[0]
-        copula = [registry.PARAMETERS[column] for column in registry.columns(family)]
+        copula = [registry.PARAMETERS[column] for column in registry.columns(self._family)]
         persistence = {"logistic": ["lam", "mu"], "constant": ["phi"], "one": []}[self.phi]
         return [
             *copula,
@@ -137,14 +141,13 @@ class SeriesModel(Specification):
 
     def _arguments(self, values: Mapping[str, Tensor]) -> dict[str, Any]:
         """Return those of `ConvolutionAR`, but for the start and the length."""
-        family, rotation = registry.decode(registry.encode(self.family, registry.PAIR_FAMILIES))
-        copula = Independence.dist()
+        (family, rotation), copula = (
+            registry.decode(registry.encode(self.family)),
+            Independence.dist(),
+        )
         if "tau" in values:
-            classes = {
-                name.lower(): x for name, x in (vars(archimedean) | vars(elliptical)).items()
-            }
-            extra = [values[name] for name in family.extra]
-            copula = classes[family.name]._dist(None, values["tau"], *extra, rotation=rotation)
+            row = (values[name] for name in ("tau", *family.shapes))
+            copula = BY_FAMILY[family.name]._dist(None, *row, rotation=rotation)
         innovation, phi = pm.Normal.dist(0.0, values["sigma"]), values.get("phi")
         if self.innovation == "studentt":
             innovation = pm.StudentT.dist(values["innovation_nu"], mu=0.0, sigma=values["sigma"])
@@ -156,11 +159,8 @@ class SeriesModel(Specification):
         return {"copula": copula, "innovation": innovation, "phi": phi, **options}
 
     def build(self, margins: Margins) -> None:
-        y, family = (
-            self.series(margins),
-            registry.decode(registry.encode(self.family, registry.PAIR_FAMILIES))[0],
-        )
-        values = series_priors.add_priors(self._names, self.priors, family, y)
+        y = self.series(margins)
+        values = series_priors.add_priors(self._names, self.priors, self._family, y)
         pm.modelcontext(None).add_coord("step", np.arange(len(margins.values))[1 - len(y) :])
         ConvolutionAR("y", **self._arguments(values), y0=y[0], observed=y[1:], dims="step")
 

@@ -17,7 +17,7 @@ from bayescop.special.logs import Tensor
 
 DESCRIPTIONS = {
     "tau": "uniform on the family's range",
-    "nu": DEFAULTS["nu"],
+    **{name: DEFAULTS[name] for name in ("nu", "form", "asymmetry")},
     "innovation_nu": DEFAULTS["nu"],
     "sigma": "log(sigma cos(pi tau / 2)) is Normal(log(the sd of the changes), 1)",
     "phi": "Normal(0.5, 1)",
@@ -68,8 +68,8 @@ def add_priors(
         whole = family.tau_range == (-1, 1)
         options = {"default_transform": _NearZero(1 / np.sqrt(len(y)))} if whole else {}
         values["tau"] = pm.Uniform("tau", *family.tau_range, **options)
-    for name in sorted(missing & {"nu", "innovation_nu"}):
-        values[name] = DEFAULTS["nu"].register(name)
+    for name in sorted(missing & {"innovation_nu", *family.shapes}):
+        values[name] = DEFAULTS[name.removeprefix("innovation_")].register(name)
     if "sigma" in missing:
         conditional = change * pt.exp(pm.Normal("log_scale"))
         values["sigma"] = pm.Deterministic(

@@ -1,8 +1,8 @@
 """What a kind of model provides, so that fitting, results, files and reports serve every kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,25 @@ import pymc as pm
 import xarray as xr
 from scipy.special import logit
 
+from bayescop import compat
 from bayescop.errors import InputError
 from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
+from bayescop.inference.run import Run
 
 Start = dict[str, np.ndarray]
+
+
+class Completion(NamedTuple):
+    """`fill` maps logits to a point, and its log-density against independent uniform inputs.
+
+    With an `order`, each free variable's input is its conditional cdf given those before it.
+    Without one, the inputs are the point.
+    """
+
+    order: np.ndarray | None
+    fill: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 class Specification(ABC):
@@ -27,6 +40,8 @@ class Specification(ABC):
     """The name of the model's variable for the data."""
     tune: int = 500
     target_accept: float = 0.8
+    threaded: bool = False
+    """Whether `log_likelihood` may run in several threads at once."""
 
     @property
     @abstractmethod
@@ -48,6 +63,33 @@ class Specification(ABC):
     @abstractmethod
     def build(self, margins: Margins) -> None:
         """Add the variables to the current model, which has the dims row and variable."""
+
+    def draw(
+        self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
+    ) -> tuple[xr.Dataset, xr.Dataset]:
+        """Return the draws and the sampler's statistics; by default from ``pm.sample``."""
+        accept = run.target_accept or self.target_accept
+        starts, steps = self.sampler(model(), margins, run.chains, rng, target_accept=accept)
+        trace = pm.sample(
+            run.draws,
+            tune=self.tune if run.tune is None else run.tune,
+            chains=run.chains,
+            cores=run.workers,
+            initvals=starts,
+            var_names=self.kept(starts[0]),
+            random_seed=int(rng.integers(2**30)),
+            model=model(),
+            nuts_sampler="pymc",
+            progressbar=run.progressbar,
+            quiet=not run.progressbar,
+            compute_convergence_checks=False,
+            step=steps,
+        )
+        return compat.groups(trace)["posterior"], compat.groups(trace)["sample_stats"]
+
+    def approximation(self, margins: Margins) -> str | None:
+        """Say how the draws differ from the exact posterior, if they do."""
+        return None
 
     @abstractmethod
     def sampler(
@@ -86,8 +128,9 @@ class Specification(ABC):
 class CopulaSpecification(Specification):
     """A model of independent rows. Where they have groups, the posterior has the dim group."""
 
-    @abstractmethod
-    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]: ...
+    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
+        """Return dispersed starting values, unless the model has its own `draw`."""
+        raise NotImplementedError
 
     def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
         """Return the step methods. `point` is any point of the model, for its shapes."""
@@ -107,6 +150,17 @@ class CopulaSpecification(Specification):
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Return logits of shape (len(draws), rows, d), simulated under these posterior draws."""
+
+    def completions(
+        self, posterior: xr.Dataset, draws: np.ndarray, known: np.ndarray
+    ) -> list[Completion]:
+        """Return for each draw a way to weigh points at which the `known` variables are given."""
+
+        def completion(chain: int, draw: int) -> Completion:
+            one = posterior.isel(chain=[chain], draw=[draw])
+            return Completion(None, lambda logits: (logits, self.log_density(one, logits)[0]))
+
+        return [completion(*divmod(k, posterior.sizes["draw"])) for k in draws]
 
     def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
         logits, groups = logit(margins.to_uniform()), margins.rows_by_group

@@ -15,11 +15,13 @@ from bayescop.inference.hac_model import HACModel
 from bayescop.inference.pooled_model import PooledModel
 from bayescop.inference.series_model import SeriesModel
 from bayescop.inference.specification import Specification
+from bayescop.inference.structure_model import StructureModel
 from bayescop.inference.vine_model import VineModel
 
 FORMAT_VERSION = 1
 _MODELS: tuple[type[Specification], ...] = (
     VineModel,
+    StructureModel,
     HACModel,
     PooledModel,
     EllipticalModel,

@@ -16,7 +16,6 @@ from bayescop.archimedean import density
 from bayescop.archimedean.tree import UNUSED, subtree_sizes
 from bayescop.distributions.hac import theta_from_tau
 from bayescop.families.registry import GENERATORS
-from bayescop.kernels.library import load_generators
 
 LARGEST_TAU = np.repeat([generator.family.tau_range[1] for generator in GENERATORS], 4)
 """By code."""
@@ -34,7 +33,6 @@ class State(NamedTuple):
 
 @cache
 def _theta_function(generator: int) -> Any:
-    load_generators()
     tau = pt.dvector()
     theta = theta_from_tau(GENERATORS[generator], tau)
     return pytensor.function([tau], [theta, pt.grad(theta.sum(), tau)], trust_input=True)

@@ -37,7 +37,7 @@ class KernelWriter:
         self.slots = {x: slot for slot, x in enumerate(hoisted)}
         maps = dict.fromkeys(_table_key(n) for n in in_loop if isinstance(n.op, StudentMap))
         self.tables = {key: len(hoisted) + k * student.SLOTS for k, key in enumerate(maps)}
-        if len(hoisted) + len(maps) * student.SLOTS > layout.CONSTANTS:
+        if len(hoisted) + len(maps) * student.SLOTS > layout.CONSTANTS - layout.ROW:
             raise ValueError("a family's formula has more constants than layout.CONSTANTS allows")
 
         used = [{x.owner for x in ancestors(list(g.values()))} for g in graph.groups]

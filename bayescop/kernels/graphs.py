@@ -4,14 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Variable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 
 from bayescop.families.base import Family
 from bayescop.families.generator import Generator
+from bayescop.families.integrated_tau import IntegratedTau
 from bayescop.families.pair import Pair
-from bayescop.families.registry import PARAMETERS, columns
+from bayescop.families.registry import columns
 from bayescop.kernels import layout
 from bayescop.special.logs import as_float, at_least, at_most
 from bayescop.special.student import StudentMap
@@ -29,11 +31,23 @@ class KernelGraph:
 
 
 def kernel_graph(family: Family, kind: int) -> KernelGraph | None:
-    """Return the graph, or None for the inverse of a family that has no closed form."""
-    x, y, rotation, *params = inputs = [pt.dscalar() for _ in range(3 + len(PARAMETERS))]
-    extra = [params[PARAMETERS.index(name)] for name in family.extra]
-    pair = Pair.from_tau(family, rotation, params[0], *extra)
+    """Return the graph, or None if the family has no kernel of this kind."""
+    x, y, rotation, *row = inputs = [pt.dscalar() for _ in range(2 + layout.ROW)]
+    used = columns(family) or [0]
+    params, (correction, *slopes) = [row[c] for c in used], row[layout.COLUMNS :]
+    if kind == layout.TAU:
+        if not isinstance(family, IntegratedTau):
+            return None
+        own = family.from_row(*params, correction)
+        z, weight = family.rule(x, *own)
+        term = weight * family.tau_density(z, *own)
+        return _with_partials(inputs, [term], [2 + layout.CORRECTION, *(3 + c for c in used)])
 
+    def tangent(*solved: Variable) -> Variable:
+        moves = (slopes[c] * (p - disconnected_grad(p)) for c, p in zip(used, solved, strict=True))
+        return sum(moves, correction)
+
+    pair = Pair.from_row(family, rotation, *params, correction=tangent)
     if kind != layout.INVERSE:
         values = [pair.transposed().hfunc(y, x), pair.hfunc(x, y), pair.log_density(x, y)]
     elif family.hinv is not None:
@@ -80,8 +94,8 @@ def conditional_graph(family: Family, kind: int) -> KernelGraph | None:
     """
     if kind != layout.VALUE:
         return None
-    x, y, rotation, *params = inputs = [pt.dscalar() for _ in range(3 + len(PARAMETERS))]
-    pair = Pair.from_parameter(family, rotation, *params[: 1 + len(family.extra)])
+    x, y, rotation, *params = inputs = [pt.dscalar() for _ in range(4 + len(family.extra))]
+    pair = Pair.from_parameter(family, rotation, *params)
     return _with_partials(
         inputs, [_within_tables(pair.hfunc(x, y))], [0, 1, *range(3, len(inputs))]
     )

@@ -6,14 +6,15 @@ A kernel is two C functions::
     void run(const double *constants, const double *x, const double *y, double *out,
              int64 stride, int64 count, int64 wanted)
 
-`row` is the rotation in degrees followed by the edge's parameters. `prepare` computes, once, all
-that depends on them alone. `run` reads `count` logits, a multiple of `LANES`, from `x` and `y`,
+`row` is the rotation in degrees, the edge's parameters, and for an `IntegratedTau` family the
+correction with its slope in each parameter. `prepare` computes, once, all that depends on them
+alone. `run` reads `count` logits, a multiple of `LANES`, from `x` and `y`,
 and writes its output `k` from ``out + k * stride`` on.
 """
 
 import numpy as np
 
-from bayescop.families.registry import FAMILIES, GENERATORS, PAIR_FAMILIES, PARAMETERS
+from bayescop.families.registry import FAMILIES, GENERATORS, PARAMETERS
 
 LANES = 16
 """Rows per loop iteration. Several registers at once hide the latency of long formulas."""
@@ -22,8 +23,14 @@ CONSTANTS = 512
 """The doubles that a caller reserves for `prepare`."""
 
 # NumPy integers, because Numba compiles a function anew for each Python literal passed to it.
-VALUE, JACOBIAN, INVERSE = np.arange(3)
-KINDS = 3
+VALUE, JACOBIAN, INVERSE, TAU = np.arange(4)
+"""A `TAU` kernel writes a term of tau per node in `x`, then its partials: in the correction, and
+in each parameter that the family reads."""
+KINDS = 4
+
+COLUMNS = len(PARAMETERS)
+CORRECTION = 1 + COLUMNS
+ROW = 2 * CORRECTION
 
 FIRST, SECOND, DENSITY = 0, 1, 2
 """Outputs: the logit of u given v, the logit of v given u, and the log-density.
@@ -33,7 +40,7 @@ of the argument that it solves for.
 """
 OUTPUTS = 3
 
-PARTIALS = 2 + len(PARAMETERS)
+PARTIALS = 2 + COLUMNS
 """A `JACOBIAN` kernel also writes the partials of output `k` in x, y and each parameter that the
 family reads, as outputs ``OUTPUTS + k * PARTIALS`` onwards."""
 JACOBIAN_ROWS = OUTPUTS * (1 + PARTIALS)
@@ -51,6 +58,7 @@ ENTER, LEAVE, LINK = np.arange(3)
 CONDITIONAL_CODES = GENERATOR_CODES + 4 * len(GENERATORS)
 """Add this to any pair family's code for one `VALUE` kernel in the family's own parameters.
 
-Bit 0 asks for P(V <= v | U = u) as a logit, and bit 1 for its `PARTIALS`.
+Bit 0 asks for P(V <= v | U = u) as a logit, and bit 1 for its partials in x, y and those
+parameters.
 """
-CODES = CONDITIONAL_CODES + 4 * len(PAIR_FAMILIES)
+CODES = CONDITIONAL_CODES + 4 * len(FAMILIES)

@@ -1,29 +1,37 @@
 """Compile each family's kernels for this processor, keep them on disk, and load them."""
 
 import contextlib
+import ctypes
 import hashlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
+import numpy as np
 import pytensor
 from llvmlite import ir
 from numba.core.compiler_lock import global_compiler_lock
 
 from bayescop.atomic import replacing
-from bayescop.families.registry import FAMILIES, GENERATORS, PAIR_FAMILIES, columns
+from bayescop.families.registry import FAMILIES, GENERATORS, columns
 from bayescop.jit import fingerprint
 from bayescop.kernels import layout, student
-from bayescop.kernels.calls import DIRECTORY
 from bayescop.kernels.codegen import KernelWriter
 from bayescop.kernels.graphs import KernelGraph, conditional_graph, generator_graph, kernel_graph
 
 _log = logging.getLogger("bayescop")
 _DIGEST_SIZE = hashlib.sha256().digest_size
+
+LOADER, COLUMNS, WIDTH = range(2 * layout.KINDS, 2 * layout.KINDS + 3)
+DIRECTORY = np.zeros((layout.CODES // 4, WIDTH), dtype=np.int64)
+"""Per family: the addresses of `prepare` and `run` for each kind, that of a function that loads
+them or 0 once it has, and the family's columns as bits."""
+SYMBOL = "bayescop_kernel_directory"
+llvm.add_symbol(SYMBOL, DIRECTORY.ctypes.data)
 
 
 class Unit(NamedTuple):
@@ -36,7 +44,7 @@ class Unit(NamedTuple):
 UNITS = (
     *(Unit(f.name, partial(kernel_graph, f)) for f in FAMILIES),
     *(Unit(f"{g.family.name}_generator", partial(generator_graph, g)) for g in GENERATORS),
-    *(Unit(f"{f.name}_conditional", partial(conditional_graph, f)) for f in PAIR_FAMILIES),
+    *(Unit(f"{f.name}_conditional", partial(conditional_graph, f)) for f in FAMILIES),
 )
 """In the order of their codes in `layout`."""
 
@@ -108,26 +116,20 @@ def _load(index: int) -> llvm.ExecutionEngine:
             for k, part in enumerate(("prepare", "run")):
                 symbol = f"{_symbol(unit, kind)}_{part}"
                 DIRECTORY[index, 2 * kind + k] = engine.get_function_address(symbol)
+        DIRECTORY[index, LOADER] = 0
     return engine
 
 
-@cache
-def load_kernels() -> None:
-    """Load the kernels of a vine's edges."""
-    for index, family in enumerate(FAMILIES):
-        _load(index)
-        DIRECTORY[index, -1] = sum(1 << column for column in columns(family))
+def load(codes: Iterable[int]) -> None:
+    """Load these families' kernels now, and not in each process that is forked later."""
+    for code in codes:
+        _load(int(code) // 4)
 
 
-@cache
-def load_generators() -> None:
-    """Load the kernels of the Archimedean generators."""
-    for index in range(layout.GENERATOR_CODES // 4, layout.CONDITIONAL_CODES // 4):
-        _load(index)
+@ctypes.CFUNCTYPE(None, ctypes.c_int64)
+def _load_on_demand(index: int) -> None:
+    _load(index)
 
 
-@cache
-def load_conditionals() -> None:
-    """Load every pair family's h-function in its own parameters."""
-    for index in range(layout.CONDITIONAL_CODES // 4, len(UNITS)):
-        _load(index)
+DIRECTORY[:, LOADER] = ctypes.cast(_load_on_demand, ctypes.c_void_p).value
+DIRECTORY[: len(FAMILIES), COLUMNS] = [sum(1 << c for c in columns(f)) for f in FAMILIES]

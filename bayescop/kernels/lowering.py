@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import reduce
 
+from pytensor.gradient import DisconnectedGrad
 from pytensor.graph.basic import Apply
 from pytensor.tensor.elemwise import Elemwise
 
@@ -42,6 +43,8 @@ def lower(lanes: Lanes, node: Apply, inputs: Sequence[Value]) -> Value:
     op = node.op
     if isinstance(op, ChebyshevSeries):
         return _clenshaw(lanes, op.coefficients, inputs[0])
+    if isinstance(op, DisconnectedGrad):
+        return inputs[0]
     name = type(op.scalar_op).__name__ if isinstance(op, Elemwise) else None
     if name in _RELATIONS:
         return lanes.compare(_RELATIONS[name], *inputs)

@@ -24,6 +24,7 @@ _MARGINS = {
 }
 _SECTIONS = {
     "vine": vine_sections,
+    "vine_structure": vine_sections,
     "hac": hac_sections,
     "pooled_hac": pooled_sections,
     "elliptical": elliptical_sections,
@@ -52,6 +53,7 @@ def write_report(
             names=findings.names,
             margins=_MARGINS[findings.margins.kind],
             convergence=convergence,
+            approximation=specification.approximation(findings.margins),
             sections=sections,
             versions={name: metadata.version(name) for name in ("bayescop", "pymc", "arviz")},
         )

@@ -9,6 +9,7 @@ from scipy.stats import rankdata
 
 from bayescop import compat
 from bayescop.inference.diagnostics import Convergence
+from bayescop.inference.sampling import total_log_likelihood
 from bayescop.reporting.findings import MUTED, Findings, Section, short
 
 _TRACES = 3
@@ -21,9 +22,7 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
     if posterior.sizes["draw"] < _MIN_DRAWS:
         return Section(title, f"Diagnostics need at least {_MIN_DRAWS} draws per chain.")
     monitored = findings.specification.monitored(posterior)
-    series = {
-        "log-likelihood": findings.groups["log_likelihood"].to_dataarray().sum(("variable", "row"))
-    }
+    series = {"log-likelihood": total_log_likelihood(findings.groups)}
     continuous = monitored[[name for name, x in monitored.items() if x.dtype != bool]]
     with warnings.catch_warnings():
         # The page states what ArviZ would warn about.
@@ -54,10 +53,14 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
         ranks.set(xticks=[], yticks=[], title="ranks by chain")
 
     stats = findings.groups["sample_stats"]
+    effort = (
+        f" and {float(stats['n_steps'].mean()):.0f} gradients per draw"
+        if "n_steps" in stats
+        else ""
+    )
     points = [
         f"{posterior.sizes['chain']} chains of {posterior.sizes['draw']} draws, with "
-        f"{convergence.divergences} divergences and "
-        f"{float(stats['n_steps'].mean()):.0f} gradients per draw.",
+        f"{convergence.divergences} divergences{effort}.",
         f"Leave-one-out log predictive density (PSIS-LOO): {elpd:.1f}, standard error {error:.1f}. "
         f"Pareto k is above {_LARGEST_K}, which makes this unreliable, for "
         f"{np.sum(pareto_k > _LARGEST_K)} of {pareto_k.size} rows.",

@@ -1,18 +1,33 @@
 """A vine's trees and its family probabilities."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from scipy.sparse.csgraph import shortest_path
 
-from bayescop.reporting.findings import INK, MUTED, NEGATIVE, POSITIVE, short
+from bayescop.reporting.findings import INK, MUTED, NEGATIVE, POSITIVE, new_axes, short
 from bayescop.vines.structure import Edge, VineStructure
+
+_RIVAL = 0.1
+_LABEL: dict[str, Any] = {
+    "ha": "center",
+    "va": "center",
+    "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1},
+}
 
 
 def plot_tree(
-    structure: VineStructure, tree: int, names: list[str], summary: pd.DataFrame, ax: Axes
-) -> None:
-    """Draw one tree. `summary` has the family and tau of every edge of the vine."""
+    structure: VineStructure,
+    tree: int,
+    names: list[str],
+    summary: pd.DataFrame,
+    first: dict[tuple[int, int], float],
+    ax: Axes | None,
+) -> Axes:
+    """Draw one tree. `summary` has a row per edge, and `first` each pair's chance of tree 1."""
+    ax = ax or new_axes((8, min(2.4 + 0.24 * len(names), 11)))
     if tree == 1:
         nodes = {frozenset([v]): short(name, 16) for v, name in enumerate(names)}
     else:
@@ -26,31 +41,38 @@ def plot_tree(
     }
     places = _layout(len(nodes), list(links.values()))
     size = 8.5 if len(nodes) <= 8 else 7.5 if len(nodes) <= 20 else 6
+    chances = np.array(summary.get("edge_probability", np.ones(len(summary))))
+    rivals = {
+        p: x for p, x in first.items() if tree == 1 and x >= _RIVAL and p not in links.values()
+    }
+    for ends, chance in rivals.items():
+        # An arc, so that it does not hide behind a straight path of the tree.
+        start, end = places[list(ends)]
+        bow = 0.25 * (end - start)[::-1] * [1, -1]
+        t = np.linspace(0, 1, 21)[:, None]
+        arc = start + t * (end - start) + 4 * t * (1 - t) * bow
+        ax.plot(*arc.T, color=MUTED, linewidth=1, linestyle="--", zorder=1)
+        ax.text(*arc[10], f"{chance:.0%}", size=size - 1, color=INK, **_LABEL)
     for e, ends in links.items():
         tau, family = summary["tau"].iloc[e], summary["family"].iloc[e]
         absent = family == "independence"
         colour = MUTED if absent else POSITIVE if tau > 0 else NEGATIVE
         line = places[list(ends)]
-        ax.plot(*line.T, color=colour, linewidth=1 + 7 * abs(tau), linestyle=":" if absent else "-")
-        if not absent:
-            text = f"{family}\n{tau:.2f}" if len(nodes) <= 20 else f"{tau:.2f}"
-            box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
-            ax.text(
-                line[:, 0].mean(),
-                line[:, 1].mean(),
-                text,
-                size=size - 1,
-                color=colour,
-                ha="center",
-                va="center",
-                bbox=box,
-            )
+        style = {"linewidth": 1 + 7 * abs(tau), "linestyle": ":" if absent else "-"}
+        ax.plot(*line.T, color=colour, alpha=0.3 + 0.7 * chances[e], **style)
+        parts = [] if absent else [f"{family}\n{tau:.2f}" if len(nodes) <= 20 else f"{tau:.2f}"]
+        parts += [f"({chances[e]:.0%})"] * ("edge_probability" in summary)
+        if parts:
+            ax.text(*line.mean(axis=0), " ".join(parts), size=size - 1, color=colour, **_LABEL)
     for (x, y), label in zip(places, nodes.values(), strict=True):
         box = {"boxstyle": "round,pad=0.3", "facecolor": "#f5f7fa", "edgecolor": MUTED}
-        ax.text(x, y, label, size=size, color=INK, ha="center", va="center", bbox=box)
+        ax.text(
+            x, y, label, size=size, color=INK, ha="center", va="center", bbox=box, parse_math=False
+        )
     ax.set_title(f"Tree {tree}", loc="left", fontweight="bold")
     ax.margins(0.12)
     ax.set_axis_off()
+    return ax
 
 
 def _node_label(edge: Edge, names: list[str]) -> str:

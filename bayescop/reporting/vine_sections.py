@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayescop.inference.vine_model import VineModel
+from bayescop.inference.vine_base import VineSpecification
 from bayescop.reporting.findings import INTERVAL, Findings, Section, short
 from bayescop.reporting.interval_plot import plot_tau_intervals
 from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree
@@ -11,13 +11,20 @@ from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree
 _MOST_EDGES = 45
 _MOST_TREES = 3
 _MOST_POINTS = 5
+_TREES = {
+    False: "The trees were fixed before sampling, so the intervals leave out the doubt about them.",
+    True: "This is the most probable vine; predictions average over all that were drawn. A "
+    "percentage is an edge's posterior probability, and a dashed arc is a rival edge.",
+}
 
 
 def vine_sections(findings: Findings) -> list[Section]:
     model, names = findings.specification, findings.names
-    assert isinstance(model, VineModel)
-    edges, summary = model.structure.edges, model.summary(findings.posterior, INTERVAL)
-    rotated = model.family_probabilities(findings.posterior, rotations=True)
+    assert isinstance(model, VineSpecification)
+    structure, sampled = model.likeliest_structure(findings.posterior), "tree" in findings.posterior
+    edges, summary = structure.edges, model.summary(findings.posterior, INTERVAL)
+    rotated = model.family_probabilities(findings.posterior, rotations=True).loc[summary.index]
+    first = dict(zip(model.pairs, model.edge_probabilities(findings.posterior)[1], strict=True))
     by_strength = np.argsort(-summary["tau"].abs().to_numpy(), kind="stable")
     shown = np.sort(by_strength[:_MOST_EDGES])
     brief = [short(name, 16) for name in names]
@@ -44,19 +51,18 @@ def vine_sections(findings: Findings) -> list[Section]:
     sections = [Section("What was found", text, points)]
 
     if len(names) > 2:
-        trees = min(model.structure.trees, _MOST_TREES if len(names) <= 20 else 1)
+        trees = min(structure.trees, _MOST_TREES if len(names) <= 20 else 1)
         height = 1.6 + 0.24 * len(names)
         figure = Figure(figsize=(9, min(height, 11) * trees))
         for tree, ax in enumerate(figure.subplots(trees, squeeze=False)[:, 0], 1):
-            plot_tree(model.structure, tree, names, summary, ax)
+            plot_tree(structure, tree, names, summary, first, ax)
         text = (
             "Each edge is a pair copula, labelled with its likeliest family and mean tau; a dotted "
             "edge is likeliest independent. The edges of one tree are the nodes of the next, which "
-            "holds the dependence that is left once their shared variables are known. The trees "
-            "were fixed before sampling, so the intervals leave out the doubt about them."
-        )
-        if trees < model.structure.trees:
-            text += f" The table of edges has all {model.structure.trees} trees."
+            "holds the dependence that is left once their shared variables are known. "
+        ) + _TREES[sampled]
+        if trees < structure.trees:
+            text += f" The table of edges has all {structure.trees} trees."
         sections.append(Section("The vine's trees", text, figure=figure))
 
     figure = Figure(figsize=(9, 0.9 + 0.24 * len(shown)))
@@ -74,8 +80,10 @@ def vine_sections(findings: Findings) -> list[Section]:
             "Each row of the figure sums to 1. Clayton has dependence in the lower tail, Gumbel "
             "and Joe in the upper, Student t in both, and Gaussian and Frank in neither. A turn of "
             f"180 degrees swaps the tails; 90 and 270 give negative dependence.{cut}"
-        )
+        ) + " Each row counts all draws, whatever they condition the pair on." * sampled
         sections.append(Section("Family probabilities", text, figure=figure))
     text = "nu is the median degrees of freedom, where Student t is the likeliest family."
-    sections.append(Section("Table of edges", text if "nu" in summary else "", table=summary))
+    text *= "nu" in summary
+    text += " pair_tau is the unconditional tau, which the diagnostics are for." * sampled
+    sections.append(Section("Table of edges", text.strip(), table=summary))
     return sections

@@ -33,9 +33,6 @@ class CompiledOp(PortableOp):
         """Return a new variable for each output."""
         raise NotImplementedError
 
-    def before_first_call(self) -> None:
-        """Load whatever the function needs."""
-
     def make_node(self, *values: Tensor) -> Apply:
         pairs = zip(values, self.dtypes, strict=True)
         inputs = [pt.as_tensor_variable(x).astype(np.dtype(code).name) for x, code in pairs]
@@ -45,7 +42,6 @@ class CompiledOp(PortableOp):
         return [[code == "d"] * len(node.outputs) for code in self.dtypes]
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list) -> None:
-        self.before_first_call()
         results = type(self).function(*(np.require(x, requirements=["C", "W"]) for x in inputs))
         for output, result in zip(outputs, results if len(outputs) > 1 else [results], strict=True):
             output[0] = result
@@ -97,6 +93,5 @@ def on_copies(function: Callable, count: int, leading: str = "") -> Callable:
 
 @register_funcify_and_cache_key(CompiledOp)
 def _funcify(op: CompiledOp, node: Apply, **kwargs: Any) -> tuple[Callable, str]:
-    op.before_first_call()
     call = on_copies(type(op).function, len(node.inputs))
     return numba.njit(call), fingerprint(type(op).function.__module__, type(op).__qualname__)

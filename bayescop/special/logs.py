@@ -17,6 +17,8 @@ Tensor = Any
 
 SATURATION = np.float64(100.0)
 TINY = np.float64(1e-300)
+CERTAIN = np.float64(745.0)
+"""Stands for the logit of 1: it is beyond that of every other double."""
 _SERIES_BELOW = 1e-3
 
 
@@ -98,3 +100,30 @@ def logit_from_log_neglog(y: Tensor) -> Tensor:
     """Invert `log_neglog`."""
     bounded = at_least(at_most(y, 6 * SATURATION), -SATURATION)
     return logit_from_neglog(pt.exp(bounded), at_most(y + SATURATION, 0.0))
+
+
+def logit_power(x: Tensor, log_power: Tensor) -> Tensor:
+    """Return the logit of u^power for the logit `x`."""
+    return logit_from_log_neglog(log_power + log_neglog(x))
+
+
+def logit_product(x: Tensor, y: Tensor) -> Tensor:
+    """Return the logit of u v."""
+    return logit_from_log_neglog(log_add(log_neglog(x), log_neglog(y)))
+
+
+def log_add(a: Tensor, b: Tensor) -> Tensor:
+    """Return log(exp(a) + exp(b))."""
+    return pt.switch(a > b, a + pt.softplus(b - a), b + pt.softplus(a - b))
+
+
+def log_excess(x: Tensor) -> Tensor:
+    """Return log(x - 1), kept finite at 1 by a term through which the gradient survives."""
+    return pt.log(at_least(x - 1, 0.0) + np.float64(1e-200))
+
+
+def share(part: Tensor, rest: Tensor) -> Tensor:
+    """Return part / (part + rest), or a half where both are 0."""
+    return (at_least(part, 0.0) + np.float64(1e-100)) / (
+        at_least(part + rest, 0.0) + np.float64(2e-100)
+    )

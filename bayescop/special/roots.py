@@ -1,11 +1,13 @@
-"""Newton's method inside a graph."""
+"""Root finding inside a graph."""
 
 from collections.abc import Callable
 
+import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_grad
 
-from bayescop.special.logs import Tensor
+from bayescop.compat import iterate
+from bayescop.special.logs import TINY, Tensor, at_least
 
 
 def newton(error: Callable[[Tensor], Tensor], root: Tensor, steps: int) -> Tensor:
@@ -15,3 +17,15 @@ def newton(error: Callable[[Tensor], Tensor], root: Tensor, steps: int) -> Tenso
         value = error(root)
         root = root - value / disconnected_grad(pt.grad(value.sum(), root))
     return root
+
+
+def bisect(error: Callable[[Tensor], Tensor], like: Tensor) -> Tensor:
+    """Return the logit at which an increasing `error` is 0, with its implicit gradient."""
+
+    def halve(step: Tensor, place: Tensor) -> Tensor:
+        return pt.switch(error(pt.sinh(place)) < 0, place + step, place - step)
+
+    places = iterate(halve, [pt.constant(4 * 0.5 ** np.arange(48))], pt.zeros_like(error(like)))
+    root = disconnected_grad(pt.sinh(places[-1]))
+    slope = pt.grad((value := error(root)).sum(), root)
+    return root - (value - disconnected_grad(value)) / disconnected_grad(at_least(slope, TINY))

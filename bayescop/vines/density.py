@@ -35,6 +35,17 @@ def prepare_edges(codes: np.ndarray, kind: int, params: np.ndarray, constants: n
         prepare(codes[e], kind, params[e], constants[e])
 
 
+@compiled
+def tau_corrections(code: np.ndarray, params: np.ndarray) -> np.ndarray:
+    constants, out = np.empty(layout.CONSTANTS), np.zeros((len(params), 1 + layout.COLUMNS))
+    for i in range(len(params)):
+        prepare(code[0], layout.TAU, params[i], constants)
+        for k in range(1 + layout.COLUMNS):
+            if k == 0 or reads(code[0], k - 1):
+                out[i, k] = constants[layout.CONSTANTS - layout.CORRECTION + k]
+    return out
+
+
 @compiled_inner
 def load_block(logits: np.ndarray, rows: np.ndarray) -> int:
     """Put each variable in its row, padded with zeros, and return the padded length."""

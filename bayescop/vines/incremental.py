@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from bayescop.jit import compiled, compiled_sums
+from bayescop.jit import compiled
 from bayescop.kernels import layout
-from bayescop.kernels.calls import new_rows, padded, prepare, reads, run
+from bayescop.kernels.calls import dot, new_rows, padded, prepare, reads, run, total
 from bayescop.kernels.layout import DENSITY, JACOBIAN_ROWS, OUTPUTS, PARTIALS
-from bayescop.kernels.library import load_kernels
 from bayescop.vines.density import load_block
 from bayescop.vines.plan import NEEDED
 
@@ -20,7 +19,6 @@ class IncrementalVine:
     def __init__(
         self, logits: np.ndarray, plan: np.ndarray, codes: np.ndarray, params: np.ndarray
     ) -> None:
-        load_kernels()
         self._count, d = logits.shape
         edges = len(plan) - d
         self._plan = np.array(plan, dtype=np.int64)
@@ -60,22 +58,6 @@ def _row(wire: int, d: int, bank: np.ndarray) -> int:
         return wire
     e = (wire - d) // 2
     return d + e * _EDGE_ROWS + bank[e] * OUTPUTS + (wire - d) % 2
-
-
-@compiled_sums
-def _sum(a: np.ndarray, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += a[i]
-    return total
-
-
-@compiled_sums
-def _dot(a: np.ndarray, b: np.ndarray, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += a[i] * b[i]
-    return total
 
 
 @compiled
@@ -124,7 +106,7 @@ def _trial(
             rows.shape[1],
             plan[e, NEEDED] | _ONLY_DENSITY,
         )
-        sums[e, bank[e]] = _sum(rows[top + DENSITY], count)
+        sums[e, bank[e]] = total(rows[top + DENSITY], count)
         change += sums[e, bank[e]] - sums[e, 1 - bank[e]]
     return change if change < np.inf else -np.inf
 
@@ -154,11 +136,11 @@ def _edge_terms(
         x, y = _row(plan[e, 0], d, bank), _row(plan[e, 1], d, bank)
         prepare(codes[e], layout.JACOBIAN, params[e], constants)
         run(codes[e], layout.JACOBIAN, constants, rows, x, y, top, rows.shape[1], _ONLY_DENSITY)
-        value[e] = _sum(rows[top + DENSITY], count)
+        value[e] = total(rows[top + DENSITY], count)
         for a in range(width):
             if reads(codes[e], a):
-                score[e, a] = _sum(rows[by_param + a], count)
+                score[e, a] = total(rows[by_param + a], count)
                 for b in range(width):
                     if reads(codes[e], b):
-                        information[e, a, b] = _dot(rows[by_param + a], rows[by_param + b], count)
+                        information[e, a, b] = dot(rows[by_param + a], rows[by_param + b], count)
     return value, score, information

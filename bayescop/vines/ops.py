@@ -6,7 +6,6 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 
-from bayescop.kernels.library import load_kernels
 from bayescop.special.compiled_op import CompiledOp, disconnected, fuse
 from bayescop.special.logs import Tensor
 from bayescop.vines import density, rosenblatt
@@ -16,9 +15,6 @@ class _Sweep(CompiledOp):
     """Run a compiled sweep on ``(logits, plan, codes, params)``, shaped as `density` describes."""
 
     dtypes = "dqqd"
-
-    def before_first_call(self) -> None:
-        load_kernels()
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         return [pt.dtensor3()]
@@ -67,6 +63,18 @@ class VineGradient(_Sweep):
 
 
 fuse(VineLogDensity, VineGradient)
+
+
+class TauCorrections(CompiledOp):
+    """From one code and rows of parameters, each row's correction followed by its slopes."""
+
+    function, dtypes = density.tau_corrections, "qd"
+
+    def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
+        return [pt.dmatrix()]
+
+    def output_shapes(self, node: Apply, input_shapes: Sequence[Any]) -> list:
+        return [(input_shapes[1][0], input_shapes[1][1] + 1)]
 
 
 def over_rows(op: _Sweep, logits: Tensor, plan: Tensor, codes: Tensor, params: Tensor) -> Tensor:

@@ -9,7 +9,7 @@ from bayescop.kernels.layout import JACOBIAN_ROWS, OUTPUTS, PARTIALS
 from bayescop.vines.density import BLOCK, group_count, load_block, prepare_edges
 from bayescop.vines.plan import NEEDED, wire_row
 
-_BOTH = np.int64(3)
+_BOTH, _ALL = np.int64(3), np.int64(7)
 _SOLVER_ROWS = JACOBIAN_ROWS + 3
 
 
@@ -78,7 +78,8 @@ def _solve(
             here, error = root[i], value[i] - goal[i]
             below = here if error < 0 else low[i]
             above = here if error > 0 else high[i]
-            step = -error / slope[i]
+            reach = 20 + 2 * abs(here)
+            step = -error / max(slope[i], abs(error) / reach, 1e-300)
             moving = abs(step) > 1e-10 * (1 + abs(here))
             poor = (here + step <= below) | (here + step >= above) | (2 * abs(step) > last[i])
             if moving & poor & (above - below < np.inf):
@@ -119,14 +120,49 @@ def _invert_variable(
         wire = plan[e, side]
 
 
+@compiled_inner
+def _condition_variable(
+    last: int,
+    plan: np.ndarray,
+    codes: np.ndarray,
+    forward: np.ndarray,
+    rows: np.ndarray,
+    count: int,
+    out: np.ndarray,
+) -> None:
+    """Walk from a known variable up to its `last` wire, adding its log-density to `out`."""
+    d, done = len(plan) - len(forward), -1
+    while last >= d and done != last:
+        wire = last
+        while plan[(wire - d) // 2, (wire - d) % 2] >= max(d, done + 1):
+            wire = plan[(wire - d) // 2, (wire - d) % 2]
+        e, done = (wire - d) // 2, wire
+        x, y = wire_row(plan[e, 0], d, OUTPUTS), wire_row(plan[e, 1], d, OUTPUTS)
+        run(codes[e], layout.VALUE, forward[e], rows, x, y, d + e * OUTPUTS, count, _ALL)
+        for i in range(len(out)):
+            out[i] += rows[d + e * OUTPUTS + layout.DENSITY, i]
+
+
 @compiled
 def inverse_rosenblatt(
     logits: np.ndarray, plan: np.ndarray, codes: np.ndarray, params: np.ndarray
 ) -> np.ndarray:
     """Turn independent logits into a draw from the vine."""
+    return complete(logits, plan, codes, params, np.zeros(logits.shape[2], np.bool_))[0]
+
+
+@compiled
+def complete(
+    logits: np.ndarray, plan: np.ndarray, codes: np.ndarray, params: np.ndarray, known: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Invert the transform, but keep the `known` variables as they are.
+
+    Also returns the sum of their log-densities, each given all before it in the sampling order.
+    """
     n, d = logits.shape[1:]
     edges = len(plan) - d
     out = np.empty((group_count(logits, codes, params), n, d))
+    log_known = np.zeros((len(out), n))
     rows = new_rows(d + edges * OUTPUTS + _SOLVER_ROWS, min(BLOCK, padded(n)))
     forward, inverse = np.empty((edges, layout.CONSTANTS)), np.empty((edges, layout.CONSTANTS))
     for g in range(len(out)):
@@ -140,9 +176,13 @@ def inverse_rosenblatt(
             count = load_block(block, rows)
             for k in range(edges, edges + d):
                 v, last = plan[k, 0], wire_row(plan[k, 1], d, OUTPUTS)
-                for i in range(count):
-                    rows[last, i] = rows[v, i]
-                _invert_variable(plan[k, 1], plan, group_codes, forward, inverse, rows, count)
+                if known[v]:
+                    own = log_known[g, start : start + BLOCK]
+                    _condition_variable(plan[k, 1], plan, group_codes, forward, rows, count, own)
+                else:
+                    for i in range(count):
+                        rows[last, i] = rows[v, i]
+                    _invert_variable(plan[k, 1], plan, group_codes, forward, inverse, rows, count)
                 for i in range(len(block)):
                     out[g, start + i, v] = rows[v, i]
-    return out
+    return out, log_known

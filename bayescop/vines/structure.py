@@ -1,7 +1,7 @@
 """The tree structure of a regular vine."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -151,6 +151,10 @@ class VineStructure:
             matrix[edge.tree - 1, self.d - 1 - self.order.index(later)] = earlier + 1
         return matrix
 
+    def reordered(self, early: Iterable[int]) -> "VineStructure":
+        """Return the same vine, with these variables as soon in `order` as its trees allow."""
+        return VineStructure(_sampling_order(self.d, self.edges, set(early)), self.edges)
+
     def truncate(self, level: int) -> "VineStructure":
         """Return the vine with its first `level` trees; the rest are independence copulas."""
         if not isinstance(level, int | np.integer) or level < 0:
@@ -215,14 +219,14 @@ def _check_trees(d: int, edges: Sequence[Edge]) -> None:
         nodes = provided
 
 
-def _sampling_order(d: int, edges: Sequence[Edge]) -> tuple[int, ...]:
+def _sampling_order(d: int, edges: Sequence[Edge], early: Container[int] = ()) -> tuple[int, ...]:
     """Peel off, last first, a variable that is a leaf of every tree."""
     remaining, order = set(range(d)), []
     while remaining:
         counts = Counter((v, edge.tree) for edge in edges for v in edge[:2])
         inner = {v for (v, _), count in counts.items() if count > 1}
         inner.update(v for edge in edges for v in edge.given)
-        leaf = max(remaining - inner)
+        leaf = max(remaining - inner, key=lambda v: (v not in early, v))
         remaining.remove(leaf)
         order.append(leaf)
         edges = [edge for edge in edges if leaf not in edge[:2]]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError
 from bayescop.inference import sampling
 from bayescop.inference.margins import KINDS, MODELLED, Margins
+from bayescop.inference.run import Run
+from bayescop.inference.structure_options import selected
 from bayescop.reading.groups import check_groups, read_groups
 from bayescop.reading.table import check_copula_data, check_series, check_uniform, read_table
+from bayescop.vines.structure import VineStructure
 from bayescop.workflow import choice
 from bayescop.workflow.result import Fit
 
@@ -25,6 +29,8 @@ def fit(
     columns: Sequence[Hashable] | None = None,
     families: str | Sequence[str] | None = None,
     structure: Any = None,
+    start: Any = None,
+    method: str | None = None,
     tree: Any = None,
     groups: Any = None,
     phi: str | None = None,
@@ -59,8 +65,14 @@ def fit(
     families : str or sequence of str, optional
         The candidates for each edge of a vine, or for a whole HAC: by default, all families in
         all rotations. For a process, the one copula of level and innovation: by default Gaussian.
-    structure : VineStructure or vine matrix, optional
-        By default, maximum spanning trees on Kendall's tau.
+    structure : str, VineStructure or vine matrix, optional
+        By default a vine's trees are sampled: by ``"joint"``, which is exact, in a small table, and
+        else by ``"sequential"``, an approximation. A structure, or the name of a method or a weight
+        of `select_structure`, holds them fixed.
+    start : str, VineStructure or vine matrix, optional
+        Where the joint sampler starts. By default each chain has its own method of selection.
+    method : {"mcmc", "laplace"}, optional
+        ``"laplace"`` approximates a vine's posterior edge by edge, on one structure, in seconds.
     tree : nested tuples or "estimate", optional
         A HAC's tree, by column name or position. By default it is sampled. ``"estimate"`` searches
         for the best tree and holds it fixed, which converges faster in a large table.
@@ -79,11 +91,12 @@ def fit(
     priors : dict, optional
         ``"independence"``: an edge's prior probability of independence, or one per tree.
         ``"families"``: a dict of relative weights for the other candidates.
+        ``"truncation"``: weights for a sampled vine's number of trees.
         ``"tau"``, ``"nu"`` and other parameters: a scalar PyMC ``.dist()``.
         ``"nodes"``: weights for a HAC's number of nodes. ``"eta"``: the shape of an LKJ prior.
     draws, tune, chains : int
         Kept draws and tuning steps per chain, and the number of chains. `tune` is 500 by default,
-        or 250 for a process.
+        250 for a process, and 100 for a sequential vine, which needs none with known margins.
     cores : int, optional
         Chains to run at once; by default as many as there are processors.
     target_accept : float, optional
@@ -107,22 +120,53 @@ def fit(
     ConvergenceWarning
         If R-hat, the effective sample size or divergences show a problem.
     """
-    run = sampling.Run(draws, tune, chains, cores, target_accept, progressbar)
+    run = Run(draws, tune, chains, cores, target_accept, progressbar)
     rng = _generator(random_seed)
     options = {"families": families, "structure": structure, "tree": tree, "groups": groups}
     options |= {"phi": phi, "innovation": innovation, "martingale": martingale, "y0": y0}
-    options = choice.check_options(copula, options | {"resolution": resolution})
+    options = choice.check_options(
+        copula, options | {"resolution": resolution, "start": start, "method": method}
+    )
     table, treated = _read(data, columns, margins, groups, copula == choice.SERIES)
     names = [str(label) for label in table.columns]
     specification = choice.specify(copula, names, treated, rng, priors=priors, **options)
 
-    model = sampling.build_model(specification, treated, names)
+    model = cache(lambda: sampling.build_model(specification, treated, names))
     datasets = sampling.sample(specification, treated, model, run, rng)
     idata = compat.inference_data(datasets | {"observed_data": treated.to_dataset(names)})
     result = Fit(idata, specification, treated.kind, list(table.columns), model)
     for problem in result.convergence.problems:
         warnings.warn(f"This fit has not converged. {problem}", ConvergenceWarning, stacklevel=2)
     return result
+
+
+def select_structure(
+    data: Any,
+    method: str = "top_down",
+    weight: str = "tau",
+    *,
+    margins: str = "ranks",
+    families: str | Sequence[str] | None = None,
+) -> VineStructure:
+    """Choose one vine structure for a table.
+
+    Parameters
+    ----------
+    data : DataFrame, array or path
+    method : {"top_down", "cvine", "dvine", "bottom_up"}
+        The first three go tree by tree, and take the heaviest spanning tree, star or path.
+        ``"bottom_up"`` starts at the last tree and takes the weakest partial correlations.
+    weight : {"tau", "rho", "aic", "nu", "gof", "bayes"}
+        The size of Kendall's tau or Spearman's rho; the best family's AIC; few degrees of freedom;
+        the p-value of a goodness-of-fit test; or the posterior probability with the best family.
+    margins, families
+        As in `fit`. Ranks are taken as pseudo-observations.
+
+    References
+    ----------
+    Czado, Brechmann and Gruber (2013), *Selection of Vine Copulas*, section 2.5.
+    """
+    return selected(_read(data, None, margins, None, False)[1], families, method, weight)
 
 
 def _generator(random_seed: Any) -> np.random.Generator:

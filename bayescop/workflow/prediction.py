@@ -24,6 +24,11 @@ def check_count(name: str, value: Any) -> None:
         raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}")
 
 
+def check_scale(scale: Any) -> None:
+    if scale not in ("data", "uniform"):
+        raise InputError(f'scale must be "data" or "uniform", not {scale!r}')
+
+
 def labelled(
     margins: Margins, values: np.ndarray, columns: list[Hashable], groups: np.ndarray | None = None
 ) -> pd.DataFrame:
@@ -35,7 +40,7 @@ def labelled(
     return table
 
 
-def _group_number(margins: Margins, label: Hashable) -> int:
+def group_number(margins: Margins, label: Hashable) -> int:
     if str(label) not in margins.group_labels:
         known = ", ".join(map(repr, margins.group_labels)) or "none"
         raise InputError(f"there is no group {str(label)!r}; the fit has {known}")
@@ -56,9 +61,7 @@ def simulate(
     group: Hashable | None,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    if scale not in ("data", "uniform"):
-        raise InputError(f'scale must be "data" or "uniform", not {scale!r}')
-    groups = np.full(n, 0 if group is None else _group_number(margins, group))
+    groups = np.full(n, 0 if group is None else group_number(margins, group))
     if group is None and margins.groups is not None:
         groups = rng.choice(margins.group_of_row, n)
     values = np.empty((n, len(columns)))
@@ -91,7 +94,7 @@ def log_predictive(
         if groups is None and margins.groups is not None:
             groups = margins.groups.name
         labels = read_groups(new_data, groups, len(table))
-        numbers = np.array([_group_number(margins, label) for label in labels])
+        numbers = np.array([group_number(margins, label) for label in labels])
 
     values, count = table.to_numpy(), _draw_count(posterior)
     if isinstance(model, SeriesModel):

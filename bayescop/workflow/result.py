@@ -1,7 +1,7 @@
 """The result of a fit."""
 
 import os
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -21,18 +21,26 @@ from bayescop.inference.hac_model import HACModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.path_checks import REPLICATES, compare_paths
 from bayescop.inference.pooled_model import POPULATION, PooledModel
-from bayescop.inference.sampling import build_model
+from bayescop.inference.sampling import build_model, total_log_likelihood
 from bayescop.inference.series_model import SeriesModel
-from bayescop.inference.specification import CopulaSpecification, Specification
-from bayescop.inference.vine_model import VineModel
+from bayescop.inference.specification import CopulaSpecification, Specification, in_group
+from bayescop.inference.vine_base import VineSpecification
 from bayescop.reporting.dendrogram import plot_dendrogram
 from bayescop.reporting.findings import Findings
 from bayescop.reporting.page import write_report
+from bayescop.reporting.vine_plots import plot_tree
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow import prediction
 from bayescop.workflow.forecast import Forecast
+from bayescop.workflow.scenarios import Scenario
 
 _Kind = TypeVar("_Kind")
+
+
+def _check_probability(name: str, value: Any) -> None:
+    values = np.asarray(value)
+    if values.dtype.kind != "f" or not values.size or not np.all((values > 0) & (values < 1)):
+        raise InputError(f"{name} must lie between 0 and 1, not {value!r}")
 
 
 class Fit:
@@ -50,7 +58,7 @@ class Fit:
         specification: Specification,
         margins: str,
         columns: list[Hashable],
-        model: pm.Model | None = None,
+        model: Callable[[], pm.Model] | None = None,
     ) -> None:
         self.idata = idata
         self._specification, self._columns, self._model = specification, columns, model
@@ -72,19 +80,36 @@ class Fit:
             raise InputError(f"{feature} is for fits of {fits}, and this is a {model.title}")
         return model
 
+    def _vine(self, feature: str) -> VineSpecification:
+        return self._needs(VineSpecification, feature, 'copula="vine"')  # type: ignore[type-abstract]
+
+    def _scenario(self, given: Any, scale: str, group: Any, random_seed: Any) -> Scenario:
+        model = self._needs(CopulaSpecification, "a condition", "a table")  # type: ignore[type-abstract]
+        prediction.check_scale(scale)
+        if group is None and self._margins.groups is not None:
+            raise InputError("this fit has groups, so a condition needs group= to name one")
+        number = 0 if group is None else prediction.group_number(self._margins, group)
+        own = in_group(self._posterior, number), self._margins.within(number)
+        return Scenario(
+            model, *own, self._columns, given, scale, np.random.default_rng(random_seed)
+        )
+
     @property
     def _copula(self) -> CopulaSpecification:
         assert isinstance(self._specification, CopulaSpecification)
         return self._specification
 
-    @property
+    @cached_property
     def model(self) -> pm.Model:
         """The PyMC model. Its copula is the variable ``u``, and a series is ``y``."""
-        if self._model is None:
-            self._model = build_model(
-                self._specification, self._margins, list(map(str, self._columns))
-            )
-        return self._model
+        if self._model is not None:
+            return self._model()
+        return build_model(self._specification, self._margins, list(map(str, self._columns)))
+
+    @property
+    def approximation(self) -> str | None:
+        """How the draws differ from the exact posterior, in words; None if they do not."""
+        return self._specification.approximation(self._margins)
 
     @property
     def data(self) -> pd.DataFrame:
@@ -93,8 +118,8 @@ class Fit:
 
     @property
     def structure(self) -> VineStructure:
-        """A vine's trees. Variables are numbered as the columns of `data`."""
-        return self._needs(VineModel, "structure", 'copula="vine"').structure
+        """A vine's trees: the most probable, if they were sampled. Variables number the columns."""
+        return self._vine("structure").likeliest_structure(self._posterior)
 
     @property
     def tree(self) -> Tree:
@@ -109,7 +134,7 @@ class Fit:
     def convergence(self) -> Convergence:
         """The diagnostics, with ``converged`` and the ``problems`` in plain words."""
         monitored = self._specification.monitored(self._posterior)
-        total = self._group("log_likelihood").to_dataarray().sum(("variable", "row"))
+        total = total_log_likelihood(compat.groups(self.idata))
         found = assess(monitored.assign(log_likelihood=total), self._group("sample_stats"))
         others = self._specification.problems(self._posterior, found)
         return replace(found, problems=(*found.problems, *others))
@@ -120,7 +145,7 @@ class Fit:
         return (
             f"Fit of a {self._specification.title} to {data if width > 1 else f'{rows} values'}, "
             f"{sizes['chain'] * sizes['draw']} draws.\n{self.convergence}"
-        )
+        ) + (f"\n{self.approximation}" if self.approximation else "")
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return Kendall's tau by edge, node or pair; for a series, a row per parameter.
@@ -129,9 +154,12 @@ class Fit:
         edge has its likeliest family, whose name includes the rotation that the sign of tau
         implies, and `nu` is the posterior median given a Student t copula. Where a tree was
         sampled, the rows are the nodes of `tree`, each with its probability.
+
+        Where a vine's structure was sampled, the rows are the edges of `structure`. Each is
+        described by the draws that have it, or by the nearest 40 if it is rare. `pair_tau` is
+        the pair's unconditional tau over all draws, and the diagnostics are for that.
         """
-        if not 0 < prob < 1:
-            raise InputError(f"prob must lie between 0 and 1, not {prob!r}")
+        _check_probability("prob", prob)
         return self._specification.summary(self._posterior, prob)
 
     def family_probabilities(self, rotations: bool = False) -> pd.DataFrame:
@@ -142,6 +170,13 @@ class Fit:
         one rotated by 180.
         """
         return self._specification.family_probabilities(self._posterior, rotations)
+
+    def edge_probabilities(self) -> pd.DataFrame:
+        """Return the probability that a vine joins each pair of variables in each tree.
+
+        Every pair is joined in exactly one tree, so rows sum to 1.
+        """
+        return self._vine("edge_probabilities").edge_probabilities(self._posterior)
 
     def cluster_probabilities(self) -> pd.DataFrame:
         """Return the probability that a nested copula has a node of just these variables."""
@@ -156,6 +191,7 @@ class Fit:
     def simulate(
         self,
         n: int,
+        given: Mapping[Hashable, Any] | None = None,
         *,
         scale: str = "data",
         group: Hashable | None = None,
@@ -168,6 +204,10 @@ class Fit:
         Parameters
         ----------
         n : int
+        given : dict, optional
+            For any columns, a value or a range ``(lower, upper)`` with None for an open end, on
+            the chosen `scale`. Posterior draws are weighted by how likely they make this. The rows
+            are resampled, and the result's ``attrs["ess"]`` is their effective number.
         scale : {"data", "uniform"}
             The data's scale comes from empirical quantiles, so it stays within the observed range.
         group : optional
@@ -175,7 +215,14 @@ class Fit:
         random_seed : int or Generator, optional
         """
         prediction.check_count("n", n)
+        prediction.check_scale(scale)
         rng = np.random.default_rng(random_seed)
+        if given is not None:
+            values, ess = self._scenario(given, scale, group, rng).simulate(n)
+            number = 0 if group is None else prediction.group_number(self._margins, group)
+            table = prediction.labelled(self._margins, values, self._columns, np.full(n, number))
+            table.attrs["ess"] = ess
+            return table
         if isinstance(self._specification, SeriesModel):
             if scale != "data" or group is not None:
                 raise InputError("a series is simulated on the data's scale, and has no groups")
@@ -185,6 +232,45 @@ class Fit:
         return prediction.simulate(
             self._copula, self._posterior, self._margins, self._columns, n, scale, group, rng
         )
+
+    def quantiles(
+        self,
+        q: float | Sequence[float] = (0.05, 0.5, 0.95),
+        given: Mapping[Hashable, Any] | None = None,
+        *,
+        prob: float = 0.9,
+        scale: str = "data",
+        group: Hashable | None = None,
+        random_seed: int | np.random.Generator | None = None,
+    ) -> pd.DataFrame:
+        """Return each column's quantiles at the levels `q`, under conditions as in `simulate`.
+
+        `estimate` is the quantile of the posterior predictive distribution. `lower` and `upper`
+        bound a credible interval of probability `prob` for the doubt about the copula; the margins
+        are taken as known. `ess` is the effective number of rows simulated per posterior draw.
+        """
+        _check_probability("q", q)
+        _check_probability("prob", prob)
+        levels = np.ravel(q).tolist()
+        return self._scenario(given, scale, group, random_seed).quantiles(levels, prob)
+
+    def probability(
+        self,
+        event: Mapping[Hashable, Any],
+        given: Mapping[Hashable, Any] | None = None,
+        *,
+        prob: float = 0.9,
+        scale: str = "data",
+        group: Hashable | None = None,
+        random_seed: int | np.random.Generator | None = None,
+    ) -> pd.Series:
+        """Return the probability that all columns of `event` lie in their ranges.
+
+        Ranges and conditions are as in `simulate`, and the result's entries as in `quantiles`.
+        Only the event itself is simulated, so a rare one is as precise as a common one.
+        """
+        _check_probability("prob", prob)
+        return self._scenario(given, scale, group, random_seed).probability(event, prob)
 
     def forecast(
         self, steps: int, *, paths: int = 4000, random_seed: int | np.random.Generator | None = None
@@ -223,6 +309,14 @@ class Fit:
         findings = Findings(self._specification, self._margins, compat.groups(self.idata))
         write_report(path, findings, self.convergence)
         return Path(path)
+
+    def plot_tree(self, tree: int = 1, ax: Any = None) -> Any:
+        """Draw one tree of `structure`, with each edge's probability, and return the axes."""
+        model, structure = self._vine("plot_tree"), self.structure
+        if tree not in range(1, structure.trees + 1):
+            raise InputError(f"tree must be from 1 to {structure.trees}, not {tree!r}")
+        first = dict(zip(model.pairs, self.edge_probabilities()[1], strict=True))
+        return plot_tree(structure, tree, list(model.names), self.summary(), first, ax)
 
     def plot_dendrogram(self, ax: Any = None, prob: float = 0.9) -> Any:
         """Draw `tree` with an interval for each node's tau, and return the axes."""

@@ -11,7 +11,6 @@ import bayescop as bc
 from bayescop.archimedean.frailties import draw_logits
 from bayescop.archimedean.tree import to_parents
 from bayescop.families.registry import encode_generator
-from bayescop.kernels.library import load_generators
 from bayescop.special import counts, stable
 from tests.evaluation import assert_follows_cdf, draw, quickly
 
@@ -95,7 +94,6 @@ def test_poisson(rate):
 def test_nested_draws_follow_the_cdf(family, shares):
     tau = np.array(shares) / (3 if family == "amh" else 1)
     copula = bc.HAC.dist(DEEP, family, tau=tau)
-    load_generators()
     theta, rng = quickly(copula.owner.inputs[-1]), np.random.default_rng(0)
     u = expit(draw_logits(rng, encode_generator(family), to_parents(DEEP)[0], theta, DRAWS))
     assert_follows_cdf(u, lambda grid: quickly(bc.cdf(copula, grid)))

@@ -13,8 +13,9 @@ import pytest
 import bayescop as bc
 from bayescop.families import registry
 from tests import textbook
+from tests.evaluation import assert_close
 
-NAMES = [family.name for family in registry.FAMILIES if registry.columns(family)]
+NAMES = list(textbook.COPULAS)
 CLASSES = {name.lower(): getattr(bc, name) for name in bc.__all__}
 LEVELS = [1e-12, 1e-5, 0.03, 0.5, 0.7, 1 - 1e-5, 1 - 1e-12]
 POINTS = [*product(LEVELS, LEVELS), (1e-12, 1.1e-12), (0.3, 0.301), (1 - 1e-9, 1 - 1.05e-9)]
@@ -115,12 +116,6 @@ def kernel_function(inverse=False):
 def by_kernel(name, rows, inverse=False):
     choice = CANDIDATES.index(name) + (rows[:, 4] == 180)
     return np.array(kernel_function(inverse)(rows[:, :2], *rows[:, 2:4].T, choice))
-
-
-def assert_close(actual, expected, rows, rtol, atol):
-    excess = np.nan_to_num(np.abs(actual - expected) / (atol + rtol * np.abs(expected)), nan=np.inf)
-    worst = excess.argmax()
-    assert excess[worst] <= 1, f"{actual[worst]!r} != {expected[worst]!r} at {rows[worst].tolist()}"
 
 
 @pytest.mark.parametrize("path", [by_graph, by_kernel])

@@ -34,7 +34,6 @@ def test_vector_functions_are_right_to_the_last_digits(name):
     lanes = Lanes(ir.IRBuilder(function.append_basic_block()), 4)
     lanes.store(getattr(lanes, name)(lanes.load(function.args[0], 0)), function.args[0], 0)
     lanes.builder.ret_void()
-    library.load_kernels()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module)), library._target_machine())
     call = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(engine.get_function_address("f"))
 
@@ -47,7 +46,6 @@ def test_vector_functions_are_right_to_the_last_digits(name):
 
 
 def test_kernels_are_cached_and_a_damaged_file_is_rebuilt(tmp_path, monkeypatch):
-    library.load_kernels()
     family = library.UNITS[0]
     code = library.object_code(family, tmp_path)
     (path,) = tmp_path.iterdir()

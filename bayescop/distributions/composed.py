@@ -1,0 +1,142 @@
+"""Pair copulas made from other pair copulas."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import pytensor.tensor as pt
+from pymc.util import check_dist_not_registered
+
+from bayescop.compat import draw
+from bayescop.distributions.base import Copula, Tailored, along_last_axis, resolve_dimension
+from bayescop.distributions.functions import as_bivariate
+from bayescop.distributions.independence import Independence
+from bayescop.distributions.pair import PairRV, draw_pair
+from bayescop.families import khoudraji, mixture
+from bayescop.families.bivariate import Bivariate, Blueprint
+from bayescop.special.logs import Tensor, as_float, at_least, logit_power
+
+
+class _ComposedRV(PairRV):
+    blueprint: Blueprint
+
+    @classmethod
+    def pair(cls, *params: Tensor) -> Bivariate:
+        return cls.blueprint(params)
+
+    @classmethod
+    def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
+        return _draw(cls.pair(*params), rng, size)
+
+
+def _draw(copula: Bivariate, rng: Any, size: Tensor) -> tuple[Any, Tensor]:
+    if isinstance(copula, khoudraji.Khoudraji):
+        powers, candidates = pt.stack(pt.broadcast_arrays(copula.a, copula.b), axis=-1), []
+        for part, power in (copula.first, powers), (copula.second, 1 - powers):
+            rng, x = _draw(part, rng, size)
+            candidates.append(logit_power(x, -pt.log(at_least(power, 1e-30))))
+        return rng, pt.maximum(*candidates)
+    if isinstance(copula, mixture.Mixture):
+        (rng, left), result = draw(pt.random.uniform, size=size, rng=rng), as_float(0.0)
+        for part, weight in zip(copula.components, copula.weights, strict=True):
+            rng, x = _draw(part, rng, size)
+            result, left = pt.switch((left >= 0)[..., None], x, result), left - weight
+        return rng, result
+    return draw_pair(copula, rng, size)
+
+
+@cache
+def _variable(blueprint: Blueprint, count: int, domain: str) -> type[_ComposedRV]:
+    title = blueprint.kind.__name__
+    attributes = {
+        "blueprint": blueprint,
+        "name": title.lower(),
+        "domain": f"{domain}, and valid parameters in each copula",
+        "extended_signature": f"[rng],[size]{',()' * count}->[rng],(2)",
+        "_print_name": (title, f"\\operatorname{{{title}}}"),
+    }
+    return type(f"{title}RV", (_ComposedRV,), attributes)
+
+
+def _dist(copula: Bivariate, domain: str, **kwargs: Any) -> Tensor:
+    resolve_dimension(2, kwargs.get("shape"))
+    blueprint, scalars = copula.take_apart()
+    variable = _variable(blueprint, len(scalars), domain)
+    return Tailored.dist([as_float(x) for x in scalars], variable=variable, **kwargs)
+
+
+def _part(copula: Tensor, argument: str) -> Bivariate:
+    part = as_bivariate(copula, argument)
+    check_dist_not_registered(copula)
+    return part
+
+
+class Khoudraji(Copula):
+    r"""Khoudraji's device, which makes any pair copula asymmetric.
+
+    .. math:: C(u, v) = C_1(u^a, v^b) \, C_2(u^{1 - a}, v^{1 - b}), \qquad 0 < u, v < 1
+
+    Parameters
+    ----------
+    copula : a pair copula's ``.dist()``
+        :math:`C_1`.
+    a, b : tensor_like of float
+        From 0 to 1. The copula is asymmetric where they differ.
+    other : a pair copula's ``.dist()``, optional
+        :math:`C_2`; by default independence.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            base = bc.Clayton.dist(tau=pm.Uniform("tau", 0, 1))
+            bc.Khoudraji("u", base, a=pm.Uniform("a", 0, 1), b=1, observed=u)
+
+    References
+    ----------
+    Khoudraji (1995), *Contributions à l'étude des copules et à la modélisation de valeurs
+    extrêmes bivariées*.
+    """
+
+    @classmethod
+    def dist(
+        cls, copula: Tensor, a: Tensor, b: Tensor, other: Tensor = None, **kwargs: Any
+    ) -> Tensor:
+        second = _part(Independence.dist() if other is None else other, "other")
+        device = khoudraji.Khoudraji(_part(copula, "copula"), second, a, b)
+        return _dist(device, "0 <= a <= 1, 0 <= b <= 1", **kwargs)
+
+
+class Mixture(Copula):
+    r"""A finite mixture of pair copulas.
+
+    .. math:: C(u, v) = \sum_k w_k C_k(u, v), \qquad 0 < u, v < 1
+
+    Unlike ``pm.Mixture``, it is a copula to this package: it has a cdf and h-functions, and can be
+    a vine's edge.
+
+    Parameters
+    ----------
+    w : tensor_like of float, shape (..., components)
+        Weights that sum to 1.
+    copulas : sequence of pair copulas' ``.dist()``
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            tau = pm.Uniform("tau", 0, 1, shape=2)
+            parts = [bc.Clayton.dist(tau=tau[0]), bc.Gumbel.dist(tau=tau[1])]
+            bc.Mixture("u", pm.Dirichlet("w", [1, 1]), parts, observed=u)
+    """
+
+    @classmethod
+    def dist(cls, w: Tensor, copulas: Sequence[Tensor], **kwargs: Any) -> Tensor:
+        if not isinstance(copulas, list | tuple) or not copulas:
+            raise ValueError("copulas must be a list of pair copulas")
+        parts = tuple(_part(copula, f"copulas[{k}]") for k, copula in enumerate(copulas))
+        w = along_last_axis("w", as_float(w), len(parts), "there are {} copulas")
+        mixed = mixture.Mixture(parts, tuple(w[..., k] for k in range(len(parts))))
+        return _dist(mixed, "weights that are not negative and sum to 1", **kwargs)

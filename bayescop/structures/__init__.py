@@ -1,0 +1,1 @@
+"""Choosing a vine's trees, and sampling them together with its families and parameters."""

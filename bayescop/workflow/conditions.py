@@ -1,0 +1,75 @@
+"""A user's conditions on the columns of a fit, from the data's scale to the copula's."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from bayescop.errors import InputError
+from bayescop.inference.conditional import Condition
+from bayescop.inference.margins import Margins
+
+
+def _number(value: Any, place: str) -> float:
+    if not isinstance(value, int | float | np.integer | np.floating) or np.isnan(value):
+        raise InputError(
+            f"{place} must be a number, or a range (lower, upper) with None for an open end, "
+            f"not {value!r}"
+        )
+    return float(value)
+
+
+def read_bounds(argument: str, conditions: Any, columns: Sequence[Hashable]) -> np.ndarray:
+    """Return the lower and the upper bound of each column, as the user gave them."""
+    if conditions is not None and not isinstance(conditions, Mapping):
+        raise InputError(f"{argument} must be a dict from columns to values or ranges")
+    bounds = np.array([[-np.inf], [np.inf]]).repeat(len(columns), axis=1)
+    for label, value in (conditions or {}).items():
+        place = f"{argument}[{label!r}]"
+        if label not in columns:
+            raise InputError(f"{place}: the fit has no such column; it has {list(columns)}")
+        ends = value if isinstance(value, tuple | list) and len(value) == 2 else [value] * 2
+        if value is None:
+            _number(value, place)
+        for side, end in enumerate(ends):
+            if end is not None:
+                bounds[side, columns.index(label)] = _number(end, place)
+        lower, upper = bounds[:, columns.index(label)]
+        if lower > upper or (lower == upper and np.isinf(lower)):
+            raise InputError(f"{place} is empty: {value!r}")
+    return bounds
+
+
+def _levels(known: np.ndarray, lower: float, upper: float, place: str) -> tuple[float, float]:
+    """Invert `Margins.from_uniform` for one sorted column."""
+    n, tied = len(known), not np.all(np.diff(known) > 0)
+    span = f"the observed values run from {known[0]:g} to {known[-1]:g}"
+    if lower == upper and not known[0] <= lower <= known[-1]:
+        warnings.warn(f"{place} is taken as the most extreme value seen: {span}", stacklevel=5)
+    if tied:
+        first, last = np.searchsorted(known, lower, "left"), np.searchsorted(known, upper, "right")
+        ends = first / n, last / n
+        if lower == upper and first == last:
+            ends = (float(np.clip(first, 0.5, n - 0.5)) / n,) * 2
+    else:
+        ends = tuple(np.interp([lower, upper], known, np.arange(1, n + 1)) / (n + 1))
+        if lower < upper and lower <= known[-1] and upper >= known[0]:
+            ends = ends[0] * (lower > known[0]), 1.0 if upper >= known[-1] else ends[1]
+    if lower < upper and ends[0] == ends[1]:
+        raise InputError(f"{place} has no probability under the empirical margin: {span}")
+    return ends[0], ends[1]
+
+
+def to_condition(
+    argument: str, bounds: np.ndarray, margins: Margins | None, columns: Sequence[Hashable]
+) -> Condition:
+    """Without `margins`, the bounds are on the copula scale."""
+    levels = np.clip(bounds, 0, 1)
+    for j in np.flatnonzero(np.isfinite(bounds).any(axis=0)):
+        place, (lower, upper) = f"{argument}[{columns[j]!r}]", bounds[:, j]
+        if margins is not None and margins.kind != "uniform":
+            levels[:, j] = _levels(np.sort(margins.values[:, j]), lower, upper, place)
+        elif upper <= 0 or lower >= 1:
+            raise InputError(f"{place} must lie between 0 and 1 on the copula scale")
+    return Condition(*levels)
