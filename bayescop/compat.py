@@ -25,7 +25,9 @@ class PortableOp(Op):
     def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
         """Return the vector-Jacobian product for each input."""
         return [
-            grad_not_implemented(self, i, x) if x.dtype.startswith("float") else DisconnectedType()()
+            grad_not_implemented(self, i, x)
+            if x.dtype.startswith("float")
+            else DisconnectedType()()
             for i, x in enumerate(inputs)
         ]
 

@@ -1,12 +1,19 @@
 """A vine's value and gradient through PyMC, against pyvinecopulib's value alone, on one thread.
 
 The vine is a D-vine on 15 variables with tau = 0.5 / tree, and the 1,000 rows are drawn from it.
+Given a CSV file on the copula scale, the vine that pyvinecopulib selects for it is timed too.
 """
 
+import argparse
+from collections.abc import Callable
+
 import numpy as np
+import pandas as pd
+import peer
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.pytensorf import compile
 from timing import fastest, machine
 
 import bayescop as bc
@@ -14,24 +21,47 @@ import bayescop as bc
 STRUCTURE, ROWS = bc.VineStructure.dvine(range(15)), 1000
 
 
-def compare(family: str) -> str:
-    values = np.array([0.5 / edge.tree for edge in STRUCTURE.edges])
-    nus = np.full(len(values), 5.0)
-    fixed = bc.Vine.dist(STRUCTURE, family, tau=values, nu=nus)
-    data = pm.draw(bc.Vine.dist(STRUCTURE, family, tau=values, nu=nus, size=ROWS), random_seed=1)
-    peer, columns = bc.to_pyvinecopulib(fixed), np.asfortranarray(data)
+def dvine(family: str, **options: object) -> object:
+    tau = np.array([0.5 / edge.tree for edge in STRUCTURE.edges])
+    return bc.Vine.dist(STRUCTURE, family, tau=tau, nu=5.0, form=0.8, asymmetry=0.2, **options)
 
-    tau, nu = pt.dvectors("tau", "nu")
-    total = pm.logp(bc.Vine.dist(STRUCTURE, family, tau=tau, nu=nu), data).sum()
-    ours = pytensor.function([tau, nu], [total, *pt.grad(total, [tau, nu])])
-    np.testing.assert_allclose(ours(values, nus)[0], peer.loglik(columns), rtol=1e-7)
-    own, theirs = fastest(lambda: ours(values, nus), lambda: peer.loglik(columns, num_threads=1))
-    scale = 1e9 / (ROWS * len(values))
-    return f"{family:9} {own * scale:5.1f} {theirs * scale:7.0f} {theirs / own:6.1f}"
+
+def value_and_gradient(vine: object, data: np.ndarray) -> Callable[[], list]:
+    """The gradient is in every parameter of every edge."""
+    *fixed, values = (x.eval() for x in vine.owner.op.dist_params(vine.owner))
+    params = pt.tensor(dtype="float64", shape=values.shape)
+    total = pm.logp(bc.Vine.rv_op(*fixed, params), pytensor.shared(data)).sum()
+    function = pytensor.function([params], [total, pt.grad(total, params)])
+    return lambda: function(values)
+
+
+def compare(label: str, vine: object, data: np.ndarray) -> None:
+    ours, other = value_and_gradient(vine, data), bc.to_pyvinecopulib(vine)
+    columns = np.asfortranarray(data)
+    np.testing.assert_allclose(ours()[0], other.loglik(columns), rtol=1e-6)
+    sample = compile([], pm.distributions.shape_utils.change_dist_size(vine, len(data)))
+    times = fastest(ours, lambda: other.loglik(columns), sample, lambda: other.sample(len(data)))
+    own, theirs, drawn, sampled = np.array(times) * 1e9 / (data.size * (data.shape[1] - 1) / 2)
+    print(
+        f"{label:9} {own:4.0f} {theirs:5.0f} {theirs / own:5.1f} | {drawn:4.0f} {sampled:5.0f} {sampled / drawn:5.1f}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", nargs="?")
+    path = parser.parse_args().file
+    print(machine())
+    print("ns per edge and row, ours and the peer's, and the ratio: likelihood | sampling")
+    for name in ("gumbel", "studentt", "gaussian", "clayton", "frank", "joe", "bb1", "tawn"):
+        compare(name, dvine(name), pm.draw(dvine(name, size=ROWS), random_seed=1))
+    if path:
+        data = pd.read_csv(path).to_numpy()
+        compare("selected", bc.from_pyvinecopulib(peer.select(data)), data)
+    tables = (pm.draw(dvine("gumbel", size=rows), random_seed=1) for rows in (ROWS, 10 * ROWS))
+    few, many = fastest(*(value_and_gradient(dvine("gumbel"), data) for data in tables))
+    print(f"ten times the rows cost {many / few:.1f} times as much")
 
 
 if __name__ == "__main__":
-    print(machine())
-    print("ns per edge and row: bayescop's value and gradient, pyvinecopulib's value, ratio")
-    for name in ("gumbel", "studentt", "gaussian", "clayton", "frank", "joe"):
-        print(compare(name))
+    main()

@@ -1,4 +1,4 @@
-"""Every vine on a few variables, and its likelihood in NumPy. No code is shared with the package."""
+"""Every vine on a few variables, and its likelihood in NumPy. It uses no code of the package."""
 
 from itertools import combinations
 

@@ -4,12 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import ClassVar
 
-import numpy as np
-
 from bayescop.special.logs import Tensor
 
 Tensors = tuple[Tensor, ...]
-POSITIVE = (float(np.finfo(float).tiny), float(np.finfo(float).max))
+POSITIVE = (1e-300, 1e300)
 SHARE, POSITIVE_SHARE = (0.0, 1.0), (POSITIVE[0], 1.0)
 
 
@@ -59,6 +57,10 @@ class Family(ABC):
     @abstractmethod
     def hfunc(self, x: Tensor, y: Tensor, /, *params: Tensor) -> Tensor:
         """Return the logit of P(V <= v | U = u)."""
+
+    def reverse_hfunc(self, x: Tensor, y: Tensor, /, *params: Tensor) -> Tensor:
+        """Return the logit of P(U <= u | V = v). Override it if kernels can then share more."""
+        return self.hfunc(y, x, *self.transposed(*params))
 
     @abstractmethod
     def valid(self, *params: Tensor) -> Tensor:

@@ -11,11 +11,10 @@ import pytensor.tensor as pt
 
 from bayescop.families.integrated_tau import IntegratedTau
 from bayescop.special.logs import (
-    SATURATION,
     Tensor,
     as_float,
     at_least,
-    at_most,
+    excess_below,
     log_add,
     log_neglog,
     logit_from_neglog,
@@ -48,7 +47,7 @@ class ExtremeValue(IntegratedTau):
         # -log(h) = b l_b - a (1 - l_a) - log(l_a), scaled up where all three terms are tiny.
         p, q = self._partials(log_neglog(x), log_neglog(y), *params)
         own, rest = log_neglog(y) - pt.softplus(-q), -pt.softplus(p)
-        shift = at_most(at_least(own, rest) + SATURATION, 0.0)
+        shift = excess_below(at_least(own, rest))
         missing = pt.exp(rest - shift)
         excess = at_least(pt.exp(own - shift) - pt.softplus(-x) * missing, 0.0)
         return logit_from_neglog(excess + pt.switch(shift < 0, missing, pt.softplus(-p)), shift)

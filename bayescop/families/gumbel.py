@@ -3,6 +3,8 @@
 Here a = -log(u) and b = -log(v).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import pytensor.tensor as pt
 
@@ -15,9 +17,11 @@ from bayescop.special.logs import (
     Tensor,
     at_least,
     at_most,
+    excess_above,
     log_neglog,
     logit_from_log_neglog,
     logit_from_neglog,
+    neglog,
 )
 
 
@@ -37,42 +41,57 @@ class UpperTailed(Family):
         return 0.0, -2 * pt.expm1(-np.log(2) * self.above_one(theta) / theta), 0.0
 
 
-def _gap(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-    """Return theta log(b / a)."""
-    return theta * (log_neglog(y) - log_neglog(x))
+class _Norm(NamedTuple):
+    """What the density and both h-functions share, in terms of the larger of a and b."""
 
+    distance: Tensor
+    """|log(a / b)|."""
+    rise: Tensor
+    """log(norm / larger), but no smaller than `SATURATION` leaves it."""
+    larger: Tensor
+    shift: Tensor
+    """That of `larger`, as in `neglog`."""
+    excess: Tensor
+    """norm - larger, with the same shift."""
+    smaller: Tensor
 
-def _spread(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-    """Return log(norm / a) + log(norm / b)."""
-    return (pt.softplus(_gap(x, y, theta)) + pt.softplus(_gap(y, x, theta))) / theta
+    @classmethod
+    def at(cls, x: Tensor, y: Tensor, theta: Tensor) -> "_Norm":
+        first = x < y
+        larger, shift = neglog(pt.switch(first, x, y))
+        smaller, lower_shift = neglog(pt.switch(first, y, x))
+        distance = pt.log(larger / smaller) + (shift - lower_shift)
+        rise = pt.softplus(-at_most(theta * distance, SATURATION)) / theta
+        excess = larger * pt.expm1(rise)
+        return cls(distance, rise, larger, shift, excess, smaller * pt.exp(lower_shift))
 
-
-def _log_norm(x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-    """Return log(norm), in a form that is the same for (y, x), so that kernels compute it once."""
-    return (log_neglog(x) + log_neglog(y) + _spread(x, y, theta)) / 2
+    def conditional(self, own: Tensor, theta: Tensor, delta: Tensor) -> Tensor:
+        """Return the logit of h, given a variable that has the larger term where `own` is true."""
+        # -log(h) = norm - a + (theta - 1) log(norm / a), a sum of terms that are not negative.
+        near = delta * self.rise + self.excess * pt.exp(self.shift)
+        far = delta * self.distance + (self.larger * pt.exp(self.shift) - self.smaller)
+        shift = pt.switch(own, -excess_above(theta * self.distance), 0.0)
+        return logit_from_neglog(near + pt.switch(own, 0.0, far), shift)
 
 
 class Gumbel(UpperTailed):
     name = "gumbel"
 
     def log_density(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-        delta, log_norm = self.above_one(theta), _log_norm(x, y, theta)
-        norm = pt.exp(log_norm)
-        spread = delta * _spread(x, y, theta)
-        curvature = pt.log(at_least(norm + delta, TINY)) - log_norm
-        return pt.softplus(-x) + pt.softplus(-y) - norm - spread + curvature
+        delta, n = self.above_one(theta), _Norm.at(x, y, theta)
+        norm, scale = n.larger + n.excess, pt.exp(n.shift)
+        curvature = pt.log(at_least(norm * scale + delta, TINY) / norm) - n.shift
+        return n.smaller - n.excess * scale - delta * (n.distance + 2 * n.rise) + curvature
 
     def hfunc(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-        # -log(h) = norm - a + (theta - 1) log(norm / a), a sum of two non-negative terms.
-        gap = _gap(x, y, theta)
-        floor = np.log1p(np.exp(-SATURATION))
-        log_ratio = pt.switch(gap < -SATURATION, floor, pt.softplus(gap)) / theta
-        norm = pt.exp(_log_norm(x, y, theta))
-        neglog_h = self.above_one(theta) * log_ratio - norm * pt.expm1(-log_ratio)
-        return logit_from_neglog(neglog_h, at_most(gap + SATURATION, 0.0))
+        return _Norm.at(x, y, theta).conditional(x < y, theta, self.above_one(theta))
+
+    def reverse_hfunc(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
+        return _Norm.at(x, y, theta).conditional(x >= y, theta, self.above_one(theta))
 
     def cdf(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
-        return pt.exp(-pt.exp(_log_norm(x, y, theta)))
+        n = _Norm.at(x, y, theta)
+        return pt.exp(-(n.larger + n.excess) * pt.exp(n.shift))
 
     def to_tau(self, theta: Tensor) -> Tensor:
         return self.above_one(theta) / theta

@@ -20,6 +20,7 @@ from bayescop.special.logs import (
     Tensor,
     at_least,
     at_most,
+    excess_below,
     log_neglog,
     logit_from_log_neglog,
     logit_from_neglog,
@@ -42,7 +43,7 @@ def _log_ratio(x: Tensor, y: Tensor, theta: Tensor) -> tuple[Tensor, Tensor]:
     """Return log(S / P) = log(1 + (1 - P) Q / P), with the shift that keeps Q / P in range."""
     gap = _exponent(x, theta) - _exponent(y, theta)
     ratio = pt.softplus(at_least(gap, -SATURATION) + _log_complement(x, theta))
-    return ratio, at_most(gap + SATURATION, 0.0)
+    return ratio, excess_below(gap)
 
 
 class Joe(UpperTailed):

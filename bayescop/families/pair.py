@@ -94,6 +94,11 @@ class Pair(Bivariate):
     def hfunc(self, x: Tensor, y: Tensor) -> Tensor:
         return self.signs[1] * self.family.hfunc(self.signs[0] * x, self.signs[1] * y, *self.params)
 
+    def reverse_hfunc(self, x: Tensor, y: Tensor) -> Tensor:
+        """Return the logit of P(U <= u | V = v)."""
+        first, second = self.signs
+        return first * self.family.reverse_hfunc(first * x, second * y, *self.params)
+
     def hinv(self, x: Tensor, p: Tensor) -> Tensor:
         """Return the `y` at which `hfunc` is `p`, for a family with a closed form."""
         assert self.family.hinv is not None

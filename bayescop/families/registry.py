@@ -124,6 +124,8 @@ def _bounds(code: int) -> list[tuple[float, float]]:
 
 BOUNDS = np.array([_bounds(code) for code in range(4 * len(FAMILIES))])
 """By code and column, the smallest and the largest value."""
+READS = BOUNDS[..., 0] > -np.inf
+"""By code and column, whether the family reads it."""
 TAU_SCALES = np.array([np.abs(family.tau_range) for family in FAMILIES]).repeat(4, axis=0)
 """By code, the factors from a negative and from a positive share of the range to tau."""
 TAU_SCALES[1::2, 0] = TAU_SCALES[1::2, 1]

@@ -11,8 +11,8 @@ from bayescop.families.gaussian import Elliptical, residual_scale
 from bayescop.special.logs import (
     SATURATION,
     Tensor,
-    at_least,
     at_most,
+    excess_above,
     expm1_ratio,
     log1p_ratio,
 )
@@ -41,7 +41,7 @@ class StudentT(Elliptical):
         (sine_x, level_x), (sine_y, level_y) = sine_and_level(x, nu), sine_and_level(y, nu)
         gap = level_y - level_x
         ratio = (sine_y * pt.exp(at_most(gap, SATURATION)) - rho * sine_x) / residual_scale(rho)
-        return scaled_score(ratio, at_least(gap - SATURATION, 0.0))
+        return scaled_score(ratio, excess_above(gap))
 
     def log_density(self, x: Tensor, y: Tensor, rho: Tensor, nu: Tensor) -> Tensor:
         level_x, level_y = sine_and_level(x, nu)[1], sine_and_level(y, nu)[1]
@@ -57,7 +57,7 @@ class StudentT(Elliptical):
         mix = residual_scale(rho) * sine_p + rho * sine_x * pt.exp(-level_p)
         level = level_x + level_p
         ratio = mix * pt.exp(at_most(level, SATURATION))
-        return score_logit(scaled_score(ratio, at_least(level - SATURATION, 0.0)) * pt.sqrt(nu), nu)
+        return score_logit(scaled_score(ratio, excess_above(level)) * pt.sqrt(nu), nu)
 
     def valid(self, rho: Tensor, nu: Tensor) -> Tensor:
         return (rho < 1) & (nu > 0) & (nu < float("inf"))

@@ -10,7 +10,7 @@ import pytensor.tensor as pt
 from bayescop.families.base import POSITIVE, Tensors
 from bayescop.families.extreme_value import ExtremeValue, squared_tail_score
 from bayescop.families.studentt import scaled_score
-from bayescop.special.logs import SATURATION, Tensor, at_least, at_most
+from bayescop.special.logs import SATURATION, Tensor, at_most, excess_above
 from bayescop.special.student import log_gamma_curvature, score_logit
 
 
@@ -20,7 +20,7 @@ def _residual_scale(gap: Tensor) -> Tensor:
 
 def _residual(z: Tensor, gap: Tensor, nu: Tensor) -> Tensor:
     ratio = (pt.expm1(at_most(z / nu, SATURATION)) - 2 * pt.expm1(-gap)) / _residual_scale(gap)
-    return scaled_score(ratio, at_least(z / nu - SATURATION, 0.0))
+    return scaled_score(ratio, excess_above(z / nu))
 
 
 class TEV(ExtremeValue):

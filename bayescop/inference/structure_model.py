@@ -34,7 +34,7 @@ _SEQUENTIAL_TUNE = 100
 _UNDECIDED = 0.1
 _OFTEN = 40
 """An edge or a vine that was drawn this often has its own statistics."""
-_JOINT_ROWS = {3: 5000, 4: 2000, 5: 600, 6: 250}
+_JOINT_ROWS = {3: 10_000, 4: 2000, 5: 500}
 """By the number of variables, the most rows for which the joint sampler is the default."""
 
 
@@ -46,7 +46,7 @@ class StructureModel(VineSpecification):
     method: str
     start: VineStructure | None = field(default=None, repr=False)
 
-    kind = "vine_structure"
+    kind, tune = "vine_structure", 300
 
     @classmethod
     def choose(

@@ -137,7 +137,7 @@ class VineSpecification(CopulaSpecification):
         self, menu: Menu, choices: np.ndarray, places: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Return the model's variables. A parameter that a family ignores comes from its prior."""
-        used = registry.BOUNDS[menu.codes, :, 0][choices] > -np.inf
+        used = registry.READS[menu.codes][choices]
         places = np.where(used, places, quantile_places(menu.tables, rng.random(places.shape)))
         values = values_at(menu.tables, places)
         named = {self._variable(n): values[..., registry.PARAMETERS.index(n)] for n in self.priors}
@@ -207,7 +207,7 @@ class VineSpecification(CopulaSpecification):
         likeliest = np.array([registry.encode(name) for name in table["family"]])
         same = counted & (self._codes[self._choices(posterior)] // 4 == likeliest // 4)
         for name in list(self.priors)[1:]:
-            read = registry.BOUNDS[likeliest, registry.PARAMETERS.index(name), 0] > -np.inf
+            read = registry.READS[likeliest, registry.PARAMETERS.index(name)]
             table[name] = pd.DataFrame(flat(posterior[name])).where(same & read).median().to_numpy()
         return table
 

@@ -159,8 +159,8 @@ class VineModel(VineSpecification):
         likeliest = self.family_probabilities(posterior).to_numpy().argmax(axis=1)
         watched = posterior[["tau"]]
         for name in list(self.priors)[1:]:
-            lowest = registry.BOUNDS[self._codes[likeliest], registry.PARAMETERS.index(name), 0]
-            watched[name] = posterior[name].where(xr.DataArray(lowest > -np.inf, dims="edge"), 0.0)
+            read = registry.READS[self._codes[likeliest], registry.PARAMETERS.index(name)]
+            watched[name] = posterior[name].where(xr.DataArray(read, dims="edge"), 0.0)
         if "family" in posterior:
             watched["family"] = posterior["family"] == xr.DataArray(likeliest, dims="edge")
         return watched

@@ -11,7 +11,7 @@ from pytensor.graph.traversal import ancestors, toposort
 from bayescop.kernels import layout, student
 from bayescop.kernels.graphs import KernelGraph
 from bayescop.kernels.lanes import DOUBLE, INT64, Lanes, Value
-from bayescop.kernels.lowering import lower
+from bayescop.kernels.lowering import is_guard, lower
 from bayescop.special.student import StudentMap
 
 _ARRAY = DOUBLE.as_pointer()
@@ -49,7 +49,7 @@ class KernelWriter:
         """Add the functions ``{name}_prepare`` and ``{name}_run``."""
         self._write_prepare(ir.Function(module, _PREPARE, f"{name}_prepare"))
         fallback = None
-        if self.tables:
+        if self.tables or self.graph.hopeful:
             fallback = ir.Function(module, _RUN, f"{name}_one_row")
             fallback.attributes.add("noinline")
             fallback.attributes.add("cold")
@@ -83,7 +83,7 @@ class KernelWriter:
         with _loop(builder, count, layout.LANES) as start:
             missed = self._write_rows(Lanes(builder, layout.LANES), function.args, start)
             if fallback is not None:
-                # Redo, one at a time, the rare rows that fell outside the Student t tables.
+                # Redo, one at a time, the rare rows that met a guard or left a Student t table.
                 bits = builder.zext(builder.bitcast(missed, ir.IntType(layout.LANES)), INT64)
                 with (
                     builder.if_then(builder.icmp_unsigned("!=", bits, INT64(0)), likely=False),
@@ -112,6 +112,9 @@ class KernelWriter:
                 inputs = [value(x) for x in node.inputs]
                 if not isinstance(node.op, StudentMap):
                     results = [lower(lanes, node, inputs)]
+                    hopeful = self.graph.hopeful and lanes.width > 1
+                    if hopeful and is_guard(node, inputs) and not isinstance(results[0], float):
+                        missed, results = builder.or_(missed, results[0]), [0.0]
                 elif lanes.width == 1:
                     results = student.by_integral(lanes, node.op.direction, *inputs)
                 else:

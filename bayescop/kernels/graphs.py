@@ -28,6 +28,8 @@ class KernelGraph:
     row: list[Variable]
     groups: list[dict[int, Variable]]
     """For each bit of ``wanted``, the outputs by position."""
+    hopeful: bool = False
+    """Whether extreme inputs are so rare that the vectorised code should leave out their guards."""
 
 
 def kernel_graph(family: Family, kind: int) -> KernelGraph | None:
@@ -49,7 +51,7 @@ def kernel_graph(family: Family, kind: int) -> KernelGraph | None:
 
     pair = Pair.from_row(family, rotation, *params, correction=tangent)
     if kind != layout.INVERSE:
-        values = [pair.transposed().hfunc(y, x), pair.hfunc(x, y), pair.log_density(x, y)]
+        values = [pair.reverse_hfunc(x, y), pair.hfunc(x, y), pair.log_density(x, y)]
     elif family.hinv is not None:
         values = [pair.transposed().hinv(y, x), pair.hinv(x, y)]
     else:
@@ -71,7 +73,7 @@ def kernel_graph(family: Family, kind: int) -> KernelGraph | None:
     groups: list[dict[int, Variable]] = [{} for _ in values]
     for (k, position), output in zip(outputs, graph.outputs, strict=True):
         groups[k][position] = output
-    return KernelGraph(graph.inputs[:2], graph.inputs[2:], groups)
+    return KernelGraph(graph.inputs[:2], graph.inputs[2:], groups, hopeful=True)
 
 
 def generator_graph(generator: Generator, kind: int) -> KernelGraph:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numpy.polynomial import Chebyshev, Polynomial
 
 DOUBLE, INT64, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 Value = Any
@@ -15,9 +16,17 @@ Value = Any
 _FLAGS = ("nsz", "contract")
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _ROUNDER = 1.5 * 2.0**52
-_EXP_TERMS = [1 / math.factorial(k) for k in range(2, 14)]
-_LOG_TERMS = [2 / k for k in range(3, 22, 2)]
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+def _economised(series: Sequence[float], low: float, high: float, terms: int) -> list[float]:
+    """Return a shorter power series that is nearly as close on this interval."""
+    short = Polynomial(series).convert([low, high], Chebyshev).truncate(terms)
+    return short.convert(kind=Polynomial).coef.tolist()
+
+
+_EXP_TERMS = _economised([1 / math.factorial(k) for k in range(2, 18)], -0.347, 0.347, 10)
+_LOG_TERMS = _economised([2 / k for k in range(3, 30, 2)], 0, 0.02944, 7)
 
 
 def _unsigned(x: Value) -> tuple[Value, bool]:
@@ -119,12 +128,12 @@ class Lanes:
     def _int(self, n: int) -> Value:
         return ir.Constant(self._integers, [n] * self.width)
 
-    def _exp_parts(self, x: Value) -> tuple[Value, Value]:
+    def _exp_parts(self, x: Value, negative: bool = False) -> tuple[Value, Value]:
         """Return (scale, p) with exp(x) = scale * (1 + p) and the scale a power of two."""
         b = self.builder
         # At these bounds the exponent's bits spell zero and infinity.
         x = self.select(self.compare("<", x, -709.0), -709.0, x)
-        x = self.select(self.compare(">", x, 709.79), 709.79, x)
+        x = x if negative else self.select(self.compare(">", x, 709.79), 709.79, x)
         rounded = self.fma(x, 1 / math.log(2), _ROUNDER)
         k = self.sub(rounded, _ROUNDER)
         r = self.fma(k, -_LN2_LOW, self.fma(k, -_LN2_HIGH, x))
@@ -151,20 +160,19 @@ class Lanes:
         f = self.fma(x, inverse, -1.0)
         if correction is not None:
             f = self.fma(correction, inverse, f)
-        s = self.div(f, self.add(f, 2.0))
+        return self.fma(k, math.log(2), self._twice_atanh(self.div(f, self.add(f, 2.0))))
+
+    def _twice_atanh(self, s: Value) -> Value:
         square = self.mul(s, s)
-        atanh = self.mul(s, self.fma(square, self.polynomial(square, _LOG_TERMS), 2.0))
-        return self.fma(k, math.log(2), atanh)
+        return self.mul(s, self.fma(square, self.polynomial(square, _LOG_TERMS), 2.0))
 
     def log(self, x: Value) -> Value:
         return self.select(self.compare(">", x, 0.0), self._log_sum(x, None), math.nan)
 
-    def _log1p_positive(self, x: Value) -> Value:
-        rounded = self.add(x, 1.0)
-        return self._log_sum(rounded, self.sub(x, self.sub(rounded, 1.0)))
-
     def log1p(self, x: Value) -> Value:
-        return self.select(self.compare(">", x, -1.0), self._log1p_positive(x), math.nan)
+        rounded = self.add(x, 1.0)
+        value = self._log_sum(rounded, self.sub(x, self.sub(rounded, 1.0)))
+        return self.select(self.compare(">", x, -1.0), value, math.nan)
 
     def log1mexp(self, x: Value) -> Value:
         rounded = self.neg(self.expm1(x))
@@ -173,11 +181,17 @@ class Lanes:
 
     def _decay(self, x: Value) -> Value:
         """Return exp(-|x|), which softplus and sigmoid of x and of -x all share."""
-        return self.exp(self.neg(self.intrinsic("fabs", _unsigned(x)[0])))
+        scale, p = self._exp_parts(self.neg(self.intrinsic("fabs", _unsigned(x)[0])), negative=True)
+        return self.fma(scale, p, scale)
 
     def softplus(self, x: Value) -> Value:
+        # log(1 + d) for d in [0, 1] needs no exponent: above sqrt(2) - 1, halve its argument.
+        decay = self._decay(x)
+        large = self.compare(">", decay, math.sqrt(2) - 1)
+        halved = self.select(large, 1.0, 0.0)
+        s = self.div(self.sub(decay, halved), self.add(decay, self.add(halved, 2.0)))
         positive_part = self.select(self.compare(">", x, 0.0), x, 0.0)
-        return self.add(positive_part, self._log1p_positive(self._decay(x)))
+        return self.add(positive_part, self.fma(halved, math.log(2), self._twice_atanh(s)))
 
     def sigmoid(self, x: Value) -> Value:
         decay = self._decay(x)

@@ -84,7 +84,13 @@ def _compile(unit: Unit) -> bytes:
     options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(parsed, passes)
-    return machine.emit_object(parsed)
+    # The scheduler would untangle the interleaved registers of `layout.LANES`, and stall on them.
+    with global_compiler_lock:
+        llvm.set_option("bayescop", "-enable-misched=false")
+        try:
+            return machine.emit_object(parsed)
+        finally:
+            llvm.set_option("bayescop", "-enable-misched=true")
 
 
 def object_code(unit: Unit, folder: Path) -> bytes:

@@ -3,12 +3,15 @@
 from collections.abc import Callable, Sequence
 from functools import reduce
 
+import numpy as np
 from pytensor.gradient import DisconnectedGrad
 from pytensor.graph.basic import Apply
 from pytensor.tensor.elemwise import Elemwise
+from pytensor.tensor.math import Sum
 
 from bayescop.kernels.lanes import Lanes, Value
 from bayescop.special.chebyshev import ChebyshevSeries
+from bayescop.special.logs import SATURATION
 
 _RELATIONS = {"LT": "<", "GT": ">", "LE": "<=", "GE": ">=", "EQ": "==", "NEQ": "!="}
 _INTRINSICS = {"Sqrt": "sqrt", "Abs": "fabs", "Sin": "sin", "Cos": "cos"}
@@ -39,13 +42,23 @@ _RULES: dict[str, Callable[..., Value]] = {
 
 
 def lower(lanes: Lanes, node: Apply, inputs: Sequence[Value]) -> Value:
-    """Emit the node's single output."""
+    """Emit the node's single output, or return it as a number if that is known."""
     op = node.op
     if isinstance(op, ChebyshevSeries):
         return _clenshaw(lanes, op.coefficients, inputs[0])
-    if isinstance(op, DisconnectedGrad):
+    if isinstance(op, DisconnectedGrad | Sum):
         return inputs[0]
     name = type(op.scalar_op).__name__ if isinstance(op, Elemwise) else None
+    known = [x if isinstance(x, float) else None for x in inputs]
+    if name and None not in known:
+        with np.errstate(all="ignore"):
+            return float(op.scalar_op.impl(*map(np.float64, known)))
+    if name == "Switch" and known[0] is not None:
+        return inputs[1 if known[0] else 2]
+    if name == "Switch" and known[1] is not None and known[1] == known[2]:
+        return known[1]
+    if (name == "Mul" and 0 in known) or (name == "TrueDiv" and known[0] == 0):
+        return 0.0
     if name in _RELATIONS:
         return lanes.compare(_RELATIONS[name], *inputs)
     if name in _INTRINSICS:
@@ -53,6 +66,16 @@ def lower(lanes: Lanes, node: Apply, inputs: Sequence[Value]) -> Value:
     if name in _RULES:
         return _RULES[name](lanes, *inputs)
     raise NotImplementedError(f"a family's formula uses {op}, which has no rule in {__name__}")
+
+
+def is_guard(node: Apply, inputs: Sequence[Value]) -> bool:
+    """Return whether the node compares a value with a bound that only extreme inputs pass."""
+    if not isinstance(node.op, Elemwise) or not isinstance(bound := inputs[-1], float):
+        return False
+    relation = _RELATIONS.get(type(node.op.scalar_op).__name__)
+    if relation == "<":
+        return bool(bound <= -SATURATION or 0 < bound < np.exp(-SATURATION))
+    return relation == ">" and bool(bound >= SATURATION)
 
 
 def _clenshaw(lanes: Lanes, coefficients: Sequence[float], x: Value) -> Value:

@@ -47,10 +47,19 @@ def at_most(x: Tensor, bound: Tensor) -> Tensor:
     return pt.switch(x > bound, bound, x)
 
 
+def excess_below(x: Tensor) -> Tensor:
+    """Return how far `x` is below -SATURATION, as a number that is not positive."""
+    return pt.switch(x < -SATURATION, x + SATURATION, 0.0)
+
+
+def excess_above(x: Tensor) -> Tensor:
+    return pt.switch(x > SATURATION, x - SATURATION, 0.0)
+
+
 def saturate(x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
     """Split `x` into a bounded part, the excess below it (<= 0) and the excess above it (>= 0)."""
     bounded = at_least(at_most(x, SATURATION), -SATURATION)
-    return bounded, at_most(x + SATURATION, 0.0), at_least(x - SATURATION, 0.0)
+    return bounded, excess_below(x), excess_above(x)
 
 
 def expm1_ratio(z: Tensor) -> Tensor:
@@ -82,7 +91,7 @@ def scaled_log1p(theta: Tensor, factor: Tensor, exponent: Tensor) -> tuple[Tenso
 
 def neglog(x: Tensor) -> tuple[Tensor, Tensor]:
     """Return -log(u) for the logit `x`, as ``(value, shift)`` like `scaled_log1p`."""
-    return pt.softplus(-at_most(x, SATURATION)), at_most(SATURATION - x, 0.0)
+    return pt.softplus(-at_most(x, SATURATION)), -excess_above(x)
 
 
 def logit_from_neglog(value: Tensor, shift: Tensor) -> Tensor:
@@ -99,7 +108,7 @@ def log_neglog(x: Tensor) -> Tensor:
 def logit_from_log_neglog(y: Tensor) -> Tensor:
     """Invert `log_neglog`."""
     bounded = at_least(at_most(y, 6 * SATURATION), -SATURATION)
-    return logit_from_neglog(pt.exp(bounded), at_most(y + SATURATION, 0.0))
+    return logit_from_neglog(pt.exp(bounded), excess_below(y))
 
 
 def logit_power(x: Tensor, log_power: Tensor) -> Tensor:

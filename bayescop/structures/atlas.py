@@ -17,7 +17,7 @@ from bayescop.structures.menu import Menu
 
 LARGEST_D = 10
 _PRIOR_PRECISION = 0.4
-_SOFTENING, _EXPLORATION = 0.7, 0.1
+_SOFTENING, _EXPLORATION = 0.8, 0.05
 
 
 class Guide(NamedTuple):
@@ -57,14 +57,13 @@ class Atlas:
                         if key not in following or value > following[key][0]:
                             following[key] = value, bench.rows[row, :count].copy()
             known = following
-        self._sizes = np.array([len(registry.columns(registry.decode(c)[0])) for c in menu.codes])
-        self._used = registry.BOUNDS[menu.codes, :, 0] > -np.inf
+        self._used = registry.READS[menu.codes]
 
     def guide(self, power: float) -> Guide:
         log_prior = self._menu.log_prior
         trees = np.minimum(np.bitwise_count(np.arange(self._peaks.shape[1])), len(log_prior) - 1)
         peaks, evidence = (np.fmax(x, -1e12) for x in (self._peaks, self._evidence))
-        volume = np.minimum(evidence - peaks - self._sizes * np.log(power) / 2, 0.0)
+        volume = np.minimum(evidence - peaks - self._used.sum(axis=1) * np.log(power) / 2, 0.0)
         scores = power * peaks + volume + log_prior[trees]
         log_weights = np.logaddexp(
             np.log1p(-_EXPLORATION) + log_softmax(_SOFTENING * scores, axis=-1),

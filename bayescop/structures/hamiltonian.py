@@ -18,7 +18,7 @@ from bayescop.structures.menu import LOCAL_ROWS, PRIOR_SLOPE, SLOPE, VALUE, Menu
 from bayescop.vines.density import log_density_and_gradient
 
 _LARGEST_KICK = 5.0
-_TIME, _LONGEST_STEP, _MOST_STEPS = 1.4, 0.7, 24
+_TIME, _LONGEST_STEP, _MOST_STEPS = 2.0, 0.7, 24
 _DIVERGENT = 1000.0
 
 

@@ -27,6 +27,7 @@ from bayescop.structures.edge_fit import (
 from bayescop.structures.levels import pair_number
 from bayescop.structures.menu import Menu, look_up
 
+_LONG_WALKS = 0.4
 LEVEL, GIVEN, CHOICE, BANK, FIELDS = range(5)
 EDGE_ROWS = 2 * OUTPUTS
 """After the variables, the bench has two banks of outputs per pair: the current and a trial one."""
@@ -44,8 +45,11 @@ class Problem(NamedTuple):
     menu: Menu
     ends: np.ndarray
     """Each pair's variables."""
+    independence: int
+    log_levels: np.ndarray
+    """By truncation level, its prior over that of independence in all later trees."""
     log_last: np.ndarray
-    """By the last tree that has a dependent edge, the factor that truncation gives the prior."""
+    """By the last tree that has a dependent edge, the sum of those that allow it."""
 
 
 @compiled_inner
@@ -81,20 +85,36 @@ def flip(edges: np.ndarray, ends: np.ndarray, e: int, side: int) -> int:
 
 
 @compiled_inner
+def _worth(guide: Guide, edges: np.ndarray, e: int, limit: int) -> float:
+    return guide.log_evidence[e, edges[e, GIVEN]] if edges[e, LEVEL] <= limit else 0.0
+
+
+@compiled_inner
 def _walk(
-    rng: np.random.Generator, edges: np.ndarray, ends: np.ndarray, evidence: np.ndarray, steps: int
+    rng: np.random.Generator, edges: np.ndarray, ends: np.ndarray, guide: Guide, limit: int
 ) -> float:
-    """Take Metropolis steps on the atlas's evidence; return the log ratio of the proposal."""
-    trust, total = 0.3 + 0.7 * rng.random(), 0.0
-    for _ in range(steps):
+    """Take Metropolis steps on the atlas's evidence; return the log ratio of the proposal.
+
+    Most walks are short. A long one melts the vine and freezes it again, on a schedule that is the
+    same backwards (Neal 1996).
+    """
+    steps, trust, melted = (
+        int(2 * (3.0 * len(edges)) ** rng.random()),
+        0.3 + 0.7 * rng.random(),
+        0.0,
+    )
+    if rng.random() < _LONG_WALKS:
+        steps, trust, melted = int(10 * len(edges) * 30 ** rng.random()), 0.9, rng.random() ** 0.5
+    total = 0.0
+    for step in range(steps):
         e, side = divmod(int(rng.random() * 2 * len(edges)), 2)
-        before = edges[e, GIVEN]
+        change = -_worth(guide, edges, e, limit)
         other = flip(edges, ends, e, side)
         if other < 0:
             continue
-        rest = edges[e, GIVEN]
-        change = evidence[e, rest] + evidence[other, edges[other, GIVEN]]
-        change = trust * (change - evidence[e, before] - evidence[other, rest])
+        change += _worth(guide, edges, e, limit) + _worth(guide, edges, other, limit)
+        change -= guide.log_evidence[other, edges[e, GIVEN]] if edges[e, LEVEL] <= limit else 0.0
+        change *= trust * (1 - melted * (1 - abs((2 * step + 1) / steps - 1))) ** 2
         if change > np.log(rng.random()):
             total -= change
         else:
@@ -127,12 +147,18 @@ def _log_excess(
 
 
 @compiled_inner
-def _log_last(problem: Problem, edges: np.ndarray) -> float:
+def _last_tree(menu: Menu, edges: np.ndarray) -> int:
     last = 0
     for e in range(len(edges)):
-        if problem.menu.codes[edges[e, CHOICE]] >= 4:
+        if menu.codes[edges[e, CHOICE]] >= 4:
             last = max(last, edges[e, LEVEL])
-    return problem.log_last[last]
+    return last
+
+
+@compiled_inner
+def draw_truncation(rng: np.random.Generator, problem: Problem, edges: np.ndarray) -> int:
+    least = max(_last_tree(problem.menu, edges), 1)
+    return least + pick(rng, problem.log_levels[least - 1 :])
 
 
 @compiled_inner
@@ -153,6 +179,7 @@ def _complete(
     old: Vine,
     new: Vine,
     chosen: int,
+    limit: int,
     normal: np.ndarray,
 ) -> float:
     """Draw the `chosen` edge and those that moved, and return the log acceptance ratio."""
@@ -165,23 +192,27 @@ def _complete(
             x, y = _input(new.edges, d, e, a), _input(new.edges, d, e, b)
             old_x, old_y = _input(old.edges, d, e, a), _input(old.edges, d, e, b)
             if e == chosen or new.edges[e, GIVEN] != old.edges[e, GIVEN]:
-                k = new.edges[e, CHOICE] = pick(rng, guide.log_weights[e, new.edges[e, GIVEN]])
-                same = e == chosen and k == old.edges[e, CHOICE]
+                k = problem.independence
+                if level <= limit:
+                    k = pick(rng, guide.log_weights[e, new.edges[e, GIVEN]])
+                new.edges[e, CHOICE], same = k, e == chosen and k == old.edges[e, CHOICE]
                 if same and menu.codes[k] < 4:
                     return -np.inf
-                _approximate(bench, menu, guide, old, e, old_x, old_y, normal)
-                log_ratio -= _log_excess(bench, menu, guide, old, e, normal)
-                if not same:
-                    _approximate(bench, menu, guide, new, e, x, y, normal)
-                draw_places(rng, menu.codes[k], normal, new.places[e])
-                log_ratio += _log_excess(bench, menu, guide, new, e, normal)
+                if old.edges[e, LEVEL] <= limit:
+                    _approximate(bench, menu, guide, old, e, old_x, old_y, normal)
+                    log_ratio -= _log_excess(bench, menu, guide, old, e, normal)
+                if level <= limit:
+                    if not same:
+                        _approximate(bench, menu, guide, new, e, x, y, normal)
+                    draw_places(rng, menu.codes[k], normal, new.places[e])
+                    log_ratio += _log_excess(bench, menu, guide, new, e, normal)
                 if not np.isfinite(log_ratio):
                     return -np.inf
             elif x == old_x and y == old_y:
                 continue
             _recompute(bench, problem, new, e, x, y)
             log_ratio += guide.power * (new.values[e] - old.values[e])
-    return log_ratio + _log_last(problem, new.edges) - _log_last(problem, old.edges)
+    return log_ratio
 
 
 @compiled_inner
@@ -210,15 +241,18 @@ def sweep(
                 _recompute(bench, problem, vine, e, x, _input(vine.edges, d, e, problem.ends[e, 1]))
     trial, families, trees = Vine(vine.edges.copy(), vine.places.copy(), vine.values.copy()), 0, 0
     for move in range(count + walks):
-        log_ratio, moved = 0.0, move < count
+        # A family jump sums over the truncation level, and a walk holds it fixed.
+        log_ratio, moved, limit = 0.0, move < count, d
         if not moved:
-            # From a step or two, which is at most one flip, to a walk across all vines.
-            steps = int(2 * (4.0 * count) ** (rng.random() * 1.3))
-            log_ratio = _walk(rng, trial.edges, problem.ends, guide.log_evidence, steps)
+            limit = draw_truncation(rng, problem, vine.edges)
+            log_ratio = _walk(rng, trial.edges, problem.ends, guide, limit)
             for e in range(count):
                 moved |= trial.edges[e, LEVEL] != vine.edges[e, LEVEL]
         if moved:
-            log_ratio += _complete(rng, bench, problem, guide, vine, trial, move, normal)
+            log_ratio += _complete(rng, bench, problem, guide, vine, trial, move, limit, normal)
+            if move < count:
+                log_ratio += problem.log_last[_last_tree(problem.menu, trial.edges)]
+                log_ratio -= problem.log_last[_last_tree(problem.menu, vine.edges)]
             if log_ratio > np.log(rng.random()):
                 _copy(trial, vine)
                 families, trees = families + (move < count), trees + (move >= count)

@@ -27,7 +27,7 @@ def _association(measure: Callable) -> Weight:
 
 
 def _aic(ascent: Ascent, links: Links) -> np.ndarray:
-    sizes = [len(registry.columns(registry.decode(code)[0])) for code in ascent.menu.codes]
+    sizes = registry.READS[ascent.menu.codes].sum(axis=1)
     return (ascent.fit(links).peaks - sizes).max(axis=1)
 
 

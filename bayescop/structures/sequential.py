@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from bayescop.families import registry
 from bayescop.kernels.layout import COLUMNS
 from bayescop.structures import latent as margins
 from bayescop.structures.ascent import Ascent, Fits, Links
@@ -32,10 +33,13 @@ def _goes_on(ascent: Ascent, links: Links, weights: np.ndarray, rng: np.random.G
     return total - count + np.log(prior[1:].sum() / prior[0]) > rng.logistic()
 
 
-def _draw(ascent: Ascent, first: tuple[Links, Fits], rng: np.random.Generator) -> dict[str, Any]:
+def _draw(
+    ascent: Ascent, first: tuple[Links, Fits], rng: np.random.Generator
+) -> tuple[dict[str, Any], np.ndarray]:
+    """Return a vine, and the posterior scales of its places."""
     d, menu = ascent.d, ascent.menu
     levels, choices = np.zeros((2, d, d), dtype=np.int64)
-    places, last = np.zeros((d, d, COLUMNS)), d - 1
+    (places, scales), last = np.zeros((2, d, d, COLUMNS)), d - 1
     while ascent.tree < d:
         links, copulas = ascent.links() if ascent.tree > 1 else first[0], None
         if ascent.tree <= last:
@@ -53,10 +57,12 @@ def _draw(ascent: Ascent, first: tuple[Links, Fits], rng: np.random.Generator) -
             choices[pairs], places[pairs] = copulas = resample_edges(
                 rng, ascent.bench, menu, links.inputs, normals, scores, evidence, _PROPOSALS
             )
+            roots = normals[np.arange(len(chosen)), copulas[0], 1:]
+            scales[pairs] = 1 / np.linalg.norm(roots, axis=-1)
         ascent.advance(links, copulas)
     upper = np.triu_indices(d, 1)
     vine = {"tree": levels[upper], "family": choices[upper], "places": places[upper]}
-    return vine | {"truncation": last}
+    return vine | {"truncation": last}, scales[upper] * registry.READS[menu.codes[choices[upper]]]
 
 
 def _contenders(links: Links, fits: Fits) -> Links:
@@ -74,16 +80,20 @@ def _contenders(links: Links, fits: Fits) -> Links:
 def chain(
     latent: Latent, menu: Menu, tune: int, target_accept: float, rng: np.random.Generator
 ) -> Iterator[dict[str, Any]]:
-    """Yield draws without end. Latent margins take one step, given the vine, between them."""
+    """Yield draws without end.
+
+    Latent margins take one step between them, given the trees and families. The parameters move
+    along, which frees the margins from the last draw.
+    """
     ascent, z = Ascent(latent.logits, menu), margins.start(latent, rng)
     links = ascent.links()
     fits = ascent.fit(links)
     while not z.size:
         ascent.restart(latent.logits)
-        yield _draw(ascent, (links, fits), rng) | {"diverging": False}
+        yield _draw(ascent, (links, fits), rng)[0] | {"diverging": False}
     links, step = _contenders(links, fits), Hamiltonian(latent, menu, 1.0, target_accept)
     while True:
         ascent.restart(margins.to_logits(latent, z)[0])
-        vine, tune = _draw(ascent, (links, ascent.fit(links)), rng), tune - 1
-        held = vine["tree"], vine["family"], vine["places"], 0 * vine["places"]
+        (vine, scales), tune = _draw(ascent, (links, ascent.fit(links)), rng), tune - 1
+        held = vine["tree"], vine["family"], vine["places"].copy(), scales
         yield vine | step.step(*held, z, tune >= 0, rng)

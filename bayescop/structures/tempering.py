@@ -9,19 +9,28 @@ from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
 from bayescop.structures import latent as margins
 from bayescop.structures.atlas import Atlas, Guide
 from bayescop.structures.edge_fit import Bench, new_bench
 from bayescop.structures.hamiltonian import Hamiltonian
-from bayescop.structures.jumps import CHOICE, EDGE_ROWS, FIELDS, GIVEN, LEVEL, Problem, Vine, sweep
+from bayescop.structures.jumps import (
+    CHOICE,
+    EDGE_ROWS,
+    FIELDS,
+    GIVEN,
+    LEVEL,
+    Problem,
+    Vine,
+    draw_truncation,
+    sweep,
+)
 from bayescop.structures.latent import Latent
 from bayescop.structures.levels import as_matrices, conditioning
 from bayescop.structures.menu import Menu
 
-_HOTTEST_ROWS = 40
-"""The hottest likelihood weighs about as much as this many rows."""
+_HOTTEST_ROWS = 30
+"""No replica's likelihood weighs less than this many rows."""
 
 
 class _Replica(NamedTuple):
@@ -32,8 +41,8 @@ class _Replica(NamedTuple):
 
 def ladder(rows: int, d: int) -> np.ndarray:
     """Return powers from 1 down, spaced so that about a third of the swaps are accepted."""
-    depth = np.log(max(rows / _HOTTEST_ROWS, 1))
-    return np.exp(-np.linspace(0, depth, 1 + int(np.ceil(depth * d / 3))))
+    powers = np.exp(-2.4 / d * np.arange(max(d - 2, 2)))
+    return powers[(powers == 1) | (powers * rows >= _HOTTEST_ROWS)]
 
 
 def _truncation_weights(menu: Menu) -> np.ndarray:
@@ -54,7 +63,7 @@ def _replica(
     edges[:, GIVEN] = [conditioning(matrix, a, b) @ 2 ** np.arange(d) for a, b in problem.ends]
     likeliest = guide.log_weights[pairs, edges[:, GIVEN]].argmax(axis=1)
     allowed = np.isfinite(problem.log_last[levels])
-    edges[:, CHOICE] = np.where(allowed, likeliest, problem.menu.codes.argmin())
+    edges[:, CHOICE] = np.where(allowed, likeliest, problem.independence)
     vine = Vine(
         edges, guide.centres[pairs, edges[:, GIVEN], edges[:, CHOICE]], np.zeros(len(pairs))
     )
@@ -74,7 +83,7 @@ def chain(
     (rows, d), weights = latent.logits.shape, _truncation_weights(menu)
     log_last = np.logaddexp.accumulate(weights[::-1])[::-1]
     ends = np.array(np.transpose(np.triu_indices(d, 1)), order="C")
-    problem = Problem(menu, ends, np.r_[log_last[0], log_last])
+    problem = Problem(menu, ends, int(menu.codes.argmin()), weights, np.r_[log_last[0], log_last])
     guides = [atlas.guide(power) for power in ladder(rows, d)]
     steps = [Hamiltonian(latent, menu, guide.power, target_accept) for guide in guides]
     replicas = [_replica(start, latent, problem, guide, rng) for guide in guides]
@@ -94,13 +103,15 @@ def chain(
             cold, hot = (replica.vine.values.sum() for replica in replicas[rung : rung + 2])
             if (guides[rung].power - guides[rung + 1].power) * (hot - cold) > -rng.exponential():
                 replicas[rung : rung + 2], swaps = replicas[rung : rung + 2][::-1], swaps + 1
+        # Larger vines mix more slowly, so each draw after tuning takes several iterations.
+        if iteration >= tune and (iteration - tune + 1) % max(d - 3, 1):
+            continue
         vine = replicas[0].vine
         levels, _, choices = vine.edges[:, :3].T.copy()
-        last = levels[menu.codes[choices] >= 4].max(initial=1)
         yield stats | {
             "tree": levels,
             "family": choices,
             "places": vine.places.copy(),
-            "truncation": rng.choice(np.arange(last, d), p=softmax(weights[last - 1 :])),
+            "truncation": draw_truncation(rng, problem, vine.edges),
             "swaps": swaps,
         }

@@ -95,8 +95,8 @@ def fit(
         ``"tau"``, ``"nu"`` and other parameters: a scalar PyMC ``.dist()``.
         ``"nodes"``: weights for a HAC's number of nodes. ``"eta"``: the shape of an LKJ prior.
     draws, tune, chains : int
-        Kept draws and tuning steps per chain, and the number of chains. `tune` is 500 by default,
-        250 for a process, and 100 for a sequential vine, which needs none with known margins.
+        Kept draws and tuning steps per chain, and the number of chains. `tune` is 500 by default;
+        250 for a process, 300 for a joint vine, and 100 for a sequential one with latent margins.
     cores : int, optional
         Chains to run at once; by default as many as there are processors.
     target_accept : float, optional

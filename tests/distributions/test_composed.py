@@ -15,8 +15,12 @@ from tests.evaluation import assert_follows_cdf, assert_gradient, draw, quickly,
 POINTS = np.random.default_rng(0).uniform(0.01, 0.99, (12, 2))
 PATH = bc.VineStructure.dvine([1, 0, 2])
 COMPOSED = {
-    "khoudraji": lambda **k: bc.Khoudraji.dist(bc.Clayton.dist(4), 0.9, 0.4, bc.Frank.dist(-3), **k),
-    "mixture": lambda **k: bc.Mixture.dist([0.3, 0.7], [bc.Joe.dist(tau=-0.7), bc.FGM.dist(1)], **k),
+    "khoudraji": lambda **k: bc.Khoudraji.dist(
+        bc.Clayton.dist(4), 0.9, 0.4, bc.Frank.dist(-3), **k
+    ),
+    "mixture": lambda **k: bc.Mixture.dist(
+        [0.3, 0.7], [bc.Joe.dist(tau=-0.7), bc.FGM.dist(1)], **k
+    ),
     "nested": lambda **k: bc.Mixture.dist(
         [0.5, 0.5], [bc.Khoudraji.dist(bc.Gumbel.dist(5), 1, 0.3), bc.Independence.dist()], **k
     ),
@@ -36,7 +40,9 @@ def test_khoudraji_on_gumbel_is_tawn():
 def test_the_density_and_h_are_derivatives_of_the_cdf(make):
     copula, step = make(), 1e-4
     corners = step * np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])[:, None]
-    c, h, logp = quickly([bc.cdf(copula, POINTS + corners), bc.hfunc(copula, POINTS), pm.logp(copula, POINTS)])
+    c, h, logp = quickly(
+        [bc.cdf(copula, POINTS + corners), bc.hfunc(copula, POINTS), pm.logp(copula, POINTS)]
+    )
     np.testing.assert_allclose(h, (c[0] + c[1] - c[2] - c[3]) / (4 * step), atol=1e-5)
     np.testing.assert_allclose(np.exp(logp), (c[0] - c[1] - c[2] + c[3]) / (4 * step**2), rtol=1e-4)
 
@@ -45,7 +51,9 @@ def test_the_density_and_h_are_derivatives_of_the_cdf(make):
 def test_draws_follow_the_cdf(make):
     u = draw(make(size=30_000))
     assert_follows_cdf(u, lambda points: quickly(bc.cdf(make(), points)))
-    assert quickly(bc.spearman_rho(make())) == pytest.approx(stats.spearmanr(u).statistic, abs=0.025)
+    assert quickly(bc.spearman_rho(make())) == pytest.approx(
+        stats.spearmanr(u).statistic, abs=0.025
+    )
 
 
 def test_gradients_and_invalid_parameters():
@@ -54,7 +62,10 @@ def test_gradients_and_invalid_parameters():
     copula = bc.Mixture.dist(pt.stack([p[3], 1 - p[3]]), parts)
     for value in (pm.logp(copula, POINTS), bc.hinv(copula, POINTS[:3])):
         assert_gradient(with_gradient(value, [p]), [np.array([2, 0.6, -3, 0.4])])
-    for copula in (bc.Khoudraji.dist(bc.FGM.dist(1), 1.1, 1), bc.Mixture.dist([0.5], [bc.FGM.dist(1)])):
+    for copula in (
+        bc.Khoudraji.dist(bc.FGM.dist(1), 1.1, 1),
+        bc.Mixture.dist([0.5], [bc.FGM.dist(1)]),
+    ):
         with pytest.raises(ParameterValueError):
             quickly(pm.logp(copula, POINTS))
     with pytest.raises(ValueError, match=r"copulas\[1\] must be a pair copula"):
@@ -101,7 +112,9 @@ def test_an_edge_that_depends_on_its_conditioning_variable_and_a_covariate():
     white = (rest - rho * first) / np.sqrt(1 - rho**2)
     assert stats.kstest(white, "norm").pvalue > 1e-3
     assert abs(np.mean(white * first * rho)) < 0.02
-    expected = stats.norm.logpdf(white) - np.log(0.8 * np.sqrt(1 - rho**2)) - stats.norm.logpdf(last)
+    expected = (
+        stats.norm.logpdf(white) - np.log(0.8 * np.sqrt(1 - rho**2)) - stats.norm.logpdf(last)
+    )
     logp, forward = quickly([pm.logp(vine, u), bc.rosenblatt(vine, u)])
     np.testing.assert_allclose(logp, expected, atol=1e-8)
     np.testing.assert_allclose(forward[:, 2], stats.norm.cdf(white), atol=1e-9)

@@ -27,6 +27,12 @@ CASES = {
     "amh, negative": (bc.AMH, {"theta": -0.9}),
     "amh90": (bc.AMH, {"tau": 0.2, "rotation": 90}),
     "inversegaussian90": (bc.InverseGaussian, {"tau": -0.45}),
+    "bb1": (bc.BB1, {"theta": 1.5, "delta": 2.0}),
+    "bb8, turned": (bc.BB8, {"theta": 4.0, "delta": 0.8, "rotation": 270}),
+    "tawn90": (bc.Tawn, {"theta": 4.0, "psi1": 0.4, "psi2": 0.9, "rotation": 90}),
+    "tev": (bc.TEV, {"tau": -0.5, "nu": 3.0}),
+    "plackett": (bc.Plackett, {"theta": 0.1}),
+    "fgm": (bc.FGM, {"theta": -1.0}),
     "joe180": (bc.Joe, {"tau": 0.5, "rotation": 180}),
 }
 each_case = pytest.mark.parametrize(("family", "options"), CASES.values(), ids=CASES)
@@ -160,6 +166,9 @@ def test_each_row_is_drawn_with_its_own_parameter():
         bc.Gaussian.dist(-1.0),
         bc.StudentT.dist(0.5, 0.0),
         bc.Frank.dist(np.nan),
+        bc.BB8.dist(2, 1.1),
+        bc.FGM.dist(tau=0.3),
+        bc.Plackett.dist(-1),
     ],
 )
 def test_invalid_parameters_raise_everywhere(copula):

@@ -19,6 +19,8 @@ from bayescop.vines.plan import to_plan
 from tests.evaluation import draw, quickly
 
 NAMES = [registry.label(code) for code in range(4 * len(registry.FAMILIES))]
+SHARED = ("independence", "gaussian", "studentt", "clayton", "gumbel", "frank", "joe", "bb", "tawn")
+"""The families that pyvinecopulib has too."""
 PATH = bc.VineStructure.dvine([2, 0, 3, 1])
 
 
@@ -32,7 +34,7 @@ def random_vine(seed, d=None):
     count = len(structure.edges)
     return (
         structure,
-        list(rng.choice(NAMES, count)),
+        list(rng.choice([name for name in NAMES if name.startswith(SHARED)], count)),
         rng.uniform(-0.5, 0.5, count),
         rng.uniform(2.5, 20, count),
     )
@@ -41,7 +43,8 @@ def random_vine(seed, d=None):
 @pytest.mark.parametrize("seed", range(12))
 def test_agreement_with_pyvinecopulib_both_ways(seed):
     structure, families, tau, nu = random_vine(seed)
-    vine = bc.Vine.dist(structure, families, tau=tau, nu=nu)
+    # These shapes keep every family within pyvinecopulib's bounds.
+    vine = bc.Vine.dist(structure, families, tau=tau, nu=nu, form=0.8, asymmetry=0.1)
     peer = bc.to_pyvinecopulib(vine)
     w = np.random.default_rng(seed).uniform(0.01, 0.99, (150, structure.d))
     u = peer.inverse_rosenblatt(w)
@@ -56,8 +59,7 @@ def test_agreement_with_pyvinecopulib_both_ways(seed):
 
 def test_a_vine_that_pyvinecopulib_selected():
     u = bc.pseudo_obs(bc.example_data().to_numpy())
-    names = ("indep", "gaussian", "student", "clayton", "gumbel", "frank", "joe")
-    controls = pv.FitControlsVinecop(family_set=[getattr(pv.BicopFamily, name) for name in names])
+    controls = pv.FitControlsVinecop(family_set=[f for f in pv.BicopFamily if f.name != "tll"])
     peer = pv.Vinecop.from_data(u, controls=controls)
     vine = bc.from_pyvinecopulib(peer)
     np.testing.assert_allclose(quickly(pm.logp(vine, u)), np.log(peer.pdf(u)), atol=1e-8)
@@ -71,6 +73,8 @@ def test_a_vine_that_pyvinecopulib_selected():
         bc.Frank.dist(-3.0),
         bc.StudentT.dist(tau=-0.3, nu=4),
         bc.Independence.dist(),
+        bc.BB7.dist(2, 0.5, rotation=270),
+        bc.Tawn.dist(3, 0.3, 0.8, rotation=90),
     ],
 )
 def test_pair_copulas_convert(copula):
@@ -84,6 +88,8 @@ def test_what_cannot_be_converted_says_why():
         bc.from_pyvinecopulib(pv.Bicop(family=pv.BicopFamily.tll))
     with pytest.raises(ValueError, match="refuses clayton"):
         bc.to_pyvinecopulib(bc.Clayton.dist(200))
+    with pytest.raises(ValueError, match="lacks the family fgm"):
+        bc.to_pyvinecopulib(bc.FGM.dist(0.5))
     with pytest.raises(ValueError, match="random"):
         bc.to_pyvinecopulib(bc.Clayton.dist(pm.Exponential.dist(1)))
 
@@ -130,7 +136,10 @@ def test_pairs_give_the_value_and_gradient_of_the_plain_graph():
 def compiled_vine():
     structure = random_vine(1, d=6)[0]
     inputs = u, tau, nu, choice = pt.dmatrix(), pt.dvector(), pt.dvector(), pt.lvector()
-    total = pm.logp(bc.Vine.dist(structure, NAMES, choice=choice, tau=tau, nu=nu), u).sum()
+    shares = {"tau": tau * pt.constant(registry.TAU_SCALES[:, 0])[choice], "form": 0.6}
+    total = pm.logp(
+        bc.Vine.dist(structure, NAMES, choice=choice, nu=nu, asymmetry=0.3, **shares), u
+    ).sum()
     return pytensor.function(inputs, [total, *pt.grad(total, [u, tau, nu])])
 
 
@@ -219,7 +228,7 @@ def test_trial_changes_match_a_full_evaluation(seed):
     logits, codes, params = (
         logit(rng.random((37, structure.d))),
         np.array([*map(registry.encode, families)]),
-        np.c_[tau, nu],
+        np.c_[tau / 4, nu, np.full((len(tau), 2), 0.5)],
     )
     vine = IncrementalVine(logits, plan, codes, params)
 

@@ -16,6 +16,7 @@ from tests.evaluation import quickly
     ("copula", "u", "expected"),
     [
         (bc.Gumbel.dist(63.3, rotation=180), [0.002115107, 0.002104631], 8.8943643),
+        (bc.BB7.dist(6, 25), [1e-10, 1e-10], 24.8699272),
         (bc.Clayton.dist(50), [1e-10, 2e-10], -8.3928296),
         (bc.Clayton.dist(2, rotation=90), [0.3, 0.6], 0.3514082),
         (bc.Clayton.dist([0.5, 2, 8]), [[0.3, 0.6]] * 3, [-0.0218389, -0.1479065, -2.845273]),
@@ -88,15 +89,48 @@ def test_r_copula(shared_data):
     assert checked == 28
 
 
+def test_r_copula_extreme_value_and_others(shared_data):
+    makers = {
+        "galambos": lambda case: bc.Galambos.dist(case["theta"]),
+        "huslerreiss": lambda case: bc.HuslerReiss.dist(case["theta"]),
+        "tev": lambda case: bc.TEV.dist(case["rho_par"], case["df"]),
+        # R's Tawn copula is the mixed model, with A(t) = 1 - theta t (1 - t).
+        "tawn": lambda case: bc.Khoudraji.dist(bc.Galambos.dist(1), case["theta"], case["theta"]),
+        "plackett": lambda case: bc.Plackett.dist(case["theta"]),
+        "fgm": lambda case: bc.FGM.dist(case["theta"]),
+    }
+    files = (shared_data / "fixtures" / "rcopula" / f"{f}.json" for f in ("extreme_value", "other"))
+    cases = [case for f in files for case in json.loads(f.read_text()).values()]
+    cases = [case for case in cases if case.get("family") in makers]
+    assert len(cases) == 26
+    for case in cases:
+        copula = makers[case["family"]](case)
+        parts = {"logpdf": pm.logp(copula, case["u"]), "cdf": bc.cdf(copula, case["u"])}
+        if case["family"] != "tawn":
+            parts["lambdaU"] = bc.tail_dependence(copula)[1]
+        if case["family"] in ("galambos", "huslerreiss", "plackett", "fgm"):
+            parts["rho"] = bc.spearman_rho(copula)
+        for name, found in zip(parts, quickly(list(parts.values())), strict=True):
+            # R interpolates the rho of an extreme-value copula.
+            tolerance = 1e-3 if name == "rho" and "A" in case else 1e-7
+            np.testing.assert_allclose(found, case[name], atol=tolerance, err_msg=case["family"])
+
+
 def test_r_vinecopula_pairs(shared_data):
     classes = {1: bc.Gaussian, 3: bc.Clayton, 4: bc.Gumbel, 5: bc.Frank, 6: bc.Joe}
     checked = 0
     for path in (shared_data / "fixtures" / "rscopulas").glob("pair_*.json"):
         case = json.loads(path.read_text())
         turn, code = divmod(case["family_code"], 10)
-        if "bb" in path.name or "tawn" in path.name:
-            continue
-        if code == 2:
+        if "tawn" in path.name:
+            weights = (case["par2"], 1) if "tawn1" in path.name else (1, case["par2"])
+            copula = bc.Tawn.dist(case["par"], *weights, rotation=180 * (turn % 10))
+        elif "bb" in path.name:
+            family, rotation = case["family"].upper()[:3], case["family"].partition("rot")[2]
+            copula = getattr(bc, family).dist(
+                case["par"], case["par2"], rotation=int(rotation or 0)
+            )
+        elif code == 2:
             copula = bc.StudentT.dist(case["par"], case["par2"])
         else:
             copula = classes[code].dist(case["par"], rotation=[0, 180, 90, 270][turn])
@@ -113,7 +147,7 @@ def test_r_vinecopula_pairs(shared_data):
                 values, case[f"expected_{name}"], atol=1e-8, err_msg=f"{path.name} {name}"
             )
         checked += 1
-    assert checked == 15
+    assert checked == 35
 
 
 @pytest.mark.parametrize("name", ["clayton", "frank", "gumbel", "gaussian", "student_t"])

@@ -64,13 +64,17 @@ def test_spanning_trees_under_weights_that_differ_by_hundreds():
     logs = weights[trees].sum(axis=1)
     assert spanning.log_tree_sum(ends, weights, 5) == pytest.approx(logsumexp(logs), abs=1e-10)
     assert tuple(spanning.heaviest_tree(ends, weights)) == trees[logs.argmax()]
-    counts = Counter(tuple(sorted(spanning.random_tree(rng, ends, weights, 5))) for _ in range(9000))
+    counts = Counter(
+        tuple(sorted(spanning.random_tree(rng, ends, weights, 5))) for _ in range(9000)
+    )
     expected = 9000 * np.exp(logs - logsumexp(logs))
     assert (abs([counts[tree] for tree in trees] - expected) <= 4 * np.sqrt(expected)).all()
 
 
 def test_unconditional_taus_of_a_gaussian_vine():
-    correlation = 0.6 ** abs(np.subtract.outer(*[np.arange(5)] * 2)) * np.outer(*[[1, -1, 1, 1, 1]] * 2)
+    correlation = 0.6 ** abs(np.subtract.outer(*[np.arange(5)] * 2)) * np.outer(
+        *[[1, -1, 1, 1, 1]] * 2
+    )
     labels = levels.random_levels(np.random.default_rng(1), np.zeros(5, dtype=np.int64))
     found, params = levels.to_plan(labels, np.zeros(5, dtype=np.int64))[0], np.zeros((10, 4))
     for e, (a, b, given) in enumerate(plan.from_plan(found, 5).edges):

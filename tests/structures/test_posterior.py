@@ -31,13 +31,18 @@ def sample(kind, values, draws, structure="joint"):
 
 def from_prior(vine, uniforms):
     count = len(vine)
-    last, families = enumeration.prior_families(levels_of(vine), uniforms[:, : 1 + count], INDEPENDENCE)
+    last, families = enumeration.prior_families(
+        levels_of(vine), uniforms[:, : 1 + count], INDEPENDENCE
+    )
     return last, families, LOWEST + (HIGHEST - LOWEST) * uniforms[:, 1 + count : 1 + 2 * count]
 
 
 def assert_matches(found, vines, weights, draws, slack):
     """`weights` are the likelihoods, by vine, of the prior's `draws`."""
-    weights, (last, families, taus) = weights / weights.sum(), map(np.array, zip(*draws, strict=True))
+    weights, (last, families, taus) = (
+        weights / weights.sum(),
+        map(np.array, zip(*draws, strict=True)),
+    )
     assert np.ptp(weights.sum(axis=1)) > 0.08
     for vine, own in zip(vines, weights, strict=True):
         assert_mean((found["tree"] == levels_of(vine)).all(axis=1), own.sum(), slack)
@@ -90,8 +95,13 @@ def test_the_joint_posterior_under_the_rank_likelihood_with_ties():
 @pytest.mark.usefixtures("_several_replicas")
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_with_no_data_the_prior_comes_back(monkeypatch):
-    monkeypatch.setattr("bayescop.inference.structure_model._STARTS", [bc.VineStructure.cvine(range(5))])
-    found, vines = sample("uniform", np.empty((0, 5)), 8000), np.array([*map(levels_of, all_vines(5))])
+    monkeypatch.setattr(
+        "bayescop.inference.structure_model._STARTS", [bc.VineStructure.cvine(range(5))]
+    )
+    found, vines = (
+        sample("uniform", np.empty((0, 5)), 8000),
+        np.array([*map(levels_of, all_vines(5))]),
+    )
     assert len(np.unique(found["tree"], axis=0)) == len(vines) == 480
 
     def largest_degree(levels):
@@ -99,7 +109,9 @@ def test_with_no_data_the_prior_comes_back(monkeypatch):
         return ((levels == 1).astype(int) @ ends).max(axis=1)
 
     for degree in (2, 3, 4):
-        assert_mean(largest_degree(found["tree"]) == degree, np.mean(largest_degree(vines) == degree), 0)
+        assert_mean(
+            largest_degree(found["tree"]) == degree, np.mean(largest_degree(vines) == degree), 0
+        )
     for tree in range(1, 5):
         assert_mean(found["truncation"] == tree, 1 / 4, 0)
         assert_mean(found["tree"][:, 3] == tree, (5 - tree) / 10, 0)
@@ -114,8 +126,12 @@ def test_with_no_data_the_prior_comes_back(monkeypatch):
 def test_the_sequential_first_tree_against_quadrature():
     u = draw(bc.Gumbel.dist(tau=0.35, d=4, size=80, rotation=180))
     taus, pairs = LOWEST + (np.arange(200)[:, None] + 0.5) / 200, list(combinations(range(4), 2))
-    terms = [[enumeration.pair_terms(k, taus, *u[:, p].T)[0] + 0 * taus for k in range(3)] for p in pairs]
-    logs = np.array([[x.sum(axis=1) for x in own] for own in terms]) + np.log([0.2, 0.4, 0.4])[:, None]
+    terms = [
+        [enumeration.pair_terms(k, taus, *u[:, p].T)[0] + 0 * taus for k in range(3)] for p in pairs
+    ]
+    logs = (
+        np.array([[x.sum(axis=1) for x in own] for own in terms]) + np.log([0.2, 0.4, 0.4])[:, None]
+    )
     trees = np.unique([np.equal(levels_of(vine), 1) for vine in all_vines(4)], axis=0)
     expected = softmax(trees @ logsumexp(logs, axis=(1, 2))) @ trees
     assert np.sum((expected > 0.1) & (expected < 0.9)) >= 2

@@ -49,7 +49,9 @@ def test_goodness_of_fit_avoids_a_pair_that_no_candidate_fits():
 def test_goodness_of_fit_has_uniform_p_values_and_power():
     def test(u, name):
         family = getattr(pv.BicopFamily, name)
-        peer = pv.Bicop.from_data(bc.pseudo_obs(u), controls=pv.FitControlsBicop([family], allow_rotations=False))
+        peer = pv.Bicop.from_data(
+            bc.pseudo_obs(u), controls=pv.FitControlsBicop([family], allow_rotations=False)
+        )
         return p_value(logit(u), registry.encode(name), np.array([peer.tau, 0, 0, 0]))
 
     tables = draw(bc.Clayton.dist(tau=0.4, size=(150, 300)))

@@ -37,7 +37,7 @@ def data(truth):
 def fit(data):
     with warnings.catch_warnings():
         warnings.simplefilter("error", bc.ConvergenceWarning)
-        return bc.fit(data, draws=1500, random_seed=1, progressbar=False)
+        return bc.fit(data, structure="tau", draws=1500, random_seed=1, progressbar=False)
 
 
 def test_the_true_vine_is_recovered(fit):
@@ -110,9 +110,10 @@ def test_save_and_load(fit, data, tmp_path):
 
 
 @short_run
-def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(data):
+@pytest.mark.parametrize("structure", ["tau", "joint", "sequential"])
+def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(data, structure):
     first, second, third = (
-        bc.fit(data, random_seed=s, cores=c, **SHORT).idata.posterior
+        bc.fit(data, structure=structure, random_seed=s, cores=c, **SHORT).idata.posterior
         for s, c in [(1, 1), (1, 2), (2, 1)]
     )
     for name in ("tau", "nu", "family"):
