@@ -7,14 +7,15 @@ with none of these and at most one range, all weights of a draw are equal.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import stats
-from scipy.special import expit, log_ndtr, ndtri, ndtri_exp, stdtr, stdtrit
+from scipy.special import chdtri, expit, gammaln, ndtri, stdtr, stdtrit
 
 from bayescop.inference.specification import CopulaSpecification
+from bayescop.special.normal import logits_of_scores, scores_of_logits
 
 _DEGREES = 6
 
@@ -30,14 +31,6 @@ class Condition(NamedTuple):
         return (self.lower > 0) | (self.upper < 1)
 
 
-def _to_logits(z: np.ndarray) -> np.ndarray:
-    return log_ndtr(z) - log_ndtr(-z)
-
-
-def _to_scores(logits: np.ndarray) -> np.ndarray:
-    return -np.sign(logits) * ndtri_exp(-np.logaddexp(0, abs(logits)))
-
-
 def _regression(covariance: np.ndarray, free: np.ndarray, given: np.ndarray) -> tuple:
     """Return the slopes of the `free` variables on the `given`, and the residuals' factor."""
     cross = covariance[np.ix_(given, free)]
@@ -45,12 +38,41 @@ def _regression(covariance: np.ndarray, free: np.ndarray, given: np.ndarray) -> 
     return slopes, np.linalg.cholesky(covariance[np.ix_(free, free)] - cross.T @ slopes)
 
 
-def _student(uniforms: np.ndarray, mixing: np.ndarray, root: np.ndarray) -> tuple:
-    """Return Student t draws with the scale `root`, and the log of the reciprocal density."""
-    size = len(root)
-    white = ndtri(uniforms) * np.sqrt(_DEGREES / stats.chi2.ppf(mixing, _DEGREES))[:, None]
-    log_density = stats.multivariate_t(np.zeros(size), df=_DEGREES).logpdf(white)
-    return white @ root.T, np.log(root.diagonal()).sum() - log_density
+def _normal_over_student(z: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """Return the log of the standard normal density at `z` over the standard t density at `t`."""
+    size = t.shape[1]
+    constant = (
+        gammaln(_DEGREES / 2) - gammaln((_DEGREES + size) / 2) + size / 2 * np.log(_DEGREES / 2)
+    )
+    decay = (_DEGREES + size) / 2 * np.log1p(np.sum(t**2, axis=1) / _DEGREES)
+    return constant + decay - np.sum(z**2, axis=1) / 2
+
+
+def _place(
+    condition: Condition, correlation: np.ndarray, uniforms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the normal scores of the known variables, and the log weights of placing them."""
+    lower, upper, widths = ndtri(condition.lower), ndtri(condition.upper), np.ptp(condition, axis=0)
+    placed = np.flatnonzero(widths == 0)
+    z, log_weights = np.zeros((len(uniforms), widths.size)), np.zeros(len(uniforms))
+    z[:, placed] = lower[placed]
+    for v in np.argsort(widths, kind="stable")[placed.size : condition.known.sum()]:
+        if placed.size:
+            slopes, ((scale,),) = _regression(correlation, np.array([v]), placed)
+            centre = z[:, placed] @ slopes[:, 0]
+            ends = (np.array([[lower[v]], [upper[v]]]) - centre) / scale
+            # Work in the lower tail, where small probabilities are precise.
+            side = np.where(ends[0] > 0, -1.0, 1.0)
+            first, second = stdtr(_DEGREES, side * ends)
+            t = side * stdtrit(_DEGREES, first + uniforms[:, v] * (second - first))
+            z[:, v] = centre + scale * t
+            log_weights += np.log(scale * abs(second - first))
+            log_weights += _normal_over_student(z[:, v, None], t[:, None])
+        else:
+            z[:, v] = ndtri(condition.lower[v] + widths[v] * uniforms[:, v])
+            log_weights += np.log(widths[v])
+        placed = np.append(placed, v)
+    return z, log_weights
 
 
 class Conditional:
@@ -60,66 +82,35 @@ class Conditional:
     def __init__(
         self, model: CopulaSpecification, posterior: xr.Dataset, rng: np.random.Generator
     ) -> None:
-        self._model, self._posterior = model, posterior
-        draws = rng.integers(posterior.sizes["chain"] * posterior.sizes["draw"], size=64)
-        logits = model.sample(posterior, draws, 64, rng)
-        correlation = np.corrcoef(_to_scores(logits.reshape(-1, logits.shape[-1])).T)
-        self._correlation = 0.999 * correlation + 0.001 * np.eye(len(correlation))
+        self._model, self._posterior, self._rng = model, posterior, rng
 
-    def _place(self, condition: Condition, uniforms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the normal scores of the known variables, and the log weights of placing them."""
-        lower, upper = ndtri(condition.lower), ndtri(condition.upper)
-        placed = np.flatnonzero(lower == upper)
-        z, log_weights = np.zeros(uniforms[:, 1:].shape), np.zeros(len(uniforms))
-        z[:, placed] = lower[placed]
-        for v in np.argsort(condition.upper - condition.lower, kind="stable"):
-            if v in placed or not condition.known[v]:
-                continue
-            if placed.size:
-                slopes, ((scale,),) = _regression(self._correlation, np.array([v]), placed)
-                centre = z[:, placed] @ slopes[:, 0]
-                ends = (np.array([[lower[v]], [upper[v]]]) - centre) / scale
-                # Work in the lower tail, where small probabilities are precise.
-                side = np.where(ends[0] > 0, -1.0, 1.0)
-                first, second = stdtr(_DEGREES, side * ends)
-                t = side * stdtrit(_DEGREES, first + uniforms[:, v] * (second - first))
-                z[:, v] = centre + scale * t
-                log_weights += np.log(scale * abs(second - first)) - stats.t.logpdf(t, _DEGREES)
-                log_weights += stats.norm.logpdf(z[:, v])
-            else:
-                width = condition.upper[v] - condition.lower[v]
-                z[:, v] = ndtri(condition.lower[v] + width * uniforms[:, v])
-                log_weights += np.log(width)
-            placed = np.append(placed, v)
-        return z, log_weights
+    @cached_property
+    def _pooled_correlation(self) -> np.ndarray:
+        sizes = self._posterior.sizes
+        draws = self._rng.integers(sizes["chain"] * sizes["draw"], size=64)
+        logits = self._model.sample(self._posterior, draws, 64, self._rng)
+        return np.corrcoef(scores_of_logits(np.concatenate(logits)).T)
 
     def rows(
         self, condition: Condition, draws: np.ndarray, uniforms: Iterator[np.ndarray]
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield each draw's values on the copula scale, and log weights, from d + 1 uniforms."""
-        known, d = condition.known, len(self._correlation)
-        given, free = np.flatnonzero(known), np.flatnonzero(~known)
+        known, d = condition.known, condition.known.size
+        given, free, ridge = np.flatnonzero(known), np.flatnonzero(~known), 1e-6 * np.eye(d)
         completions = self._model.completions(self._posterior, draws, known)
-        for (order, fill), own in zip(completions, uniforms, strict=False):
-            z, log_weights = self._place(condition, own)
-            z[:, free] = ndtri(own[:, free])
-            covariance, guided = self._correlation, free
-            if order is not None:
+        for (fill, order, loadings), own in zip(completions, uniforms, strict=False):
+            covariance, guided = self._pooled_correlation if order is None else ridge, free
+            if order is not None and loadings is not None:
                 # The free variables enter as their innovations in the sampling order.
-                loadings = np.zeros((d, d))
-                loadings[np.ix_(order, order)] = np.linalg.cholesky(
-                    covariance[np.ix_(order, order)]
-                )
-                loadings[free] = np.eye(d)[free]
+                loadings = np.where(known[:, None], loadings, np.eye(d))
                 earlier = order[: np.flatnonzero(known[order]).max(initial=0)]
                 covariance, guided = loadings @ loadings.T, earlier[~known[earlier]]
-            if guided.size and given.size:
-                slopes, root = _regression(covariance, guided, given)
-                noise, log_reciprocal = _student(own[:, guided], own[:, d], root)
-                z[:, guided] = z[:, given] @ slopes + noise
-                log_weights += log_reciprocal + stats.norm.logpdf(z[:, guided]).sum(axis=1)
-            logits, log_density = fill(_to_logits(z))
-            yield (
-                expit(logits),
-                np.nan_to_num(log_weights + log_density, nan=-np.inf, neginf=-np.inf),
-            )
+            z, log_weights = _place(condition, covariance + ridge, own)
+            z[:, free] = ndtri(own[:, free])
+            if guided.size:
+                slopes, root = _regression(covariance + ridge, guided, given)
+                t = z[:, guided] * np.sqrt(_DEGREES / chdtri(_DEGREES, own[:, d:]))
+                z[:, guided] = z[:, given] @ slopes + t @ root.T
+                log_weights += np.log(root.diagonal()).sum() + _normal_over_student(z[:, guided], t)
+            logits, log_density = fill(logits_of_scores(z))
+            yield expit(logits), np.fmax(log_weights + log_density, -np.inf)

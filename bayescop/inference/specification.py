@@ -23,12 +23,13 @@ Start = dict[str, np.ndarray]
 class Completion(NamedTuple):
     """`fill` maps logits to a point, and its log-density against independent uniform inputs.
 
-    With an `order`, each free variable's input is its conditional cdf given those before it.
-    Without one, the inputs are the point.
+    With an `order`, each free variable's input is its conditional cdf given those before it, and
+    `loadings` roughly map such inputs' normal scores to the variables'. Else inputs are the point.
     """
 
-    order: np.ndarray | None
     fill: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+    order: np.ndarray | None = None
+    loadings: np.ndarray | None = None
 
 
 class Specification(ABC):
@@ -158,7 +159,7 @@ class CopulaSpecification(Specification):
 
         def completion(chain: int, draw: int) -> Completion:
             one = posterior.isel(chain=[chain], draw=[draw])
-            return Completion(None, lambda logits: (logits, self.log_density(one, logits)[0]))
+            return Completion(lambda logits: (logits, self.log_density(one, logits)[0]))
 
         return [completion(*divmod(k, posterior.sizes["draw"])) for k in draws]
 

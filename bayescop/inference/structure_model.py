@@ -85,7 +85,7 @@ class StructureModel(VineSpecification):
             return None
         return (
             "The draws are from the sequential approximation: each tree is drawn given the trees "
-            "below it, and later trees do not inform it."
+            "below it, with only a rough allowance for the later ones."
         )
 
     def describe_priors(self) -> dict[str, str]:

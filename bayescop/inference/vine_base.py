@@ -18,6 +18,7 @@ from bayescop.inference.priors import DEFAULTS, Prior, check_keys, parameter_pri
 from bayescop.inference.specification import Completion, CopulaSpecification, flat
 from bayescop.kernels import library
 from bayescop.special.logs import Tensor
+from bayescop.special.normal import logits_of_scores, scores_of_logits
 from bayescop.structures.menu import GRID, Menu, quantile_places, values_at
 from bayescop.vines.density import log_density
 from bayescop.vines.rosenblatt import complete, inverse_rosenblatt
@@ -240,11 +241,16 @@ class VineSpecification(CopulaSpecification):
     def completions(
         self, posterior: xr.Dataset, draws: np.ndarray, known: np.ndarray
     ) -> list[Completion]:
-        def completion(plan: np.ndarray, *edges: np.ndarray) -> Completion:
+        units = logits_of_scores(np.eye(len(known))[None])
+
+        def completion(plan: np.ndarray, codes: np.ndarray, params: np.ndarray) -> Completion:
             def fill(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-                filled, log_known = complete(logits[None].copy(), plan, *edges, known)
+                filled, log_known = complete(logits[None].copy(), plan, codes, params, known)
                 return filled[0], log_known[0]
 
-            return Completion(plan[-len(known) :, 0], fill)
+            # The Gaussian vine with the same taus is linear in normal scores.
+            gaussian = np.full_like(codes, registry.encode("gaussian"))
+            loadings = scores_of_logits(inverse_rosenblatt(units, plan, gaussian, params)[0]).T
+            return Completion(fill, plan[-len(known) :, 0], loadings)
 
         return [completion(*vine) for vine in self._vines(posterior, draws, known)]

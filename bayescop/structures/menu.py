@@ -30,6 +30,9 @@ class Menu(NamedTuple):
     guesses: np.ndarray
     """By column, the place from which to look for a mode."""
 
+    def only(self, code: int) -> "Menu":
+        return self._replace(codes=np.array([code]), log_prior=np.zeros((len(self.log_prior), 1)))
+
 
 def quantile_places(tables: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Return the places of the priors' quantiles, for levels with a last axis of columns."""

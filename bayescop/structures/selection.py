@@ -32,9 +32,7 @@ def _aic(ascent: Ascent, links: Links) -> np.ndarray:
 
 
 def _degrees_of_freedom(ascent: Ascent, links: Links) -> np.ndarray:
-    student = ascent.menu._replace(
-        codes=np.array([registry.encode("studentt")]), log_prior=np.zeros((ascent.d, 1))
-    )
+    student = ascent.menu.only(registry.encode("studentt"))
     places = ascent.fit(links, student).best()[1]
     return -values_at(student.tables, places)[:, registry.PARAMETERS.index("nu")]
 

@@ -1,8 +1,9 @@
-"""Independent draws of a whole vine from the tree-by-tree posterior.
+"""Draws of a whole vine, tree by tree, that approximate the joint posterior and need no mixing.
 
-Each tree is drawn with its families and parameters from its posterior given the draws of the
-trees below it: Algorithm 2.5 of Czado, Brechmann and Gruber (2013), with a draw passed on where
-their Algorithm 2.4 passes on the mode. Later trees do not inform earlier ones.
+Each tree is drawn with its families and parameters given the draws of the trees below it, as in
+Algorithm 2.5 of Czado, Brechmann and Gruber (2013). Later trees do not inform earlier ones, but
+the links' weights allow for them: whatever dependence a Gaussian edge explains, later trees would
+regain under any choice, so that part of a link's evidence is heavily discounted.
 """
 
 from collections.abc import Iterator
@@ -14,67 +15,73 @@ from bayescop.families import registry
 from bayescop.kernels.layout import COLUMNS
 from bayescop.structures import latent as margins
 from bayescop.structures.ascent import Ascent, Fits, Links
-from bayescop.structures.edge_fit import resample_edges
+from bayescop.structures.edge_fit import pick, resample_edges
 from bayescop.structures.hamiltonian import Hamiltonian
 from bayescop.structures.latent import Latent
 from bayescop.structures.menu import Menu
-from bayescop.structures.spanning import log_tree_sum, random_tree
+from bayescop.structures.spanning import random_tree
 
+_GAUSSIAN_SHARE, _OTHER_SHARE = 0.1, 0.3
+"""What a link's weight keeps of each part of its evidence; docs/samplers.md says why."""
+_GAUSSIAN = registry.encode("gaussian")
 _PROPOSALS = 6
-_NEGLIGIBLE = 40.0
+_NEGLIGIBLE = 15.0
 
 
-def _goes_on(ascent: Ascent, links: Links, weights: np.ndarray, rng: np.random.Generator) -> bool:
-    """Draw whether the vine has this tree, by its evidence against truncation before it."""
-    prior = ascent.menu.truncation[ascent.tree - 2 :]
-    if ascent.tree == 1 or not prior[0] or not prior[1:].any():
-        return ascent.tree == 1 or not prior[0]
-    total, count = (log_tree_sum(links.ends, w, ascent.nodes) for w in (weights, 0 * weights))
-    return total - count + np.log(prior[1:].sum() / prior[0]) > rng.logistic()
+def _weigh(ascent: Ascent, links: Links) -> tuple[Links, Fits, np.ndarray]:
+    fits, menu = ascent.fit(links), ascent.menu
+    if _GAUSSIAN in menu.codes:
+        gaussian = fits.peaks[:, list(menu.codes).index(_GAUSSIAN)]
+    else:
+        gaussian = ascent.fit(links, menu.only(_GAUSSIAN)).peaks[:, 0]
+    evidence = np.logaddexp.reduce(fits.scores, axis=1)
+    gaussian = np.maximum(gaussian, 0.0)
+    return links, fits, _GAUSSIAN_SHARE * gaussian + _OTHER_SHARE * (evidence - gaussian)
 
 
 def _draw(
-    ascent: Ascent, first: tuple[Links, Fits], rng: np.random.Generator
+    ascent: Ascent, first: tuple[Links, Fits, np.ndarray], rng: np.random.Generator
 ) -> tuple[dict[str, Any], np.ndarray]:
     """Return a vine, and the posterior scales of its places."""
     d, menu = ascent.d, ascent.menu
     levels, choices = np.zeros((2, d, d), dtype=np.int64)
-    (places, scales), last = np.zeros((2, d, d, COLUMNS)), d - 1
-    while ascent.tree < d:
-        links, copulas = ascent.links() if ascent.tree > 1 else first[0], None
-        if ascent.tree <= last:
-            fits = ascent.fit(links) if ascent.tree > 1 else first[1]
-            weights = np.logaddexp.reduce(fits.scores, axis=1)
-            last = last if _goes_on(ascent, links, weights, rng) else ascent.tree - 1
-        if ascent.tree > last:
-            weights = np.zeros(len(links.ends))
+    places, scales = np.zeros((2, d, d, COLUMNS))
+    # The log posterior of each truncation level, given the trees.
+    by_level, evidence, hopeless = np.full(d - 1, -np.inf), 0.0, False
+    while (tree := ascent.tree) < d:
+        links, copulas = ascent.links(), None
+        weights = np.zeros(len(links.ends))
+        if not hopeless:
+            links, fits, weights = first if tree == 1 else _weigh(ascent, links)
         chosen = random_tree(rng, links.ends, weights, ascent.nodes)
         links = links.take(chosen)
-        pairs = tuple(links.variables.T)
-        levels[pairs], choices[pairs] = ascent.tree, menu.codes.argmin()
-        if ascent.tree <= last:
-            normals, _, evidence, scores = fits.take(chosen)
+        levels[pairs := tuple(links.variables.T)] = tree
+        if not hopeless:
+            normals, _, by_family, scores = fits.take(chosen)
             choices[pairs], places[pairs] = copulas = resample_edges(
-                rng, ascent.bench, menu, links.inputs, normals, scores, evidence, _PROPOSALS
+                rng, ascent.bench, menu, links.inputs, normals, scores, by_family, _PROPOSALS
             )
             roots = normals[np.arange(len(chosen)), copulas[0], 1:]
             scales[pairs] = 1 / np.linalg.norm(roots, axis=-1)
+            evidence += np.logaddexp.reduce(scores, axis=1).sum()
+            if menu.truncation[tree - 1]:
+                by_level[tree - 1] = evidence + np.log(menu.truncation[tree - 1])
+            hopeless = evidence < by_level.max() - _NEGLIGIBLE
         ascent.advance(links, copulas)
-    upper = np.triu_indices(d, 1)
-    vine = {"tree": levels[upper], "family": choices[upper], "places": places[upper]}
-    return vine | {"truncation": last}, scales[upper] * registry.READS[menu.codes[choices[upper]]]
+    last, upper = 1 + pick(rng, by_level), np.triu_indices(d, 1)
+    choices = np.where(levels > last, menu.codes.argmin(), choices)[upper]
+    vine = {"tree": levels[upper], "family": choices, "places": places[upper], "truncation": last}
+    return vine, scales[upper] * registry.READS[menu.codes[choices]]
 
 
-def _contenders(links: Links, fits: Fits) -> Links:
-    """Drop the first tree's links that no change of the latent margins could bring into it."""
-    weights = np.logaddexp.reduce(fits.scores, axis=1)
+def _contenders(links: Links, weights: np.ndarray) -> Links:
+    """Drop the first tree's links that are far too light to enter it."""
     # The heaviest route between two nodes, by its lightest link.
     routes = np.full((links.ends.max() + 1,) * 2, -np.inf)
     routes[tuple(links.ends.T)] = routes[tuple(links.ends.T[::-1])] = weights
     for node in range(len(routes)):
         routes = np.maximum(routes, np.minimum(routes[:, node, None], routes[node]))
-    rival = routes[tuple(links.ends.T)]
-    return links.take(rival - weights < _NEGLIGIBLE + 2 * np.sqrt(abs(rival)))
+    return links.take(routes[tuple(links.ends.T)] - weights < _NEGLIGIBLE)
 
 
 def chain(
@@ -86,14 +93,13 @@ def chain(
     along, which frees the margins from the last draw.
     """
     ascent, z = Ascent(latent.logits, menu), margins.start(latent, rng)
-    links = ascent.links()
-    fits = ascent.fit(links)
+    first = _weigh(ascent, ascent.links())
     while not z.size:
         ascent.restart(latent.logits)
-        yield _draw(ascent, (links, fits), rng)[0] | {"diverging": False}
-    links, step = _contenders(links, fits), Hamiltonian(latent, menu, 1.0, target_accept)
+        yield _draw(ascent, first, rng)[0] | {"diverging": False}
+    links, step = _contenders(first[0], first[2]), Hamiltonian(latent, menu, 1.0, target_accept)
     while True:
         ascent.restart(margins.to_logits(latent, z)[0])
-        (vine, scales), tune = _draw(ascent, (links, ascent.fit(links)), rng), tune - 1
+        (vine, scales), tune = _draw(ascent, _weigh(ascent, links), rng), tune - 1
         held = vine["tree"], vine["family"], vine["places"].copy(), scales
         yield vine | step.step(*held, z, tune >= 0, rng)

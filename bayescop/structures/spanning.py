@@ -49,20 +49,3 @@ def random_tree(
                 links[count], crossing[count], count = k, log_weights[k], count + 1
         tree[slot] = links[pick(rng, crossing[:count])]
     return tree
-
-
-@compiled
-def log_tree_sum(ends: np.ndarray, log_weights: np.ndarray, size: int) -> float:
-    """Return the log of the sum over all trees, by an elimination that never subtracts."""
-    joins, result = np.full((size, size), -np.inf), 0.0
-    for k in range(len(ends)):
-        joins[max(ends[k, 0], ends[k, 1]), min(ends[k, 0], ends[k, 1])] = log_weights[k]
-    for last in range(size - 1, 0, -1):
-        degree = -np.inf
-        for a in range(last):
-            degree = np.logaddexp(degree, joins[last, a])
-        result += degree
-        for a in range(last):
-            for b in range(a if joins[last, a] > -np.inf else 0):
-                joins[a, b] = np.logaddexp(joins[a, b], joins[last, a] + joins[last, b] - degree)
-    return result

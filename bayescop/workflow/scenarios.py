@@ -22,7 +22,7 @@ from bayescop.workflow.conditions import read_bounds, to_condition
 _DRAWS, _ROWS = 400, 2048
 """For intervals: how many posterior draws, and how many quasi-random rows under each."""
 _FEWEST_ROWS = 32
-_MOST_BATCHES = 30
+_MOST_BATCHES = 20
 _MOST_CELLS = 2**25
 _TINY = 2.0**-53
 

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 import pytest
 from pymc.logprob.utils import ParameterValueError
@@ -28,6 +29,16 @@ COMPOSED = {
 each_copula = pytest.mark.parametrize("make", COMPOSED.values(), ids=COMPOSED)
 
 
+@pytest.fixture
+def _uncompiled_loops():
+    with pytensor.config.change_flags(mode="FAST_COMPILE"), np.errstate(all="ignore"):
+        yield
+
+
+bisects = pytest.mark.usefixtures("_uncompiled_loops")
+
+
+@bisects
 def test_khoudraji_on_gumbel_is_tawn():
     ours, tawn = bc.Khoudraji.dist(bc.Gumbel.dist(2.5), 0.4, 0.9), bc.Tawn.dist(2.5, 0.4, 0.9)
     for function in (pm.logp, bc.cdf, bc.hfunc, bc.hinv, lambda c, u: bc.hfunc(c, u, given=1)):
@@ -56,6 +67,7 @@ def test_draws_follow_the_cdf(make):
     )
 
 
+@bisects
 def test_gradients_and_invalid_parameters():
     p = pt.dvector()
     parts = [bc.Khoudraji.dist(bc.Clayton.dist(p[0]), p[1], 1), bc.Frank.dist(p[2])]
@@ -79,6 +91,7 @@ def test_r_copula_khoudraji(shared_data):
     np.testing.assert_allclose(found, case["expected_log_pdf"], atol=1e-9)
 
 
+@bisects
 def test_a_vine_with_a_composed_edge_matches_the_kernels():
     others, u = [bc.Frank.dist(-2), bc.Clayton.dist(1, rotation=90)], np.c_[POINTS, POINTS[::-1, 0]]
     vines = [

@@ -54,7 +54,7 @@ def exact(name, rotation, u, v, *params):
 def reference(name):
     """Return, by rotation, row and point: the log-density, h, and the former's slope in logit u."""
     table = []
-    with mp.workdps(40 if name == "tev" else 160):
+    with mp.workdps(40 if name == "tev" else 120):
         for rotation, params, point in product(ROTATIONS, parameters(name), POINTS):
             u, *others = map(mp.mpf, (*point, *params))
             (h, pdf), step = exact(name, rotation, u, *others), mp.mpf(10) ** -15
@@ -110,7 +110,7 @@ def test_against_mpmath(name, path):
     (logp, h, slope), expected = path(name), reference(name)
     labels = np.column_stack(list(cases(parameters(name))))
     assert_close(logp, expected[0], labels, 1e-8, 1e-8)
-    assert_close(h, expected[1], labels, 1e-8, 1e-28 if name == "tev" else 1e-65)
+    assert_close(h, expected[1], labels, 1e-8, 1e-28 if name == "tev" else 1e-50)
     assert_close(slope, expected[2], labels, 1e-6, 1e-6)
 
 

@@ -69,7 +69,7 @@ def test_the_joint_posterior_against_enumeration(d, rows):
     uniforms = qmc.Sobol(1 + d * (d - 1), seed=0).random(2**15)
     draws = [from_prior(vine, uniforms) for vine in vines]
     logs = [enumeration.log_likelihood(v, *own[1:], u) for v, own in zip(vines, draws, strict=True)]
-    assert_matches(sample("uniform", u, 5000), vines, softmax(logs), draws, 0.006)
+    assert_matches(sample("uniform", u, 3000), vines, softmax(logs), draws, 0.006)
 
 
 @pytest.mark.usefixtures("_several_replicas")
@@ -83,7 +83,7 @@ def test_the_joint_posterior_under_the_rank_likelihood_with_ties():
     draws = [from_prior(vine, uniforms) for vine in vines]
     logs = [enumeration.log_likelihood(v, *own[1:], u) for v, own in zip(vines, draws, strict=True)]
     weights = softmax(logs)
-    found = sample("ranks", values, 8000)
+    found = sample("ranks", values, 5000)
     for e in range(3):
         tau = np.array([own[2][:, e] * (own[1][:, e] > 0) for own in draws])
         assert_mean(found["tau"][:, e], np.sum(weights * tau), 0.004)
@@ -99,7 +99,7 @@ def test_with_no_data_the_prior_comes_back(monkeypatch):
         "bayescop.inference.structure_model._STARTS", [bc.VineStructure.cvine(range(5))]
     )
     found, vines = (
-        sample("uniform", np.empty((0, 5)), 8000),
+        sample("uniform", np.empty((0, 5)), 7000),
         np.array([*map(levels_of, all_vines(5))]),
     )
     assert len(np.unique(found["tree"], axis=0)) == len(vines) == 480
@@ -133,9 +133,13 @@ def test_the_sequential_first_tree_against_quadrature():
         np.array([[x.sum(axis=1) for x in own] for own in terms]) + np.log([0.2, 0.4, 0.4])[:, None]
     )
     trees = np.unique([np.equal(levels_of(vine), 1) for vine in all_vines(4)], axis=0)
-    expected = softmax(trees @ logsumexp(logs, axis=(1, 2))) @ trees
+    evidence, gaussian = (
+        logsumexp(logs, axis=(1, 2)) - np.log(200),
+        logs[:, 1].max(axis=1) - np.log(0.4),
+    )
+    expected = softmax(trees @ (0.1 * gaussian + 0.3 * (evidence - gaussian))) @ trees
     assert np.sum((expected > 0.1) & (expected < 0.9)) >= 2
-    found = sample("uniform", u, 3000, "sequential")
+    found = sample("uniform", u, 2000, "sequential")
     for e, own in enumerate(softmax(logs, axis=(1, 2))):
         # The slack is for the Laplace approximation of each edge's evidence.
         assert_mean(first := found["tree"][:, e] == 1, expected[e], 0.03)

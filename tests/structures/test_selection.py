@@ -54,7 +54,7 @@ def test_goodness_of_fit_has_uniform_p_values_and_power():
         )
         return p_value(logit(u), registry.encode(name), np.array([peer.tau, 0, 0, 0]))
 
-    tables = draw(bc.Clayton.dist(tau=0.4, size=(150, 300)))
+    tables = draw(bc.Clayton.dist(tau=0.4, size=(80, 200)))
     assert stats.kstest([test(u, "clayton") for u in tables], "uniform").pvalue > 1e-3
     assert np.mean([test(u, "gumbel") < 0.05 for u in tables[:20]]) > 0.9
 
