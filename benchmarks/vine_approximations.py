@@ -25,8 +25,8 @@ def compare(name: str, rough: bc.Fit, exact: bc.Fit, variable: str, table: str) 
     distance = abs(getattr(rough, table)() - getattr(exact, table)()).sum(axis=1) / 2
     print(
         f"{name}: shift of {variable} {shift.median():.2f} (largest {shift.max():.2f}), width "
-        f"{width.median():.2f} ({width.min():.2f} to {width.max():.2f}); total variation of {table} "
-        f"{distance.median():.2f} (largest {distance.max():.2f}); exact converged: "
+        f"{width.median():.2f} ({width.min():.2f} to {width.max():.2f}); total variation of "
+        f"{table} {distance.median():.2f} (largest {distance.max():.2f}); exact converged: "
         f"{exact.convergence.converged}",
         flush=True,
     )

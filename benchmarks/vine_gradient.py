@@ -42,9 +42,8 @@ def compare(label: str, vine: object, data: np.ndarray) -> None:
     sample = compile([], pm.distributions.shape_utils.change_dist_size(vine, len(data)))
     times = fastest(ours, lambda: other.loglik(columns), sample, lambda: other.sample(len(data)))
     own, theirs, drawn, sampled = np.array(times) * 1e9 / (data.size * (data.shape[1] - 1) / 2)
-    print(
-        f"{label:9} {own:4.0f} {theirs:5.0f} {theirs / own:5.1f} | {drawn:4.0f} {sampled:5.0f} {sampled / drawn:5.1f}"
-    )
+    cells = (f"{a:4.0f} {b:5.0f} {b / a:5.1f}" for a, b in ((own, theirs), (drawn, sampled)))
+    print(f"{label:9}", " | ".join(cells), flush=True)
 
 
 def main() -> None:

@@ -20,15 +20,21 @@ def main() -> None:
     parser.add_argument("column")
     parser.add_argument("--log", action="store_true", help="model the logs")
     parser.add_argument("--family", default="frank")
+    parser.add_argument("--phi", default="one")
+    parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--out", type=Path, default=Path("out/convolution_ar"))
     options = parser.parse_args()
 
     series = pd.read_csv(options.file)[options.column]
     series = np.log(series) if options.log else series
+    shared = {
+        "phi": options.phi,
+        "innovation": "studentt",
+        "draws": options.draws,
+        "random_seed": 1,
+    }
     fits = {
-        family: bc.fit(
-            series, "convolution_ar", families=family, innovation="studentt", random_seed=1
-        )
+        family: bc.fit(series, "convolution_ar", families=family, **shared)
         for family in ("independence", options.family)
     }
     fit = fits[options.family]

@@ -13,7 +13,7 @@ import bayescop as bc
 
 
 def overview(fit: bc.Fit) -> Figure:
-    """Draw tau and the family probabilities for the edges of the first two trees."""
+    """Draw tau and the family probabilities for the most probable vine's first two trees."""
     summary = fit.summary().query("tree <= 2")
     probabilities = fit.family_probabilities().loc[summary.index]
     # Pool each family's rotations.
@@ -52,9 +52,9 @@ def main() -> None:
     fit.report(folder / "report.html")
     overview(fit).savefig(folder / "overview.png", dpi=110)
 
-    for label, table in {"data": data, "predictive": fit.simulate(100_000, random_seed=1)}.items():
-        falls = table[["gdp", "consumption", "investment"]] < 0
-        print(f"{label}: all three fall in {np.mean(falls.all(axis=1)):.1%} of quarters")
+    spending = ["gdp", "consumption", "investment"]
+    print(f"All three fell in {np.mean((data[spending] <= 0).all(axis=1)):.1%} of quarters.")
+    print(fit.probability(dict.fromkeys(spending, (None, 0)), random_seed=1).round(3))
 
 
 if __name__ == "__main__":

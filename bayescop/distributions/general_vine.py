@@ -129,7 +129,7 @@ def general_vine(structure: VineStructure, pairs: Sequence[Any], **kwargs: Any) 
     """Return the ``.dist()`` for pair copulas, or functions of the conditioning variables."""
     parts, params, signature, axes = [], [], "", count()
     for e, (edge, entry) in enumerate(zip(structure.edges, pairs, strict=True)):
-        formula, values, place = None, [], f"pairs[{e}]"
+        formula, values, place = None, list[Tensor](), f"pairs[{e}]"
         if callable(entry):
             if not edge.given:
                 raise ValueError(f"{place} is a function, but its edge is conditional on nothing")

@@ -65,8 +65,8 @@ def from_pyvinecopulib(obj: Any) -> Tensor:
     for index in np.unique(codes // 4):
         family, members = registry.FAMILIES[index], np.flatnonzero(codes // 4 == index)
         if columns := registry.columns(family):
-            own = map(as_float, np.array([read[e][1] for e in members]).T)
-            pair = Pair.from_parameter(family, 90 * (codes[members] % 4), *own)
+            given = map(as_float, np.array([read[e][1] for e in members]).T)
+            pair = Pair.from_parameter(family, 90 * (codes[members] % 4), *given)
             row = [pair.tau(), *family.to_row(*pair.unrotated)[1:]]
             params[np.ix_(members, columns)] = np.transpose(_values(row))
     named: dict[str, Any] = dict(zip(registry.PARAMETERS, params.T, strict=True))

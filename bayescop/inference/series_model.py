@@ -168,7 +168,9 @@ class SeriesModel(Specification):
         self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
     ) -> tuple[list[Start], list]:
         modes = Modes(model, *series_priors.guesses(model))
-        return [modes.start(rng) for _ in range(chains)], [modes.nuts(**nuts)]
+        # Only a likelihood that the grid leaves rough needs longer trees, and then they cost hours.
+        step = modes.nuts(max_treedepth=6, early_max_treedepth=4, **nuts)
+        return [modes.start(rng) for _ in range(chains)], [step]
 
     def kept(self, start: Start) -> list[str]:
         return self._inputs

@@ -104,7 +104,7 @@ class VineSpecification(CopulaSpecification):
         }
 
     @staticmethod
-    def _shared_fields(settings: Mapping[str, Any]) -> tuple:
+    def _shared_fields(settings: Mapping[str, Any]) -> tuple[tuple, tuple, np.ndarray, dict]:
         priors = {name: Prior.from_settings(prior) for name, prior in settings["priors"].items()}
         names, candidates = tuple(settings["names"]), tuple(settings["candidates"])
         return names, candidates, np.array(settings["family_prior"]), priors

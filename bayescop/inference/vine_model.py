@@ -72,7 +72,7 @@ class VineModel(VineSpecification):
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         edges = tuple(Edge(a, b, tuple(given)) for a, b, given in settings["edges"])
         structure = VineStructure(tuple(settings["order"]), edges)
-        return cls(*cls._shared_fields(settings), structure, settings.get("laplace", False))  # type: ignore[call-arg]
+        return cls(*cls._shared_fields(settings), structure, settings.get("laplace", False))
 
     @property
     def pairs(self) -> list[tuple[int, int]]:

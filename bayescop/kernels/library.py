@@ -137,5 +137,5 @@ def _load_on_demand(index: int) -> None:
     _load(index)
 
 
-DIRECTORY[:, LOADER] = ctypes.cast(_load_on_demand, ctypes.c_void_p).value
+DIRECTORY[:, LOADER] = ctypes.cast(_load_on_demand, ctypes.c_void_p).value or 0
 DIRECTORY[: len(FAMILIES), COLUMNS] = [sum(1 << c for c in columns(f)) for f in FAMILIES]

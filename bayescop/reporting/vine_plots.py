@@ -45,14 +45,14 @@ def plot_tree(
     rivals = {
         p: x for p, x in first.items() if tree == 1 and x >= _RIVAL and p not in links.values()
     }
-    for ends, chance in rivals.items():
+    for pair, chance in rivals.items():
         # An arc, so that it does not hide behind a straight path of the tree.
-        start, end = places[list(ends)]
+        start, end = places[list(pair)]
         bow = 0.25 * (end - start)[::-1] * [1, -1]
         t = np.linspace(0, 1, 21)[:, None]
         arc = start + t * (end - start) + 4 * t * (1 - t) * bow
         ax.plot(*arc.T, color=MUTED, linewidth=1, linestyle="--", zorder=1)
-        ax.text(*arc[10], f"{chance:.0%}", size=size - 1, color=INK, **_LABEL)
+        ax.annotate(f"{chance:.0%}", arc[10], size=size - 1, color=INK, **_LABEL)
     for e, ends in links.items():
         tau, family = summary["tau"].iloc[e], summary["family"].iloc[e]
         absent = family == "independence"
@@ -63,7 +63,7 @@ def plot_tree(
         parts = [] if absent else [f"{family}\n{tau:.2f}" if len(nodes) <= 20 else f"{tau:.2f}"]
         parts += [f"({chances[e]:.0%})"] * ("edge_probability" in summary)
         if parts:
-            ax.text(*line.mean(axis=0), " ".join(parts), size=size - 1, color=colour, **_LABEL)
+            ax.annotate(" ".join(parts), line.mean(axis=0), size=size - 1, color=colour, **_LABEL)
     for (x, y), label in zip(places, nodes.values(), strict=True):
         box = {"boxstyle": "round,pad=0.3", "facecolor": "#f5f7fa", "edgecolor": MUTED}
         ax.text(

@@ -47,6 +47,7 @@ def _levels(known: np.ndarray, lower: float, upper: float, place: str) -> tuple[
     span = f"the observed values run from {known[0]:g} to {known[-1]:g}"
     if lower == upper and not known[0] <= lower <= known[-1]:
         warnings.warn(f"{place} is taken as the most extreme value seen: {span}", stacklevel=5)
+    ends: tuple[Any, ...]
     if tied:
         first, last = np.searchsorted(known, lower, "left"), np.searchsorted(known, upper, "right")
         ends = first / n, last / n
@@ -66,7 +67,7 @@ def to_condition(
 ) -> Condition:
     """Without `margins`, the bounds are on the copula scale."""
     levels = np.clip(bounds, 0, 1)
-    for j in np.flatnonzero(np.isfinite(bounds).any(axis=0)):
+    for j in np.flatnonzero(np.isfinite(bounds).any(axis=0)).tolist():
         place, (lower, upper) = f"{argument}[{columns[j]!r}]", bounds[:, j]
         if margins is not None and margins.kind != "uniform":
             levels[:, j] = _levels(np.sort(margins.values[:, j]), lower, upper, place)
