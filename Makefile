@@ -4,12 +4,15 @@ VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks
+.PHONY: demo test test-all lint notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/bayescop fit bayescop/data/us_macro.csv --out out/demo --seed 1
 
 test: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" $(TESTS)
+
+test-all: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(TESTS)
 
 lint: $(VENV)/.dev

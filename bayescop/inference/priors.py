@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 from pymc.pytensorf import rvs_in_graph
 
@@ -51,7 +52,7 @@ class Prior:
             if bound is not None
         ]
         spills = np.isfinite(_value(pm.logp(dist, np.array(outside)))).any()
-        return cls(known[type(op)], parameters, domain if spills else None)
+        return cls(known[type(op)], parameters, _overlap(dist, domain) if spills else None)
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Prior":
@@ -99,6 +100,18 @@ class Prior:
         if inside.all():
             return values
         return np.where(inside, values, pm.draw(self.dist(values.shape), random_seed=rng))
+
+
+def _overlap(dist: Tensor, domain: tuple[Any, Any]) -> tuple[float | None, float | None]:
+    """Return the part of the domain that the distribution's support covers."""
+    transform, ends = _default_transform(dist.owner.op, dist), np.array([-np.inf, np.inf])
+    if transform is not None:
+        with np.errstate(all="ignore"):
+            ends = _value(transform.backward(as_float([-1e3, 1e3]), *dist.owner.inputs))
+    lower, upper = np.fmax(ends[0], np.float64(domain[0])), np.fmin(ends[1], np.float64(domain[1]))
+    if not lower < upper:
+        raise InputError(f"a prior from {ends[0]:g} to {ends[1]:g} lies outside its domain")
+    return float(lower) if lower > -np.inf else None, float(upper) if upper < np.inf else None
 
 
 @cache

@@ -93,6 +93,7 @@ def test_the_tau_of_an_outer_power():
 
 
 @pytest.mark.parametrize(("make", "d"), [(example_2_7, 4), (example_2_8, 6)])
+@pytest.mark.slow
 def test_gradients(make, d):
     x, params = pt.dmatrix(), pt.dvector()
     function = with_gradient(pm.logp(make(params[0], params[1], params[2]), x), [x, params])

@@ -197,6 +197,7 @@ def test_bad_arguments_are_named(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_a_model_with_data_dims_and_predictive_draws():
     u = draw(bc.StudentT.dist(tau=0.5, nu=3, size=300))
     with pm.Model(coords={"row": range(300), "side": ["a", "b"]}) as model:

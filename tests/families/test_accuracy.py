@@ -13,8 +13,10 @@ import pytest
 import bayescop as bc
 from bayescop.families import registry
 from tests import textbook
-from tests.evaluation import assert_close
+from tests.evaluation import REWRITTEN, assert_close
 
+# NumPy warns of the branches of a switch that are not taken.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 NAMES = list(textbook.COPULAS)
 CLASSES = {name.lower(): getattr(bc, name) for name in bc.__all__}
 LEVELS = [1e-12, 1e-5, 0.03, 0.5, 0.7, 1 - 1e-5, 1 - 1e-12]
@@ -82,7 +84,8 @@ def distribution(name, tau, nu, rotation):
 @cache
 def graph_function(name, rotation):
     inputs = u, tau, nu = symbolic_inputs()
-    return pytensor.function(inputs, outputs(distribution(name, tau, nu, rotation), u, tau, nu))
+    results = outputs(distribution(name, tau, nu, rotation), u, tau, nu)
+    return pytensor.function(inputs, results, mode=REWRITTEN if rotation else None)
 
 
 def by_graph(name, rows):
@@ -151,7 +154,9 @@ class TestAgainstMpmath:
 def inverse_function(name, rotation):
     inputs = u, tau, nu = symbolic_inputs()
     v = bc.hinv(distribution(name, tau, nu, rotation), u)
-    return pytensor.function(inputs, [v, pt.grad(v.sum(), u)[:, 1]], on_unused_input="ignore")
+    return pytensor.function(
+        inputs, [v, pt.grad(v.sum(), u)[:, 1]], REWRITTEN, on_unused_input="ignore"
+    )
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -202,14 +207,16 @@ def test_cdf(name):
         chosen = rows[:, 4] == rotation
         u, tau, nu = symbolic_inputs()
         value = bc.cdf(distribution(name, tau, nu, int(rotation)), u)
-        function = pytensor.function([u, tau, nu], value, on_unused_input="ignore")
+        function = pytensor.function([u, tau, nu], value, REWRITTEN, on_unused_input="ignore")
         actual = function(rows[chosen, :2], *rows[chosen, 2:4].T)
         assert_close(actual, expected[chosen], rows[chosen], 1e-8, 1e-25)
 
     if not elliptical:
         # Fixed, unrotated parameters select the closed form.
         chosen = (rows[:, 4] == 0) & (rows[:, 2] > 0)
-        actual = bc.cdf(CLASSES[name].dist(tau=rows[chosen, 2]), rows[chosen, :2]).eval()
+        actual = bc.cdf(CLASSES[name].dist(tau=rows[chosen, 2]), rows[chosen, :2]).eval(
+            mode=REWRITTEN
+        )
         assert_close(actual, expected[chosen], rows[chosen], 1e-9, 0)
 
 
@@ -218,9 +225,13 @@ def test_tau_both_ways(name):
     taus = np.array([1e-9, 1e-3, *np.linspace(0.04, 0.96, 14), 0.99, 0.9999])
     exact = np.array([float(textbook.parameter(name, tau)[0]) for tau in taus])
     family = registry.BY_NAME[name]
-    np.testing.assert_allclose(family.from_tau(pt.as_tensor(taus)).eval(), exact, rtol=1e-11)
+    np.testing.assert_allclose(
+        family.from_tau(pt.as_tensor(taus)).eval(mode=REWRITTEN), exact, rtol=1e-11
+    )
     copula = CLASSES[name].dist(exact, *([4.0] if name == "studentt" else []))
-    np.testing.assert_allclose(bc.kendall_tau(copula).eval(), taus, rtol=1e-11, atol=1e-15)
+    np.testing.assert_allclose(
+        bc.kendall_tau(copula).eval(mode=REWRITTEN), taus, rtol=1e-11, atol=1e-15
+    )
 
 
 @pytest.mark.parametrize("name", ["clayton", "gumbel", "frank", "joe"])

@@ -102,6 +102,7 @@ def test_three_variables_in_a_users_own_model(matched_nuts):
         assert_mean(idata.posterior["family"][..., edge] == k, expected, slack=0.005)
 
 
+@pytest.mark.slow
 def test_with_no_data_a_hierarchical_prior_comes_back():
     names = ["independence", "studentt", "joe180"]
     with pm.Model():

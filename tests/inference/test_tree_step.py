@@ -62,7 +62,9 @@ def evidence(u, tree, family, shapes):
     return like.mean(), like @ taus[:, trees.meeting_nodes(parents, d)[0]] / like.sum()
 
 
-@pytest.mark.parametrize(("d", "shapes"), [(3, (1, 1)), (4, (1.5, 3))])
+@pytest.mark.parametrize(
+    ("d", "shapes"), [(3, (1, 1)), pytest.param(4, (1.5, 3), marks=pytest.mark.slow)]
+)
 def test_against_enumeration(d, shapes):
     families = ["clayton", "gumbel180", "amh"]
     u = draw(bc.HAC.dist(((0, 1), *range(2, d)), "clayton", tau=[0.15, 0.4], size=16))

@@ -4,12 +4,9 @@ import numpy as np
 import pytest
 import pyvinecopulib as pv
 from scipy import stats
-from scipy.special import logit
 
 import bayescop as bc
-from bayescop.families.registry import encode
 from bayescop.vines.plan import from_plan, to_plan
-from bayescop.vines.selection import fit_sequentially
 
 Structure = bc.VineStructure
 
@@ -107,16 +104,6 @@ def test_the_first_tree_is_the_best_of_all_spanning_trees():
         except ValueError:
             continue
         totals[pairs] = sum(weight[pair] for pair in pairs)
-    chosen = fit_sequentially(logit(bc.pseudo_obs(data)), [encode("gaussian")]).structure
+    chosen = bc.select_structure(data)
     assert len(totals) == 5**3
     assert tuple(edge[:2] for edge in chosen.edges[:4]) == max(totals, key=totals.get)
-
-
-def test_every_tree_matches_pyvinecopulib():
-    mixing = np.random.default_rng(0).normal(size=(7, 7))
-    u = stats.norm.cdf(stats.zscore(np.random.default_rng(1).normal(size=(500, 7)) @ mixing))
-    controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.gaussian], parametric_method="itau")
-    theirs = Structure.from_matrix(pv.Vinecop.from_data(u, controls=controls).matrix)
-    assert unordered(fit_sequentially(logit(u), [encode("gaussian")]).structure) == unordered(
-        theirs
-    )

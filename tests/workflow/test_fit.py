@@ -110,7 +110,9 @@ def test_save_and_load(fit, data, tmp_path):
 
 
 @short_run
-@pytest.mark.parametrize("structure", ["tau", "joint", "sequential"])
+@pytest.mark.parametrize(
+    "structure", [pytest.param("tau", marks=pytest.mark.slow), "joint", "sequential"]
+)
 def test_the_same_seed_gives_the_same_draws_on_any_number_of_cores(data, structure):
     first, second, third = (
         bc.fit(data, structure=structure, random_seed=s, cores=c, **SHORT).idata.posterior

@@ -121,6 +121,7 @@ def grouped():
     return pd.concat(parts).sample(frac=1, random_state=0).reset_index(drop=True)
 
 
+@pytest.mark.slow
 def test_groups_are_ranked_apart_and_partly_pooled(grouped, tmp_path):
     fit = bc.fit(grouped, "clayton", groups="region", **SHORT)
     summary = fit.summary().droplevel("node")
@@ -144,6 +145,7 @@ def test_groups_are_ranked_apart_and_partly_pooled(grouped, tmp_path):
     assert "Tau intervals" in headings(fit, tmp_path)
 
 
+@pytest.mark.slow
 def test_the_pooled_posterior_matches_importance_sampling():
     u, labels = draw(bc.Clayton.dist(tau=np.repeat([0.2, 0.6], 12))), np.repeat(["a", "b"], 12)
     fit = bc.fit(u, "clayton", "uniform", groups=labels, draws=3000, **ONE_CHAIN)
@@ -162,6 +164,7 @@ def test_the_pooled_posterior_matches_importance_sampling():
     assert_mean(fit.idata.posterior["spread"], np.average(spread[:, 0], weights=weights), 0.005)
 
 
+@pytest.mark.slow
 def test_a_student_copula_with_a_free_correlation_matrix(tmp_path):
     corr = np.array([[1, 0.7, -0.4], [0.7, 1, 0.0], [-0.4, 0.0, 1]])
     u = pd.DataFrame(draw(bc.StudentT.dist(nu=3, corr=corr, size=500)), columns=NAMES[:3])

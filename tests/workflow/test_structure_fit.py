@@ -120,6 +120,12 @@ def test_families_with_shapes_and_narrow_ranges_against_quadrature():
     assert_mean(fit.idata.posterior["tau"], np.average(np.squeeze(taus), weights=weights))
 
 
+def test_laplace_draws_stay_in_the_priors_support():
+    u, priors = draw(bc.Gaussian.dist(-0.3, size=100)), {"tau": pm.HalfNormal.dist(0.3)}
+    fit = bc.fit(u, families="frank", margins="uniform", method="laplace", priors=priors, **QUIET)
+    assert fit.idata.posterior["tau"].min() > 0
+
+
 def test_one_family_reports_its_own_parameters():
     u = draw(bc.Tawn.dist(4, 0.4, 0.9, rotation=90, size=1500))
     posterior = bc.fit(
@@ -129,6 +135,7 @@ def test_one_family_reports_its_own_parameters():
         assert abs(posterior[name].mean() - value) < 3.5 * posterior[name].std() < 0.4 * value
 
 
+@pytest.mark.filterwarnings("ignore:Estimated shape")
 def test_a_large_pointwise_log_likelihood_is_thinned(data, monkeypatch):
     whole = bc.fit(data, method="laplace", **QUIET)
     monkeypatch.setattr("bayescop.inference.sampling._MOST_CELLS", 150_000)
