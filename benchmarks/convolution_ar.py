@@ -2,6 +2,7 @@
 
 import argparse
 import time
+import warnings
 
 import numpy as np
 import pymc as pm
@@ -54,11 +55,13 @@ def costs() -> None:
 
 def fit() -> None:
     series = pm.draw(logistic(bc.Frank, -0.2, steps=1300), random_seed=1, mode="FAST_COMPILE")
+    options = {"families": "frank", "y0": 0, "random_seed": 1, "progressbar": False}
+    with warnings.catch_warnings(action="ignore"):
+        bc.fit(series, "convolution_ar", draws=1, tune=0, chains=1, **options)
     start = time.perf_counter()
-    result = bc.fit(
-        series, "convolution_ar", families="frank", y0=0, random_seed=1, progressbar=False
-    )
+    result = bc.fit(series, "convolution_ar", draws=400, tune=150, **options)
     print(f"Frank, tau -0.2, lam 0.5, mu 1, sigma 1: {time.perf_counter() - start:.0f} s")
+    print(f"{float(result.idata.sample_stats['n_steps'].mean()):.1f} gradients per draw")
     print(result, result.summary().round(3), sep="\n")
 
 

@@ -23,6 +23,7 @@ from bayescop.special.logs import (
     logit_from_neglog,
     neglog,
 )
+from bayescop.special.roots import newton
 
 
 class UpperTailed(Family):
@@ -88,6 +89,17 @@ class Gumbel(UpperTailed):
 
     def reverse_hfunc(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
         return _Norm.at(x, y, theta).conditional(x >= y, theta, self.above_one(theta))
+
+    def hinv(self, x: Tensor, p: Tensor, theta: Tensor) -> Tensor:
+        delta, log_a, (w, shift) = self.above_one(theta), log_neglog(x), neglog(p)
+
+        def error(rise: Tensor) -> Tensor:
+            return delta * rise - pt.exp(log_a + rise) * pt.expm1(-rise) - w
+
+        # The error is convex in log(norm / a). Its tangent and its larger term each bound the root.
+        start = at_most(w / at_least(pt.exp(log_a) + delta, TINY), pt.softplus(pt.log(w) - log_a))
+        power = theta * newton(error, start, 8)
+        return logit_from_log_neglog(log_a + (power + pt.log(-pt.expm1(-power)) + shift) / theta)
 
     def cdf(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
         n = _Norm.at(x, y, theta)

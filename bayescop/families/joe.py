@@ -27,6 +27,7 @@ from bayescop.special.logs import (
     logit_power,
     neglog,
 )
+from bayescop.special.roots import newton
 
 
 def _exponent(x: Tensor, theta: Tensor) -> Tensor:
@@ -61,6 +62,18 @@ class Joe(UpperTailed):
         shifted_q = pt.exp(-_exponent(x, theta) - SATURATION)
         own = pt.switch(shift < 0, shifted_q, -_log_complement(y, theta))
         return logit_from_neglog((self.above_one(theta) / theta) * ratio + own, shift)
+
+    def hinv(self, x: Tensor, p: Tensor, theta: Tensor) -> Tensor:
+        # In the logit s of Q, -log(h) is a weighted mean of softplus(s + theta a) and softplus(s).
+        weight, lead, (w, shift) = self.above_one(theta) / theta, _exponent(x, theta), neglog(p)
+
+        def error(s: Tensor) -> Tensor:
+            return weight * pt.softplus(s + lead) + pt.softplus(s) / theta - w
+
+        # The error is convex. Jensen's inequality and its first term each bound the root.
+        alone = -logit_from_neglog(w / (weight + np.float64(1e-200)), 0.0) - lead
+        root = newton(error, at_most(-at_most(p, SATURATION) - weight * lead, alone), 7)
+        return -logit_power(root + shift, -pt.log(theta))
 
     def cdf(self, x: Tensor, y: Tensor, theta: Tensor) -> Tensor:
         # 1 - S = (1 - P)(1 - Q) is the precise form while it is small.

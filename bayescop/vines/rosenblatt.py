@@ -80,7 +80,7 @@ def _solve(
             above = here if error > 0 else high[i]
             reach = 20 + 2 * abs(here)
             step = -error / max(slope[i], abs(error) / reach, 1e-300)
-            moving = abs(step) > 1e-10 * (1 + abs(here))
+            moving = abs(step) > 1e-8 * (1 + abs(here))
             poor = (here + step <= below) | (here + step >= above) | (2 * abs(step) > last[i])
             if moving & poor & (above - below < np.inf):
                 step = (below + above) / 2 - here
