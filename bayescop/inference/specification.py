@@ -88,8 +88,9 @@ class Specification(ABC):
         )
         return compat.groups(trace)["posterior"], compat.groups(trace)["sample_stats"]
 
-    def approximation(self, margins: Margins) -> str | None:
-        """Say how the draws differ from the exact posterior, if they do."""
+    @property
+    def approximation(self) -> str | None:
+        """How the draws differ from the exact posterior, if they do."""
         return None
 
     @abstractmethod

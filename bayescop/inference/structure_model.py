@@ -80,7 +80,8 @@ class StructureModel(VineSpecification):
     def title(self) -> str:
         return "vine copula with a sampled structure"
 
-    def approximation(self, margins: Margins) -> str | None:
+    @property
+    def approximation(self) -> str | None:
         if self.method == "joint":
             return None
         return (

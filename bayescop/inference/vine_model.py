@@ -58,11 +58,10 @@ class VineModel(VineSpecification):
             return f"{self.candidates[0]} copula" if len(self.candidates) == 1 else "pair copula"
         return f"vine copula with {len(self.structure.edges)} edges"
 
-    def approximation(self, margins: Margins) -> str | None:
-        if not self.laplace:
-            return None
-        text = "The draws are from a Laplace approximation: edge by edge, given the modes below"
-        return text + (", and with the ranks taken as exact." if margins.kind == "ranks" else ".")
+    @property
+    def approximation(self) -> str | None:
+        text = "The draws are from a Laplace approximation: edge by edge, given the modes below."
+        return text if self.laplace else None
 
     def settings(self) -> dict[str, Any]:
         own = {"order": self.structure.order, "edges": self.structure.edges}

@@ -42,7 +42,7 @@ def kernel_graph(family: Family, kind: int) -> KernelGraph | None:
             return None
         own = family.from_row(*params, correction)
         z, weight = family.rule(x, *own)
-        term = weight * family.tau_density(z, *own)
+        term = weight * _within_tables(family.tau_density(z, *own))
         return _with_partials(inputs, [term], [2 + layout.CORRECTION, *(3 + c for c in used)])
 
     def tangent(*solved: Variable) -> Variable:

@@ -53,7 +53,7 @@ def write_report(
             names=findings.names,
             margins=_MARGINS[findings.margins.kind],
             convergence=convergence,
-            approximation=specification.approximation(findings.margins),
+            approximation=specification.approximation,
             sections=sections,
             versions={name: metadata.version(name) for name in ("bayescop", "pymc", "arviz")},
         )

@@ -65,7 +65,7 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
         f"Pareto k is above {_LARGEST_K}, which makes this unreliable, for "
         f"{np.sum(pareto_k > _LARGEST_K)} of {pareto_k.size} rows.",
     ]
-    if findings.specification.approximation(findings.margins):
+    if findings.specification.approximation:
         points[-1] += " It assumes exact draws, and these are approximate."
     text = (
         "The traces are those of the log-likelihood and of the parameters that mixed worst. Chains "

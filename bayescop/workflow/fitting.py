@@ -63,8 +63,8 @@ def fit(
     columns : sequence, optional
         The columns to use; by default all.
     families : str or sequence of str, optional
-        The candidates for each edge of a vine, or for a whole HAC: by default, all families in
-        all rotations. For a process, the one copula of level and innovation: by default Gaussian.
+        The candidates for each edge of a vine, or for a whole HAC: by default, the common
+        families in all rotations. For a process, the one copula of level and innovation: by default Gaussian.
     structure : str, VineStructure or vine matrix, optional
         By default a vine's trees are sampled: by ``"joint"``, which is exact, in a small table, and
         else by ``"sequential"``, an approximation. A structure, or the name of a method or a weight
@@ -73,6 +73,7 @@ def fit(
         Where the joint sampler starts. By default each chain has its own method of selection.
     method : {"mcmc", "laplace"}, optional
         ``"laplace"`` approximates a vine's posterior edge by edge, on one structure, in seconds.
+        It turns ``margins="ranks"`` into ``"plugin"``.
     tree : nested tuples or "estimate", optional
         A HAC's tree, by column name or position. By default it is sampled. ``"estimate"`` searches
         for the best tree and holds it fixed, which converges faster in a large table.
@@ -127,6 +128,8 @@ def fit(
     options = choice.check_options(
         copula, options | {"resolution": resolution, "start": start, "method": method}
     )
+    if isinstance(margins, str) and (method, margins) == ("laplace", "ranks"):
+        margins = "plugin"
     table, treated = _read(data, columns, margins, groups, copula == choice.SERIES)
     names = [str(label) for label in table.columns]
     specification = choice.specify(copula, names, treated, rng, priors=priors, **options)

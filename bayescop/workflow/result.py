@@ -109,7 +109,7 @@ class Fit:
     @property
     def approximation(self) -> str | None:
         """How the draws differ from the exact posterior, in words; None if they do not."""
-        return self._specification.approximation(self._margins)
+        return self._specification.approximation
 
     @property
     def data(self) -> pd.DataFrame:

@@ -58,7 +58,8 @@ def assert_matches(found, vines, weights, draws, slack):
 @pytest.fixture
 def _several_replicas(monkeypatch):
     monkeypatch.setattr("bayescop.structures.tempering._HOTTEST_ROWS", 3)
-    monkeypatch.setattr("bayescop.structures.pair_taus._POINTS", 16)
+    # These tests do not read the unconditional taus, which would take most of their time.
+    monkeypatch.setattr("bayescop.inference.structure_model.pair_taus", lambda *vine: vine[1])
 
 
 @pytest.mark.usefixtures("_several_replicas")
