@@ -64,7 +64,8 @@ def fit(
         The columns to use; by default all.
     families : str or sequence of str, optional
         The candidates for each edge of a vine, or for a whole HAC: by default, the common
-        families in all rotations. For a process, the one copula of level and innovation: by default Gaussian.
+        families in all rotations. For a process, the one copula of level and innovation: by
+        default Gaussian.
     structure : str, VineStructure or vine matrix, optional
         By default a vine's trees are sampled: by ``"joint"``, which is exact, in a small table, and
         else by ``"sequential"``, an approximation. A structure, or the name of a method or a weight
