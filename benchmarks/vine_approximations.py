@@ -13,7 +13,7 @@ import pandas as pd
 
 import bayescop as bc
 
-OPTIONS = {"margins": "uniform", "random_seed": 1, "progressbar": False}
+OPTIONS = {"margins": "uniform", "draws": 500, "random_seed": 1, "progressbar": False}
 
 
 def compare(name: str, rough: bc.Fit, exact: bc.Fit, variable: str, table: str) -> None:
