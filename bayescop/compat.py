@@ -8,11 +8,13 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.compile.ops import TypeCastingOp
+from pytensor.gradient import DisconnectedGrad, DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.graph.replace import _vectorize_node
 from pytensor.graph.rewriting.basic import node_rewriter
-from pytensor.tensor.rewriting.basic import register_canonicalize
+from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
 from pytensor.tensor.shape import Shape
 
 _PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
@@ -61,8 +63,39 @@ def _fold_shape_of_quotient(fgraph: Any, node: Apply) -> list | None:
     return [pt.constant(np.array(x.type.shape, dtype=np.int64))]
 
 
+class _Held(TypeCastingOp):
+    """PyMC 5 strips PyTensor's own `DisconnectedGrad` from a model before it takes gradients."""
+
+    def make_node(self, x: Any) -> Apply:
+        return Apply(self, [x], [x.type()])
+
+    def infer_shape(self, fgraph: Any, node: Apply, input_shapes: Any) -> list:
+        return input_shapes
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [[False]]
+
+    def grad(self, inputs: Any, seeds: Any) -> list:
+        return [DisconnectedType()()]
+
+
+@node_rewriter([_Held])
+def _release(fgraph: Any, node: Apply) -> list:
+    return node.inputs
+
+
+Held = DisconnectedGrad if _PYTENSOR_3 else _Held
+
+
+def disconnected_grad(x: Any) -> Any:
+    """Return `x` as a constant to gradients."""
+    return Held()(pt.as_tensor_variable(x))
+
+
 if not _PYTENSOR_3:
     register_canonicalize(_fold_shape_of_quotient, name="bayescop_fold_shape_of_quotient")
+    register_specialize(_release, name="bayescop_release")
+    _vectorize_node.register(_Held)(lambda op, node, x: op.make_node(x))
 
 
 def draw(variable: Any, *params: Any, size: Any, rng: Any) -> tuple[Any, Any]:

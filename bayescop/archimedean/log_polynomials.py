@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Apply
 
+from bayescop.compat import disconnected_grad
 from bayescop.jit import compiled
 from bayescop.special.compiled_op import CompiledOp, disconnected
 from bayescop.special.logs import Tensor, as_float

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
+from bayescop.compat import disconnected_grad
 from bayescop.convolution import tables
 from bayescop.families.studentt import scaled_score
 from bayescop.special.logs import Tensor, as_float

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Apply
 from pytensor.tensor.exceptions import ShapeError
 
+from bayescop.compat import disconnected_grad
 from bayescop.convolution import conditional, quantiles, recursion
 from bayescop.special.compiled_op import CompiledOp, connected, disconnected
 from bayescop.special.logs import Tensor

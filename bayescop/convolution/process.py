@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
-from bayescop.compat import iterate
+from bayescop.compat import disconnected_grad, iterate
 from bayescop.convolution import ops, quantiles, tables
 from bayescop.convolution.innovation import Innovation
 from bayescop.families import registry

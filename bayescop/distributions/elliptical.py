@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
+from bayescop.compat import disconnected_grad
 from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
 from bayescop.distributions.correlation import exchangeable_corr, is_factor
 from bayescop.distributions.pair import PairCopula, pair_rv

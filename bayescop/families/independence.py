@@ -25,7 +25,7 @@ class Independence(Family):
         return pt.sigmoid(x) * pt.sigmoid(y)
 
     def valid(self, unused: Tensor) -> Tensor:
-        return pt.constant(True)
+        return pt.constant(True, dtype="bool")
 
     def to_tau(self, unused: Tensor) -> Tensor:
         return pt.zeros_like(unused)

@@ -130,6 +130,8 @@ class VineSpecification(CopulaSpecification):
         """Add their priors to the current model."""
         values = {n: prior.register(self._variable(n), "edge") for n, prior in self.priors.items()}
         if self._variable("tau") == SHARE:
+            # The family step probes choices beyond the last.
+            choice = pt.clip(choice, 0, len(self.candidates) - 1)
             scales = pt.constant(registry.TAU_SCALES[self._codes])[choice]
             values["tau"] *= pt.switch(values["tau"] > 0, scales[..., 1], scales[..., 0])
         return values

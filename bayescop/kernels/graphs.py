@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Variable
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer
 
+from bayescop.compat import disconnected_grad
 from bayescop.families.base import Family
 from bayescop.families.generator import Generator
 from bayescop.families.integrated_tau import IntegratedTau

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
-from pytensor.gradient import DisconnectedGrad
 from pytensor.graph.basic import Apply
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 
+from bayescop.compat import Held
 from bayescop.kernels.lanes import Lanes, Value
 from bayescop.special.chebyshev import ChebyshevSeries
 from bayescop.special.logs import SATURATION
@@ -46,7 +46,7 @@ def lower(lanes: Lanes, node: Apply, inputs: Sequence[Value]) -> Value:
     op = node.op
     if isinstance(op, ChebyshevSeries):
         return _clenshaw(lanes, op.coefficients, inputs[0])
-    if isinstance(op, DisconnectedGrad | Sum):
+    if isinstance(op, Held | Sum):
         return inputs[0]
     name = type(op.scalar_op).__name__ if isinstance(op, Elemwise) else None
     known = [x if isinstance(x, float) else None for x in inputs]

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
-from bayescop.compat import iterate
+from bayescop.compat import disconnected_grad, iterate
 from bayescop.special.logs import TINY, Tensor, at_least
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 
+from bayescop.compat import disconnected_grad
 from bayescop.families import registry
 from bayescop.families.base import Family
 from bayescop.families.bivariate import Bivariate

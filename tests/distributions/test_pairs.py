@@ -249,6 +249,16 @@ def test_an_unobserved_copula_is_sampled_by_nuts():
     np.testing.assert_allclose(np.quantile(u, [0.1, 0.5, 0.9]), [0.1, 0.5, 0.9], atol=0.03)
 
 
+def test_a_solved_tau_keeps_its_gradient_inside_a_model():
+    with pm.Model() as model:
+        tau = pm.Uniform("tau", 0, 1, default_transform=None)
+        bc.Galambos("u", tau=tau, observed=np.array([[0.2, 0.4], [0.9, 0.7]]))
+    with np.errstate(all="ignore"):
+        logp, slope = (f(mode="FAST_COMPILE") for f in (model.compile_logp, model.compile_dlogp))
+        expected = (logp({"tau": 0.400001}) - logp({"tau": 0.399999})) / 2e-6
+        assert slope({"tau": 0.4})[0] == pytest.approx(expected, rel=1e-6)
+
+
 def test_a_mixture():
     parts = [bc.Clayton.dist(tau=0.7), bc.Gumbel.dist(tau=-0.5)]
     u = draw(pm.Mixture.dist([0.3, 0.7], parts, size=20_000))
