@@ -69,8 +69,8 @@ class _Held(TypeCastingOp):
     def make_node(self, x: Any) -> Apply:
         return Apply(self, [x], [x.type()])
 
-    def infer_shape(self, fgraph: Any, node: Apply, input_shapes: Any) -> list:
-        return input_shapes
+    def infer_shape(self, *arguments: Any) -> list:
+        return arguments[-1]
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False]]

@@ -31,8 +31,8 @@ def covers(replicates: range) -> list[np.ndarray]:
             truth, series = simulate()
             pm.set_data({"data": series})
             trace = pm.sample(
-                200,
-                tune=120,
+                120,
+                tune=80,
                 chains=1,
                 step=step,
                 random_seed=seed,

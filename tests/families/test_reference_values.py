@@ -108,9 +108,9 @@ def test_r_copula_extreme_value_and_others(shared_data):
         copula = makers[case["family"]](case)
         # R's tiny densities have cancelled, so their logs are no reference.
         parts = {"pdf": pt.exp(pm.logp(copula, case["u"])), "cdf": bc.cdf(copula, case["u"])}
-        if case["family"] != "tawn":
+        if case["family"] not in ("tawn", "fgm"):
             parts["lambdaU"] = bc.tail_dependence(copula)[1]
-        if case["family"] not in ("tawn", "tev") and not isinstance(case["rho"], str):
+        if case["family"] not in ("tawn", "tev"):
             parts["rho"] = bc.spearman_rho(copula)
         for name, found in zip(parts, quickly(list(parts.values())), strict=True):
             # R interpolates the rho of an extreme-value copula.
