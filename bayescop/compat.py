@@ -64,7 +64,10 @@ def _fold_shape_of_quotient(fgraph: Any, node: Apply) -> list | None:
 
 
 class _Held(TypeCastingOp):
-    """PyMC 5 strips PyTensor's own `DisconnectedGrad` from a model before it takes gradients."""
+    """A `DisconnectedGrad` that survives until gradients are taken.
+
+    PyMC 5 strips PyTensor's own from a whole model, and PyMC 6 from a distribution's parameters.
+    """
 
     def make_node(self, x: Any) -> Apply:
         return Apply(self, [x], [x.type()])
@@ -75,15 +78,24 @@ class _Held(TypeCastingOp):
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False]]
 
-    def grad(self, inputs: Any, seeds: Any) -> list:
+    def _no_gradient(self, *arguments: Any) -> list:
         return [DisconnectedType()()]
 
+    if _PYTENSOR_3:
+        pullback = _no_gradient
+    else:
+        grad = _no_gradient
 
+
+@register_specialize("bayescop")
 @node_rewriter([_Held])
-def _release(fgraph: Any, node: Apply) -> list:
+def _release_held(fgraph: Any, node: Apply) -> list:
     return node.inputs
 
 
+_vectorize_node.register(_Held)(lambda op, node, x: op.make_node(x))
+held_parameter = _Held()
+"""Like `disconnected_grad`, for a graph that may become a distribution's parameter."""
 Held = DisconnectedGrad if _PYTENSOR_3 else _Held
 
 
@@ -94,8 +106,6 @@ def disconnected_grad(x: Any) -> Any:
 
 if not _PYTENSOR_3:
     register_canonicalize(_fold_shape_of_quotient, name="bayescop_fold_shape_of_quotient")
-    register_specialize(_release, name="bayescop_release")
-    _vectorize_node.register(_Held)(lambda op, node, x: op.make_node(x))
 
 
 def draw(variable: Any, *params: Any, size: Any, rng: Any) -> tuple[Any, Any]:
