@@ -63,7 +63,9 @@ def plot_tree(
         parts = [] if absent else [f"{family}\n{tau:.2f}" if len(nodes) <= 20 else f"{tau:.2f}"]
         parts += [f"({chances[e]:.0%})"] * ("edge_probability" in summary)
         if parts:
-            ax.annotate(" ".join(parts), line.mean(axis=0), size=size - 1, color=colour, **_LABEL)
+            ax.annotate(
+                " ".join(parts), (*line.mean(axis=0),), size=size - 1, color=colour, **_LABEL
+            )
     for (x, y), label in zip(places, nodes.values(), strict=True):
         box = {"boxstyle": "round,pad=0.3", "facecolor": "#f5f7fa", "edgecolor": MUTED}
         ax.text(
