@@ -73,7 +73,7 @@ def fit(
     start : str, VineStructure or vine matrix, optional
         Where the joint sampler starts. By default each chain has its own method of selection.
     method : {"mcmc", "laplace"}, optional
-        ``"laplace"`` approximates a vine's posterior edge by edge, on one structure, in seconds.
+        ``"laplace"`` approximates a vine's posterior edge by edge, on one structure, quickly.
         It turns ``margins="ranks"`` into ``"plugin"``.
     tree : nested tuples or "estimate", optional
         A HAC's tree, by column name or position. By default it is sampled. ``"estimate"`` searches
