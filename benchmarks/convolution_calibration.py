@@ -43,6 +43,7 @@ def covers(replicates: range) -> list[np.ndarray]:
                 [np.quantile(trace.posterior[name], [0.05, 0.95]) for name in NAMES]
             )
             found.append((lower <= truth) & (truth <= upper))
+            print(f"replicate {seed}: {found[-1]}", flush=True)
     return found
 
 
