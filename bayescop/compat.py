@@ -9,7 +9,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.compile.ops import TypeCastingOp
-from pytensor.gradient import DisconnectedGrad, DisconnectedType, grad_not_implemented
+from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
@@ -63,7 +63,7 @@ def _fold_shape_of_quotient(fgraph: Any, node: Apply) -> list | None:
     return [pt.constant(np.array(x.type.shape, dtype=np.int64))]
 
 
-class _Held(TypeCastingOp):
+class Held(TypeCastingOp):
     """A `DisconnectedGrad` that survives until gradients are taken.
 
     PyMC 5 strips PyTensor's own from a whole model, and PyMC 6 from a distribution's parameters.
@@ -88,15 +88,12 @@ class _Held(TypeCastingOp):
 
 
 @register_specialize("bayescop")
-@node_rewriter([_Held])
+@node_rewriter([Held])
 def _release_held(fgraph: Any, node: Apply) -> list:
     return node.inputs
 
 
-_vectorize_node.register(_Held)(lambda op, node, x: op.make_node(x))
-held_parameter = _Held()
-"""Like `disconnected_grad`, for a graph that may become a distribution's parameter."""
-Held = DisconnectedGrad if _PYTENSOR_3 else _Held
+_vectorize_node.register(Held)(lambda op, node, x: op.make_node(x))
 
 
 def disconnected_grad(x: Any) -> Any:

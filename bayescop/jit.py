@@ -10,7 +10,7 @@ import numba
 
 _FOUNDATIONS = ("special", "families", "kernels")
 """Compiled code calls only into these packages, its own, and those that it `_BUILDS_ON`."""
-_BUILDS_ON = {"structures": ("vines",)}
+_BUILDS_ON = {"structures": ("vines",), "boxes": ("vines",)}
 _IEEE = {"error_model": "numpy", "fastmath": False}
 
 

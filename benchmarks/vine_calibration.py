@@ -16,7 +16,7 @@ from scipy import stats
 
 import bayescop as bc
 
-ROWS, KEPT, THINNING, BINS = 40, 39, 5, 8
+ROWS, KEPT, THINNING, BINS = 40, 39, 10, 8
 
 
 def quantities(tree, truncation, family, tau, log_likelihood) -> dict[str, np.ndarray]:
@@ -34,7 +34,7 @@ def quantities(tree, truncation, family, tau, log_likelihood) -> dict[str, np.nd
 def ranks(structure: str, replicate: tuple) -> dict[str, int]:
     seed, (tree, truncation, family, tau, u, log_likelihood) = replicate
     warnings.simplefilter("ignore", bc.ConvergenceWarning)
-    options = {"draws": KEPT * THINNING, "tune": 100, "chains": 1, "progressbar": False}
+    options = {"draws": KEPT * THINNING, "chains": 1, "progressbar": False}
     idata = bc.fit(u, margins="uniform", structure=structure, random_seed=seed, **options).idata
     drawn = [idata.posterior[name] for name in ("tree", "truncation", "family", "tau")]
     drawn.append(idata.sample_stats["total_log_likelihood"])
@@ -65,8 +65,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=300)
     parser.add_argument("--structure", default="joint")
+    parser.add_argument("--processes", type=int)
     options = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(options.processes) as pool:
         table = pd.DataFrame(
             pool.map(partial(ranks, options.structure), from_prior(options.replicates))
         )

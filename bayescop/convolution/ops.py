@@ -9,7 +9,7 @@ from pytensor.tensor.exceptions import ShapeError
 
 from bayescop.compat import disconnected_grad
 from bayescop.convolution import conditional, quantiles, recursion
-from bayescop.special.compiled_op import CompiledOp, connected, disconnected
+from bayescop.special.compiled_op import CompiledOp, connected, disconnected, shaped_like
 from bayescop.special.logs import Tensor
 
 
@@ -75,10 +75,6 @@ class _QuantilesGradient(CompiledOp):
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         return [inputs[0].type()]
-
-
-def shaped_like(flat: Tensor, x: Tensor) -> Tensor:
-    return pt.specify_shape(flat if x.ndim == 1 else flat.reshape(x.shape), x.type.shape)
 
 
 def quantile(rows: Tensor, which: Tensor, z: Tensor) -> tuple[Tensor, Tensor]:

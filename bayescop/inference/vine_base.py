@@ -33,14 +33,10 @@ def edge_options(
 ) -> tuple[tuple[str, ...], np.ndarray, dict[str, Prior]]:
     """Check the options, and return the candidates, their prior by tree and the parameters'."""
     candidates = family_prior.candidate_names(families)
-    used = {
-        c
-        for name in candidates
-        for c in registry.columns(registry.decode(registry.encode(name))[0])
-    }
-    if not used:
+    used = registry.READS[[registry.encode(name) for name in candidates]].any(axis=0)
+    if not used.any():
         raise InputError("independence alone has no parameters to fit; add another family")
-    parameters = [registry.PARAMETERS[column] for column in sorted(used)]
+    parameters = [registry.PARAMETERS[column] for column in np.flatnonzero(used)]
     keys = ["families"] * (len(candidates) > 1)
     keys += ["independence", *["truncation"] * sampled] * ("independence" in candidates)
     priors = check_keys(priors, parameters + keys)
@@ -159,7 +155,7 @@ class VineSpecification(CopulaSpecification):
         codes = self._codes[
             draws["family"].to_numpy() if "family" in draws else np.zeros(tau.shape, int)
         ]
-        tau = tau * registry.TAU_SCALES[codes, (tau > 0).to_numpy().astype(np.int8)]
+        tau = tau.copy(data=registry.scaled(codes, tau.to_numpy()[..., None])[..., 0])
         tau = tau.where(codes % 2 == 0, -abs(tau)).where(codes // 4 != 0, 0.0)
         return draws.assign(tau=tau).assign_coords(candidate=list(self.candidates))
 

@@ -52,14 +52,15 @@ def plot_tree(
         t = np.linspace(0, 1, 21)[:, None]
         arc = start + t * (end - start) + 4 * t * (1 - t) * bow
         ax.plot(*arc.T, color=MUTED, linewidth=1, linestyle="--", zorder=1)
-        ax.annotate(f"{chance:.0%}", arc[10], size=size - 1, color=INK, **_LABEL)
+        room = np.linalg.norm(arc[5:-5, None] - places, axis=-1).min(axis=1)
+        ax.annotate(f"{chance:.0%}", arc[5 + room.argmax()], size=size - 1, color=INK, **_LABEL)
     for e, ends in links.items():
         tau, family = summary["tau"].iloc[e], summary["family"].iloc[e]
         absent = family == "independence"
         colour = MUTED if absent else POSITIVE if tau > 0 else NEGATIVE
         line = places[list(ends)]
-        style = {"linewidth": 1 + 7 * abs(tau), "linestyle": ":" if absent else "-"}
-        ax.plot(*line.T, color=colour, alpha=0.3 + 0.7 * chances[e], **style)
+        style = {"linewidth": 1.3 + 7 * abs(tau), "linestyle": ":" if absent else "-"}
+        ax.plot(*line.T, color=colour, alpha=1 if absent else 0.4 + 0.6 * chances[e], **style)
         parts = [] if absent else [f"{family}\n{tau:.2f}" if len(nodes) <= 20 else f"{tau:.2f}"]
         parts += [f"({chances[e]:.0%})"] * ("edge_probability" in summary)
         if parts:

@@ -75,7 +75,8 @@ def vine_sections(findings: Findings) -> list[Section]:
 
     if len(model.candidates) > 1:
         figure = Figure(figsize=(9, 1.2 + 0.26 * len(shown)))
-        plot_family_probabilities(rotated.iloc[shown], labels, figure.subplots())
+        pairs = [label.partition(" | ")[0] for label in labels] if sampled else labels
+        plot_family_probabilities(rotated.iloc[shown], pairs, figure.subplots())
         text = (
             "Each row of the figure sums to 1. Clayton has dependence in the lower tail, Gumbel "
             "and Joe in the upper, Student t in both, and Gaussian and Frank in neither. A turn of "

@@ -58,6 +58,13 @@ def connected(seeds: Sequence[Tensor], outputs: Sequence[Tensor]) -> list[Tensor
     return [pt.zeros_like(out) if isinstance(s.type, DisconnectedType) else s for s, out in pairs]
 
 
+def shaped_like(flat: Tensor, x: Tensor) -> Tensor:
+    """Undo ``x.ravel()``."""
+    if x.ndim <= 1:
+        return pt.specify_shape(flat, x.type.shape) if x.ndim else flat[0]
+    return pt.specify_shape(flat.reshape(tuple(x.shape)), x.type.shape)
+
+
 def fuse(value: type[CompiledOp], gradient: type[CompiledOp]) -> None:
     """Skip the `value` Op where `gradient`, whose first output is the same, is computed anyway.
 

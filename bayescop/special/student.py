@@ -16,11 +16,13 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
 from bayescop.compat import PortableOp
-from bayescop.jit import compiled, fingerprint
+from bayescop.jit import compiled, compiled_sums, fingerprint
 from bayescop.special import student_series as series
 from bayescop.special.chebyshev import ChebyshevSeries
 from bayescop.special.logs import Tensor, as_float
 from bayescop.special.student_integral import logit_of_score, score_of_logit
+
+_BLOCK = 128
 
 
 def _tables() -> np.ndarray:
@@ -34,21 +36,47 @@ def _embed_tables():  # type: ignore[no-untyped-def]
     return lambda: tables
 
 
+@compiled_sums
+def _by_table(
+    direction: int, polynomials: np.ndarray, inverse: float, arguments: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill the first three rows of `out`; the other two are work space. Every loop vectorises."""
+    position, count = out[3], arguments.size
+    offset, centre = series.OFFSET[direction], series.CENTRE[direction]
+    for i in range(count):
+        position[i] = 1 / np.sqrt(arguments[i] * arguments[i] + offset)
+    for i in range(count if direction == series.TO_SCORE else 0):
+        position[i] = np.sqrt(position[i])
+    growth, scale = out[4], 1 / series.RADIUS[direction]
+    for i in range(count):
+        growth[i] = position[i] if direction == series.TO_SCORE else 1 / position[i]
+        position[i] = (position[i] - centre) * scale
+    for part in range(3):
+        row, factor = out[part], inverse * inverse if part == 2 else 1.0
+        row[:count] = 0.0
+        for k in range(series.TERMS - 1, -1, -4):
+            a, b = polynomials[part, k], polynomials[part, k - 1]
+            c, d = polynomials[part, k - 2], polynomials[part, k - 3]
+            for i in range(count):
+                x = position[i]
+                row[i] = (((row[i] * x + a) * x + b) * x + c) * x + d
+        for i in range(count):
+            row[i] *= growth[i] * (1.0 if part == 1 else factor * arguments[i])
+
+
 @compiled
-def _convert(direction: int, arguments: np.ndarray, nus: np.ndarray) -> np.ndarray:
+def convert(direction: int, arguments: np.ndarray, nus: np.ndarray) -> np.ndarray:
     """Return the value and its two derivatives, by table where there is one."""
-    out = np.empty((3, arguments.size))
+    out, work = np.empty((3, arguments.size)), np.empty((5, _BLOCK))
     table = _tables()[direction]
-    polynomials = np.empty((3, series.TERMS))
-    prepared = np.nan
-    for i in range(arguments.size):
-        a, nu = arguments[i], nus[i]
-        if not (abs(a) <= series.LIMIT[direction] and nu >= series.MIN_NU):
-            exact = score_of_logit(a, nu) if direction == series.TO_SCORE else logit_of_score(a, nu)
-            out[0, i], out[1, i], out[2, i] = exact
-            continue
+    polynomials = np.zeros((3, series.TERMS))
+    prepared, start = np.nan, 0
+    while start < arguments.size:
+        nu, end = nus[start], start + 1
+        while end < min(start + _BLOCK, arguments.size) and nus[end] == nu:
+            end += 1
         inverse = 1 / (nu + series.NU_OFFSET)
-        if nu != prepared:
+        if nu != prepared and nu >= series.MIN_NU:
             prepared, shape = nu, series.SHAPE_SCALE * inverse - 1
             polynomials[:] = 0.0
             current, previous = 1.0, shape
@@ -57,19 +85,14 @@ def _convert(direction: int, arguments: np.ndarray, nus: np.ndarray) -> np.ndarr
                     for k in range(series.TERMS):
                         polynomials[part, k] += current * table[order, part, k]
                 current, previous = 2 * shape * current - previous, current
-        bend = 1 / np.sqrt(a * a + series.OFFSET[direction])
-        if direction == series.TO_SCORE:
-            bend = np.sqrt(bend)
-        growth = bend if direction == series.TO_SCORE else 1 / bend
-        position = (bend - series.CENTRE[direction]) / series.RADIUS[direction]
-        value = slope = nu_slope = 0.0
-        for k in range(series.TERMS - 1, -1, -1):
-            value = value * position + polynomials[0, k]
-            slope = slope * position + polynomials[1, k]
-            nu_slope = nu_slope * position + polynomials[2, k]
-        out[0, i] = a * growth * value
-        out[1, i] = growth * slope
-        out[2, i] = a * growth * nu_slope * inverse * inverse
+        _by_table(direction, polynomials, inverse, arguments[start:end], work)
+        for i in range(start, end):
+            a, found = arguments[i], (work[0, i - start], work[1, i - start], work[2, i - start])
+            if not (abs(a) <= series.LIMIT[direction] and nu >= series.MIN_NU):
+                to_score = direction == series.TO_SCORE
+                found = score_of_logit(a, nu) if to_score else logit_of_score(a, nu)
+            out[0, i], out[1, i], out[2, i] = found
+        start = end
     return out
 
 
@@ -89,7 +112,7 @@ class StudentMap(PortableOp):
         return Apply(self, [argument, nu], outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list) -> None:
-        parts = _convert(self.direction, inputs[0].flatten(), inputs[1].flatten())
+        parts = convert(self.direction, inputs[0].flatten(), inputs[1].flatten())
         for output, part in zip(outputs, parts, strict=True):
             output[0] = part.reshape(inputs[0].shape)
 
@@ -106,7 +129,7 @@ def _funcify(op: StudentMap, node: Apply, **kwargs: Any) -> tuple[Callable, str]
 
     @numba.njit
     def student_map(argument: np.ndarray, nu: np.ndarray) -> tuple:
-        parts = _convert(np.int64(direction), argument.copy().ravel(), nu.copy().ravel())
+        parts = convert(np.int64(direction), argument.copy().ravel(), nu.copy().ravel())
         shape = argument.shape
         return parts[0].reshape(shape), parts[1].reshape(shape), parts[2].reshape(shape)
 

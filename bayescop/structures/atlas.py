@@ -58,6 +58,8 @@ class Atlas:
                             following[key] = value, bench.rows[row, :count].copy()
             known = following
         self._used = registry.READS[menu.codes]
+        self.strongest = np.nanmax(self._peaks) / max(count, 1)
+        """The largest log-likelihood of any edge, per row."""
 
     def guide(self, power: float) -> Guide:
         log_prior = self._menu.log_prior

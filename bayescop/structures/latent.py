@@ -1,4 +1,4 @@
-"""The copula's values under the rank likelihood, as a function of standard normal variables.
+"""The copula's latent values, as a function of standard normal variables.
 
 The layout is that of `special.spacings`. A spacing of shape k is the sum of k exponentials, and
 each of these is -log(Phi(-z)). The last variables place the tied cells in their spacings.
@@ -13,28 +13,28 @@ from bayescop.jit import compiled, compiled_inner
 
 
 class Latent(NamedTuple):
-    """Where the margins are known, `logits` has the values and `owners` is empty."""
-
     logits: np.ndarray
+    """The values of the cells that are known, and a guess at the others."""
     owners: np.ndarray
     """Each variable's spacing."""
     exponentials: int
     cells: np.ndarray
-    """Each cell's spacing and, if it is tied, its variable; else -1."""
+    """Each cell's spacing, or -1 if it is known; and its variable if it is tied, or else -1."""
+    lines: int
     width: int
-    """Spacings per column."""
+    """Spacings per line."""
 
 
 def known(logits: np.ndarray) -> Latent:
     nothing = np.zeros(0, dtype=np.int64)
-    return Latent(np.array(logits, order="C"), nothing, 0, nothing.reshape(0, 0, 2), 0)
+    return Latent(np.array(logits, order="C"), nothing, 0, nothing.reshape(0, 0, 2), 0, 0)
 
 
 def ranked(logits: np.ndarray, shapes: np.ndarray, inside: np.ndarray, cells: np.ndarray) -> Latent:
     owners = np.repeat(np.arange(shapes.size), shapes.ravel())
-    spacing = np.r_[np.arange(shapes.size), inside][cells]
+    spacing = np.r_[np.arange(shapes.size), inside, -1][cells]
     variable = np.where(cells < shapes.size, -1, owners.size + cells - shapes.size)
-    layout = np.r_[owners, inside], owners.size, np.stack([spacing, variable], -1), shapes.shape[1]
+    layout = np.r_[owners, inside], owners.size, np.stack([spacing, variable], -1), *shapes.shape
     return Latent(np.array(logits, order="C"), *layout)
 
 
@@ -57,7 +57,7 @@ def _around(latent: Latent, saved: np.ndarray, sums: np.ndarray, i: int, j: int)
 def to_logits(latent: Latent, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the logits, and two arrays for `pull_back`."""
     n, d = latent.logits.shape
-    saved, sums = np.empty((2, z.size)), np.zeros((3, d * latent.width))
+    saved, sums = np.empty((2, z.size)), np.zeros((3, latent.lines * latent.width))
     if z.size == 0:
         return latent.logits, saved, sums
     for v in range(z.size):
@@ -68,16 +68,17 @@ def to_logits(latent: Latent, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
             saved[1, v] = density / above
         else:
             saved[0, v], saved[1, v] = above, -density
-    for first in range(0, d * latent.width, max(latent.width, 1)):
+    for first in range(0, sums.shape[1], max(latent.width, 1)):
         last = first + latent.width - 1
         for k in range(1, latent.width):
             sums[1, first + k] = sums[1, first + k - 1] + sums[0, first + k - 1]
             sums[2, last - k] = sums[2, last - k + 1] + sums[0, last - k + 1]
-    logits = np.empty((n, d))
+    logits = latent.logits.copy()
     for i in range(n):
         for j in range(d):
-            below, above, _ = _around(latent, saved, sums, i, j)
-            logits[i, j] = np.log(below / above)
+            if latent.cells[i, j, 0] >= 0:
+                below, above, _ = _around(latent, saved, sums, i, j)
+                logits[i, j] = np.log(below / above)
     return logits, saved, sums
 
 
@@ -87,8 +88,10 @@ def pull_back(latent: Latent, saved: np.ndarray, sums: np.ndarray, seed: np.ndar
     gradient, by_sums = np.zeros(latent.owners.size), np.zeros(sums.shape)
     for i in range(len(latent.cells)):
         for j in range(latent.cells.shape[1]):
-            below, above, share = _around(latent, saved, sums, i, j)
             k, tied = latent.cells[i, j, 0], latent.cells[i, j, 1]
+            if k < 0:
+                continue
+            below, above, share = _around(latent, saved, sums, i, j)
             by_below, by_above = seed[i, j] / below, -seed[i, j] / above
             by_sums[0, k] += (1 - share) * by_below + share * by_above
             by_sums[1, k] += by_below

@@ -30,7 +30,9 @@ from bayescop.structures.levels import as_matrices, conditioning
 from bayescop.structures.menu import Menu
 
 _HOTTEST_ROWS = 30
-"""No replica's likelihood weighs less than this many rows."""
+_WEAK = 0.12
+"""In nats per row, the log-likelihood of an edge whose dependence hides no mode."""
+_MOST_REPLICAS = 8
 
 
 class _Replica(NamedTuple):
@@ -39,10 +41,15 @@ class _Replica(NamedTuple):
     bench: Bench
 
 
-def ladder(rows: int, d: int) -> np.ndarray:
-    """Return powers from 1 down, spaced so that about a third of the swaps are accepted."""
-    powers = np.exp(-2.4 / d * np.arange(max(d - 2, 2)))
-    return powers[(powers == 1) | (powers * rows >= _HOTTEST_ROWS)]
+def ladder(rows: int, d: int, strongest: float) -> np.ndarray:
+    """Return powers from 1 down, spaced so that about a third of the swaps are accepted.
+
+    They fall until the `strongest` edge is weak, and further with many rows and variables.
+    """
+    rungs = np.arange(_MOST_REPLICAS)
+    powers = np.exp(-2.4 / d * rungs)
+    for_size = (rungs < max(d - 2, 2)) & (powers * rows >= _HOTTEST_ROWS)
+    return powers[(rungs == 0) | for_size | (powers * strongest >= _WEAK)]
 
 
 def _truncation_weights(menu: Menu) -> np.ndarray:
@@ -84,7 +91,7 @@ def chain(
     log_last = np.logaddexp.accumulate(weights[::-1])[::-1]
     ends = np.array(np.transpose(np.triu_indices(d, 1)), order="C")
     problem = Problem(menu, ends, int(menu.codes.argmin()), weights, np.r_[log_last[0], log_last])
-    guides = [atlas.guide(power) for power in ladder(rows, d)]
+    guides = [atlas.guide(power) for power in ladder(rows, d, atlas.strongest)]
     steps = [Hamiltonian(latent, menu, guide.power, target_accept) for guide in guides]
     replicas = [_replica(start, latent, problem, guide, rng) for guide in guides]
 

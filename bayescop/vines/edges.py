@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.compat import held_parameter
+from bayescop.compat import disconnected_grad
 from bayescop.families import registry
 from bayescop.families.base import Family
 from bayescop.families.bivariate import Bivariate
@@ -52,7 +52,7 @@ def to_edges(pairs: Sequence[Any]) -> tuple[Tensor, Tensor]:
 
 def _correction(family: Family, *row: Tensor) -> Tensor:
     full = _full_row(family, row)
-    fixed = held_parameter(full)
+    fixed = disconnected_grad(full)
     found = TauCorrections()([registry.encode(family.name)], fixed.reshape((-1, full.shape[-1])))
     tangent = found[:, 0] + pt.sum(found[:, 1:] * (full - fixed).reshape(found[:, 1:].shape), -1)
     shape = tuple(full.shape)[:-1]
