@@ -1,5 +1,6 @@
 """Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -115,6 +116,14 @@ def draw(variable: Any, *params: Any, size: Any, rng: Any) -> tuple[Any, Any]:
 def iterate(step: Callable[..., Any], sequences: list, first: Any) -> Any:
     """Return the results of ``step(*entries, previous result)`` along the sequences."""
     return pytensor.scan(step, sequences, [first], return_updates=False)
+
+
+def finish_lazy_imports() -> None:
+    """Call this before threads use SciPy.
+
+    ArviZ 1 lists JAX as imported but loads it lazily, and SciPy's look at it races between threads.
+    """
+    getattr(sys.modules.get("jax"), "Array", None)
 
 
 def inference_data(datasets: dict[str, xr.Dataset]) -> Any:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from rich.progress import MofNCompleteColumn, Progress
 
+from bayescop.compat import finish_lazy_imports
 from bayescop.errors import InputError
 
 
@@ -42,6 +43,7 @@ class Run:
 
     def map(self, function: Callable, items: Iterable) -> list:
         """Apply `function` in threads, which helps where it releases the GIL."""
+        finish_lazy_imports()
         pool = ThreadPoolExecutor(self.workers)
         try:
             return list(pool.map(function, items))
