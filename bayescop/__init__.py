@@ -28,8 +28,15 @@ from bayescop.distributions.convolution_functions import (
     implied_copula,
     marginal_cdf,
 )
-from bayescop.distributions.correlation import LKJCholesky, ar1_corr, block_corr, exchangeable_corr
+from bayescop.distributions.correlation import (
+    LKJCholesky,
+    ar1_corr,
+    block_corr,
+    exchangeable_corr,
+    kronecker_corr,
+)
 from bayescop.distributions.elliptical import Gaussian, StudentT
+from bayescop.distributions.fgm import MultivariateFGM
 from bayescop.distributions.functions import (
     cdf,
     hfunc,
@@ -42,8 +49,18 @@ from bayescop.distributions.functions import (
 )
 from bayescop.distributions.hac import HAC
 from bayescop.distributions.independence import Independence
+from bayescop.distributions.joint import Joint
 from bayescop.distributions.levy import LevyHAC
+from bayescop.distributions.max_id import MaxIdMixture
 from bayescop.distributions.nested_tau import NestedTau
+from bayescop.distributions.normal_mixture import NormalMixture
+from bayescop.distributions.univariate import (
+    GEV,
+    GeneralizedPareto,
+    GeneralizedPoisson,
+    Lomax,
+    SkewT,
+)
 from bayescop.distributions.vine import Vine
 from bayescop.distributions.vinecopulib import from_pyvinecopulib, to_pyvinecopulib
 from bayescop.errors import ConvergenceWarning, GridWarning, InputError
@@ -63,6 +80,7 @@ __all__ = [
     "BB7",
     "BB8",
     "FGM",
+    "GEV",
     "HAC",
     "TEV",
     "Clayton",
@@ -76,6 +94,8 @@ __all__ = [
     "Galambos",
     "GammaSubordinator",
     "Gaussian",
+    "GeneralizedPareto",
+    "GeneralizedPoisson",
     "GridWarning",
     "Gumbel",
     "HuslerReiss",
@@ -83,12 +103,18 @@ __all__ = [
     "InputError",
     "InverseGaussian",
     "Joe",
+    "Joint",
     "Khoudraji",
     "LKJCholesky",
     "LevyHAC",
+    "Lomax",
+    "MaxIdMixture",
     "Mixture",
+    "MultivariateFGM",
     "NestedTau",
+    "NormalMixture",
     "Plackett",
+    "SkewT",
     "StableSubordinator",
     "StudentT",
     "Tawn",
@@ -108,6 +134,7 @@ __all__ = [
     "implied_copula",
     "inverse_rosenblatt",
     "kendall_tau",
+    "kronecker_corr",
     "load",
     "marginal_cdf",
     "pseudo_obs",

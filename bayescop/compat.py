@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
 import arviz as az
@@ -9,12 +10,13 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
+from pytensor.compile.mode import optdb
 from pytensor.compile.ops import TypeCastingOp
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
-from pytensor.graph.rewriting.basic import node_rewriter
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
 from pytensor.tensor.shape import Shape
 
@@ -64,17 +66,21 @@ def _fold_shape_of_quotient(fgraph: Any, node: Apply) -> list | None:
     return [pt.constant(np.array(x.type.shape, dtype=np.int64))]
 
 
-class Held(TypeCastingOp):
-    """A `DisconnectedGrad` that survives until gradients are taken.
-
-    PyMC 5 strips PyTensor's own from a whole model, and PyMC 6 from a distribution's parameters.
-    """
+class _Mark(TypeCastingOp):
+    __props__ = ()
 
     def make_node(self, x: Any) -> Apply:
         return Apply(self, [x], [x.type()])
 
     def infer_shape(self, *arguments: Any) -> list:
         return arguments[-1]
+
+
+class Held(_Mark):
+    """A `DisconnectedGrad` that survives until gradients are taken.
+
+    PyMC 5 strips PyTensor's own from a whole model, and PyMC 6 from a distribution's parameters.
+    """
 
     def connection_pattern(self, node: Apply) -> list[list[bool]]:
         return [[False]]
@@ -95,6 +101,19 @@ def _release_held(fgraph: Any, node: Apply) -> list:
 
 
 _vectorize_node.register(Held)(lambda op, node, x: op.make_node(x))
+
+
+class HeldForJax(_Mark):
+    """JAX takes its gradients after all rewrites, so there the mark must stay."""
+
+
+@node_rewriter([Held, PortableOp])
+def _prepare_for_jax(fgraph: Any, node: Apply) -> list | None:
+    import_module("bayescop.jax_bridge")
+    return [HeldForJax()(*node.inputs)] if isinstance(node.op, Held) else None
+
+
+optdb.register("bayescop_prepare_for_jax", in2out(_prepare_for_jax), "jax", position=0.01)
 
 
 def disconnected_grad(x: Any) -> Any:

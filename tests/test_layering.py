@@ -12,11 +12,13 @@ LAYERS = [
     {"reading", "reporting"},
     {"inference"},
     {"distributions"},
-    {"structures"},
+    {"structures", "univariate"},
+    {"boxes"},
     {"archimedean", "convolution", "vines"},
     {"kernels"},
     {"families"},
     {"special"},
+    {"jax_bridge"},
     {"atomic", "compat", "errors", "jit"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

@@ -50,17 +50,21 @@ class LevyCopula:
     def cdf(self, x: Tensor) -> Tensor:
         return pt.sigmoid(self.generator.psi(self._log_sums(x)[1], self.theta)) ** self.power
 
-    def log_density(self, x: Tensor) -> Tensor:
+    def log_partial(self, x: Tensor, marks: Tensor) -> Tensor:
+        """Return the log of the cdf's derivative in the variables that are marked 1."""
         sums, log_t = self._log_sums(x)
         slopes, product, degree = 0.0, as_float(np.zeros(1)), 0
         for own, (members, subordinator) in zip(sums, self._filled, strict=True):
-            slopes += self._enter(x[..., members], subordinator)[1].sum(axis=-1)
-            factor = subordinator._polynomial(own, len(members))
+            slopes += pt.sum(marks[members] * self._enter(x[..., members], subordinator)[1], -1)
+            factor = subordinator._polynomial(own, len(members), marks[members].sum())
             if degree:
                 terms = factor[..., None] + product[..., None, :]
                 factor = skewed_sum(terms, len(members) + 1, degree + 1)
             product, degree = factor, degree + len(members)
+        return slopes + self.log_mean(product, degree, log_t)
 
+    def log_mean(self, product: Tensor, degree: int, log_t: Tensor) -> Tensor:
+        """Return the log of the mean of a polynomial in the root's frailty V, times exp(-V t)."""
         product = product - np.arange(degree + 1) * self.log_scale[..., None]
         generator, theta, top = self.generator, self.theta, as_float(self.generator.independent)
         psi = generator.psi(log_t, theta)
@@ -74,7 +78,7 @@ class LevyCopula:
         moments = np.cumsum(
             np.r_[0.0, np.where(factors > 0, np.log(np.maximum(factors, 1)), LOG_ZERO)]
         )
-        return slopes + log_sum(lift(product, link) + moments) - self.power * pt.softplus(-psi)
+        return log_sum(lift(product, link) + moments) - self.power * pt.softplus(-psi)
 
     def psi(self, log_t: Tensor, subordinator: Subordinator) -> Tensor:
         """Return the logit of a group's generator, along a last axis."""

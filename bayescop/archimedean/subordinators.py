@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import comb
 
-from bayescop.archimedean.log_polynomials import bell, lift, skewed_sum
+from bayescop.archimedean.log_polynomials import LOG_ZERO, bell, lift, skewed_sum
 from bayescop.jit import compiled
 from bayescop.special import frailty
 from bayescop.special.compiled_op import CompiledOp
@@ -51,8 +51,11 @@ class Subordinator(ABC):
     def _log_slope(self, log_t: Tensor) -> Tensor: ...
 
     @abstractmethod
-    def _polynomial(self, log_t: Tensor, order: int) -> Tensor:
-        """Return the polynomial in v that the derivative of exp(-v Psi(t)) of this order has."""
+    def _polynomial(self, log_t: Tensor, degree: int, order: Tensor) -> Tensor:
+        """Return the polynomial in v that the derivative of exp(-v Psi(t)) of this order has.
+
+        It is filled up to `degree`.
+        """
 
 
 @dataclass(frozen=True)
@@ -74,8 +77,8 @@ class GammaSubordinator(Subordinator):
     def _log_slope(self, log_t: Tensor) -> Tensor:
         return pt.log(self.beta) - pt.softplus(log_t)
 
-    def _polynomial(self, log_t: Tensor, order: int) -> Tensor:
-        return bell(order, self._log_slope(log_t), -pt.softplus(log_t), 1, 1)[..., order, :]
+    def _polynomial(self, log_t: Tensor, degree: int, order: Tensor) -> Tensor:
+        return bell(degree, self._log_slope(log_t), -pt.softplus(log_t), 1, 1)[..., order, :]
 
 
 @dataclass(frozen=True)
@@ -103,8 +106,8 @@ class StableSubordinator(Subordinator):
     def _bells(self, log_t: Tensor, order: int) -> Tensor:
         return bell(order, self._log_slope(log_t), -log_t, 1, 1 - self.alpha)
 
-    def _polynomial(self, log_t: Tensor, order: int) -> Tensor:
-        return self._bells(log_t, order)[..., order, :]
+    def _polynomial(self, log_t: Tensor, degree: int, order: Tensor) -> Tensor:
+        return self._bells(log_t, degree)[..., order, :]
 
 
 @dataclass(frozen=True)
@@ -140,13 +143,16 @@ class CompoundPoissonSubordinator(Subordinator):
         jumps = self._log_jump_rate(log_t) + StableSubordinator(self.alpha)._log_slope(log_t)
         return log_add(pt.log(self.drift), jumps)
 
-    def _polynomial(self, log_t: Tensor, order: int) -> Tensor:
+    def _polynomial(self, log_t: Tensor, degree: int, order: Tensor) -> Tensor:
         # By Leibniz's rule: m of the derivatives fall on the drift, and the others on the jumps.
-        m = np.arange(order + 1)
-        sizes = StableSubordinator(self.alpha)._bells(log_t, order)[..., ::-1, :]
-        jumps = lift(sizes, bell(order, self._log_jump_rate(log_t), 0, 0, 1)[..., None, :, :])
-        drift = np.log(comb(order, m)) + m * pt.log(self.drift)[..., None]
-        return skewed_sum(jumps + drift[..., None], order + 1, order + 1)[..., : order + 1]
+        m = np.arange(degree + 1)
+        sizes = StableSubordinator(self.alpha)._bells(log_t, degree)[
+            ..., pt.maximum(order - m, 0), :
+        ]
+        jumps = lift(sizes, bell(degree, self._log_jump_rate(log_t), 0, 0, 1)[..., None, :, :])
+        ways = np.where(m <= m[:, None], np.log(np.maximum(comb(m[:, None], m), 1)), LOG_ZERO)
+        drift = pt.constant(ways)[order] + m * pt.log(self.drift)[..., None]
+        return skewed_sum(jumps + drift[..., None], degree + 1, degree + 1)[..., : degree + 1]
 
 
 @compiled

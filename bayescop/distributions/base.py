@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
+from pymc import Uniform
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
@@ -18,7 +19,9 @@ from pytensor.graph.utils import MissingInputError
 from pytensor.tensor.basic import infer_static_shape
 from pytensor.tensor.random.utils import normalize_size_param
 
+from bayescop.boxes.intervals import OPEN
 from bayescop.compat import draw
+from bayescop.distributions import boxed
 from bayescop.special.logs import Tensor, as_float, logit
 
 _SMALLEST, _LARGEST = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
@@ -32,6 +35,12 @@ class CopulaRV(SymbolicRandomVariable):
     """
 
     domain: str
+    bounded: bool = False
+    """Whether the density has a value on the edge of the cube."""
+    recursive: bool = False
+    """Whether `log_box` is a vine's recursion for discrete variables."""
+    most_intervals: float = np.inf
+    """With more in a row, latent positions are faster than `log_box`."""
 
     @classmethod
     def dimension(cls, *params: Tensor) -> int:
@@ -45,6 +54,19 @@ class CopulaRV(SymbolicRandomVariable):
     @classmethod
     def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
         raise NotImplementedError
+
+    @classmethod
+    def log_box(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:
+        """Return the log mean density over a box per row; see `boxes`.
+
+        A parameter has one axis of rows, or none.
+        """
+        raise NotImplementedError
+
+    @classmethod
+    def integrable(cls, *params: Tensor) -> np.ndarray:
+        """Return the variables over whose intervals `log_box` integrates the density."""
+        return np.full(cls.dimension(*params), cls.log_box.__func__ is not _NO_BOX)  # type: ignore[attr-defined]
 
     @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
@@ -67,6 +89,9 @@ class CopulaRV(SymbolicRandomVariable):
         return check_parameters(
             result, cls.valid(*params), msg=cls.domain, can_be_replaced_by_ninf=False
         )
+
+
+_NO_BOX = vars(CopulaRV)["log_box"].__func__
 
 
 def begin_draw(
@@ -107,7 +132,14 @@ def _copula_logp(op: CopulaRV, values: Sequence[Tensor], *inputs: Tensor, **kwar
     params = inputs[2:]
     u = as_points(values[0], op.dimension(*params))
     inside = (u > 0) & (u < 1)
-    density = op.log_density(logit(pt.switch(inside, u, 0.5)), *params)
+    x, gaps = logit(pt.switch(inside, u, 0.5)), boxed.gaps_in(values[0])
+    if gaps.any():
+        if (refused := gaps & ~op.integrable(*params)).any():
+            raise NotImplementedError(boxed.needs_latent(op, refused))
+        lower, upper = (pt.switch(pt.isnan(u), end, x) for end in (-OPEN, OPEN))
+        density, inside = boxed.log_mean_density(op, lower, upper, params), inside | pt.isnan(u)
+    else:
+        density = op.log_density(x, *params)
     logp = pt.switch(pt.all(inside, axis=-1), density, -np.inf)
     return check_parameters(logp, op.valid(*params), msg=op.domain)
 
@@ -143,14 +175,25 @@ class Copula(Distribution):
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Tensor:
         if isinstance(observed, np.ndarray | pd.DataFrame | list):
-            values = np.atleast_2d(np.asarray(observed, dtype=float))
+            given = np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan)
+            values = np.atleast_2d(given)
             for *row, column in np.argwhere((values <= 0) | (values >= 1))[:1]:
                 raise ValueError(
                     f"the observed values of {name!r} must lie strictly between 0 and 1, but row "
                     f"{row[-1]}, column {column} is {values[(*row, column)]}; "
                     "see bayescop.pseudo_obs"
                 )
+            if np.isnan(values).any():
+                return cls._with_gaps(name, given, *args, **kwargs)
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
+
+    @classmethod
+    def _with_gaps(cls, name: str, values: np.ndarray, *args: Any, **kwargs: Any) -> Tensor:
+        from bayescop.distributions.joint import Joint
+
+        outer = {key: kwargs.pop(key) for key in ("dims", "shape", "size") if key in kwargs}
+        copula = cls.dist(*args, shape=values.shape, **kwargs)
+        return Joint(name, copula, [Uniform.dist()] * values.shape[-1], observed=values, **outer)
 
 
 class Tailored(Copula):

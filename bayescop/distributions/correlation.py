@@ -49,6 +49,19 @@ def block_corr(blocks: Sequence[Hashable], within: Tensor, between: Tensor) -> T
     return pt.switch(np.eye(len(index), dtype=bool), 1.0, apart)
 
 
+def kronecker_corr(outer: Tensor, inner: Tensor) -> Tensor:
+    """Return the Kronecker product of two correlation matrices, or of their Cholesky factors.
+
+    With m inner variables, variable ``i * m + j`` is the inner one j of the outer one i.
+    """
+    outer, inner = (as_float(x if hasattr(x, "owner") else np.asarray(x)) for x in (outer, inner))
+    sizes = [x.type.shape[-1] or resolve_dimension(None, x.shape) for x in (outer, inner)]
+    if None in sizes:
+        raise ValueError("kronecker_corr needs matrices of known size; use pt.specify_shape")
+    i, j = np.indices(sizes).reshape(2, -1)
+    return outer[..., i[:, None], i] * inner[..., j[:, None], j]
+
+
 def _from_partials(partial: Tensor, log_rest: Tensor, d: int) -> Tensor:
     """Return the Cholesky factor from partial correlations p and log(1 - p^2), as matrices."""
     below = np.tri(d, k=-1, dtype=bool)

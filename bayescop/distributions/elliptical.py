@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from bayescop.boxes import lattice
+from bayescop.boxes.intervals import FARTHEST, OPEN, log_mass
+from bayescop.boxes.ops import EllipticalBox
 from bayescop.compat import disconnected_grad
 from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
 from bayescop.distributions.correlation import exchangeable_corr, is_factor
-from bayescop.distributions.pair import PairCopula, pair_rv
+from bayescop.distributions.pair import PairCopula, pair_box, pair_rv
 from bayescop.families.pair import Pair
 from bayescop.families.registry import BY_NAME
 from bayescop.families.studentt import scaled_score, sine_and_level
@@ -42,6 +45,8 @@ class MvGaussianRV(CopulaRV):
     domain = "a symmetric, positive definite correlation matrix, or its lower Cholesky factor"
     extended_signature = "[rng],[size],(d,d)->[rng],(d)"
     _print_name = ("Gaussian", "\\operatorname{Gaussian}")
+    most_intervals = 3
+    points: int | None = None
 
     @classmethod
     def dimension(cls, chol: Tensor, *extra: Tensor) -> int:
@@ -65,6 +70,37 @@ class MvGaussianRV(CopulaRV):
     def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
         squares = pt.square(score(x)) - pt.square(_whiten(chol, score(x)))
         return pt.sum(squares, axis=-1) / 2 - _log_root_determinant(chol)
+
+    @classmethod
+    def _variates(cls, x: Tensor, *extra: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the margins' quantiles, and minus the log of their densities' kernels."""
+        return score(x), pt.square(score(x)) / 2
+
+    @classmethod
+    def _log_constant(cls, count: Tensor, d: int, *extra: Tensor) -> Tensor:
+        """Return what the constants of the joint density and its `count` margins amount to."""
+        return 0.0
+
+    @classmethod
+    def log_box(cls, lower: Tensor, upper: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
+        if (d := cls.dimension(chol)) == 2:
+            return pair_box(cls.pair(chol, *extra), lower, upper)
+        exact, ends = pt.eq(lower, upper), pt.stack([lower, upper])
+        is_open = pt.abs(ends) > FARTHEST
+        t, kernels = cls._variates(pt.switch(is_open, 0.0, ends), *extra)
+        t, widths = pt.switch(is_open, ends, t), log_mass(lower, pt.switch(exact, OPEN, upper))
+        # The narrowest interval comes first, which leaves the integrand flattest.
+        keys = disconnected_grad(pt.switch(exact, -OPEN, widths + pt.all(is_open, axis=0)))
+        value = EllipticalBox()(
+            t[0],
+            pt.switch(exact, t[0], t[1]),
+            pt.atleast_Nd(chol @ chol.mT, n=3),
+            pt.atleast_1d(extra[0] if extra else as_float(np.inf)),
+            pt.argsort(keys, axis=-1),
+            *lattice.rules(d, cls.points),
+        )[0]
+        own = pt.switch(exact, kernels[0], -widths).sum(axis=-1)
+        return value + own + cls._log_constant(exact.sum(axis=-1), d, *extra)
 
     @classmethod
     def rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
@@ -113,6 +149,20 @@ class MvStudentTRV(MvGaussianRV):
     _print_name = ("StudentT", "\\operatorname{StudentT}")
 
     @classmethod
+    def _variates(cls, x: Tensor, *extra: Tensor) -> tuple[Tensor, Tensor]:
+        nu = extra[0][..., None]
+        sine, level = sine_and_level(x, nu)
+        level = at_most(level, SATURATION)
+        return pt.sqrt(nu) * sine * pt.exp(level), (nu + 1) * level
+
+    @classmethod
+    def _log_constant(cls, count: Tensor, d: int, *extra: Tensor) -> Tensor:
+        # The gamma functions, as second differences, which stay precise for any large nu.
+        steps = np.arange(d - 1)
+        times = pt.maximum(count[..., None] - 1 - steps, 0)
+        return pt.sum(times * log_gamma_curvature(extra[0][..., None] + steps), axis=-1)
+
+    @classmethod
     def _whitened(cls, x: Tensor, chol: Tensor, nu: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Return the whitened t / sqrt(nu) over exp(excess), that excess, and the levels."""
         sine, level = sine_and_level(x, nu[..., None])
@@ -123,12 +173,9 @@ class MvStudentTRV(MvGaussianRV):
     def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
         (nu,), d = extra, cls.dimension(chol)
         white, excess, level = cls._whitened(x, chol, nu)
-        # The gamma functions, as second differences, which stay precise for any large nu.
-        steps = np.arange(d - 1)
-        constant = pt.sum((d - 1 - steps) * log_gamma_curvature(nu[..., None] + steps), axis=-1)
         joint = excess[..., 0] + pt.log1p(pt.sum(pt.square(white), axis=-1)) / 2
         return (
-            constant
+            cls._log_constant(as_float(d), d, nu)
             - _log_root_determinant(chol)
             + (nu + 1) * level.sum(axis=-1)
             - (nu + d) * joint

@@ -5,6 +5,8 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayescop.distributions.base import CopulaRV, as_points
+from bayescop.distributions.joint_variable import JointRV
+from bayescop.distributions.tied_tau import tied_tau
 from bayescop.families.bivariate import Bivariate
 from bayescop.families.pair import Pair
 from bayescop.special.logs import CERTAIN, TINY, Tensor, logit
@@ -100,8 +102,19 @@ def inverse_rosenblatt(copula: Tensor, u: Tensor) -> Tensor:
     return _probability(_evaluate("inverse_rosenblatt", copula, u), _points(copula, u))
 
 
-def kendall_tau(copula: Tensor) -> Tensor:
-    """Return Kendall's tau: per edge of a vine, per node of a tree, or per pair of a matrix."""
+def kendall_tau(copula: Tensor, variant: str = "a") -> Tensor:
+    """Return Kendall's tau: per edge of a vine, per node of a tree, or per pair of a matrix.
+
+    A `Joint` with discrete or censored margins has ties. Its tau is P(concordance) less
+    P(discordance), by pair; the `variant` "b" rescales that for the ties, as SciPy's does.
+    """
+    if variant not in ("a", "b"):
+        raise ValueError(f'variant must be "a" or "b", not {variant!r}')
+    if isinstance(op := getattr(getattr(copula, "owner", None), "op", None), JointRV):
+        params = op.dist_params(copula.owner)
+        if op.columns.has_atoms.any():
+            return tied_tau(op, params, variant)
+        copula = op.copula.rv_op(*op.split(params)[0])
     return _evaluate("kendall_tau", copula)
 
 

@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from bayescop.archimedean import frailties, ops
 from bayescop.archimedean.levels import of_parents
 from bayescop.archimedean.tree import ROOT, UNUSED, Tree, to_parents, to_tree
+from bayescop.boxes.corners import by_corners
 from bayescop.compat import draw
 from bayescop.distributions.base import (
     Copula,
@@ -51,6 +52,11 @@ def orientation(code: Tensor) -> Tensor:
     return as_float(1 - code % 4)
 
 
+def upright(code: Tensor, lower: Tensor, upper: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the box that has the same probability under the unrotated copula."""
+    return pt.switch(code % 4, -upper, lower), pt.switch(code % 4, -lower, upper)
+
+
 def survival_cdf(x: Tensor, cdf: Callable[[Tensor], Tensor]) -> Tensor:
     """Return the cdf of 1 - U from that of U, by inclusion and exclusion over a new first axis."""
     d = x.type.shape[-1]
@@ -70,6 +76,7 @@ class HACRV(CopulaRV):
     domain = "every theta or tau in the family's domain, and none below that of its node's parent"
     extended_signature = "[rng],[size],(),(k),(m)->[rng],(d)"
     _print_name = ("HAC", "\\operatorname{HAC}")
+    most_intervals = 6
 
     @classmethod
     def dimension(cls, code: Tensor, parents: Tensor, theta: Tensor) -> int:
@@ -95,14 +102,23 @@ class HACRV(CopulaRV):
         )
 
     @classmethod
+    def log_box(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:
+        def partial(x: Tensor, marks: Tensor, code: Tensor, *tree: Tensor) -> Tensor:
+            return ops.over_rows(ops.NestedLogPartial(), x, code, tree[0], marks, tree[1])
+
+        return by_corners(partial, *upright(params[0], lower, upper), params, cls.ndims_params)
+
+    @classmethod
     def cdf(cls, x: Tensor, code: Tensor, parents: Tensor, theta: Tensor) -> Tensor:
-        def upright(x: Tensor) -> Tensor:
+        def unrotated(x: Tensor) -> Tensor:
             none = np.zeros(cls.dimension(code, parents, theta), dtype=np.int64)
             return pt.exp(ops.over_rows(ops.NestedLogPartial(), x, code, parents, none, theta))
 
         if (known := known_value(code)) is None:
             raise NotImplementedError("the cdf needs a fixed family")
-        return survival_cdf(pt.atleast_Nd(x, n=theta.ndim), upright) if known % 4 else upright(x)
+        return (
+            survival_cdf(pt.atleast_Nd(x, n=theta.ndim), unrotated) if known % 4 else unrotated(x)
+        )
 
     @classmethod
     def sample(

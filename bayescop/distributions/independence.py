@@ -15,7 +15,7 @@ class IndependenceRV(CopulaRV):
     """Its one parameter lists the variables, so that the dimension is part of its type."""
 
     name = "independence"
-    domain = "d >= 2"
+    domain, bounded = "d >= 2", True
     extended_signature = "[rng],[size],(d)->[rng],(d)"
     _print_name = ("Independence", "\\operatorname{Independence}")
 
@@ -34,6 +34,10 @@ class IndependenceRV(CopulaRV):
     @classmethod
     def log_density(cls, x: Tensor, variables: Tensor) -> Tensor:
         return pt.zeros_like(x[..., 0])
+
+    @classmethod
+    def log_box(cls, lower: Tensor, upper: Tensor, variables: Tensor) -> Tensor:
+        return cls.log_density(lower, variables)
 
     @classmethod
     def cdf(cls, x: Tensor, variables: Tensor) -> Tensor:

@@ -11,9 +11,10 @@ from bayescop.archimedean.frailties import FrailtiesRV
 from bayescop.archimedean.levy import LevyCopula
 from bayescop.archimedean.subordinators import KINDS, StableSubordinator, Subordinator
 from bayescop.archimedean.tree import ROOT, Tree, to_parents
+from bayescop.boxes.corners import by_corners
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
-from bayescop.distributions.hac import orientation, survival_cdf, theta_from_tau
+from bayescop.distributions.hac import orientation, survival_cdf, theta_from_tau, upright
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.special.frailty import COMPOUND_POISSON
@@ -39,6 +40,7 @@ class LevyRV(CopulaRV):
     domain = "theta, the powers and each subordinator's parameters in their domains"
     extended_signature = "[rng],[size],(),(),(d),(g),(),(g,p)->[rng],(d)"
     _print_name = ("LevyHAC", "\\operatorname{LevyHAC}")
+    most_intervals = 6
 
     @classmethod
     def _copula(cls, *params: Tensor) -> LevyCopula:
@@ -67,13 +69,21 @@ class LevyRV(CopulaRV):
 
     @classmethod
     def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
-        return cls._copula(*params).log_density(orientation(params[0]) * x)
+        every = np.ones(cls.dimension(*params), dtype=np.int64)
+        return cls._copula(*params).log_partial(orientation(params[0]) * x, every)
+
+    @classmethod
+    def log_box(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:
+        def partial(x: Tensor, marks: Tensor, *own: Tensor) -> Tensor:
+            return cls._copula(*own).log_partial(x, marks)
+
+        return by_corners(partial, *upright(params[0], lower, upper), params, cls.ndims_params)
 
     @classmethod
     def cdf(cls, x: Tensor, *params: Tensor) -> Tensor:
-        upright, ndim = cls._copula(*params).cdf, max(params[4].ndim + 1, params[5].ndim - 1)
+        unrotated, ndim = cls._copula(*params).cdf, max(params[4].ndim + 1, params[5].ndim - 1)
         survival = np.asarray(known_value(params[0])) % 4
-        return survival_cdf(pt.atleast_Nd(x, n=ndim), upright) if survival else upright(x)
+        return survival_cdf(pt.atleast_Nd(x, n=ndim), unrotated) if survival else unrotated(x)
 
     @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:

@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
+from bayescop.boxes.corners import by_corners
+from bayescop.boxes.ops import VineBox, vine_inputs
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula, CopulaRV
 from bayescop.families.base import Family
 from bayescop.families.bivariate import Bivariate
 from bayescop.families.pair import Pair
 from bayescop.families.registry import BY_NAME
-from bayescop.special.logs import Tensor, as_float
+from bayescop.special.logs import TINY, Tensor, as_float
 from bayescop.vines import edges
 
 BY_FAMILY: dict[str, type["PairCopula"]] = {}
@@ -40,6 +42,20 @@ class PairRV(CopulaRV):
         return cls.pair(*params).log_density(x[..., 0], x[..., 1])
 
     @classmethod
+    def log_partial(cls, x: Tensor, marks: Tensor, *params: Tensor) -> Tensor:
+        """Return the log of the cdf's derivative in the variables that are marked 1."""
+        pair, (u, v) = cls.pair(*params), (x[..., 0], x[..., 1])
+        given = pt.switch(marks[0], pair.hfunc(u, v), pair.transposed().hfunc(v, u))
+        one = pt.switch(marks.sum(), -pt.softplus(-given), pt.log(pair.cdf(u, v) + TINY))
+        return pt.switch(marks.sum() > 1, pair.log_density(u, v), one)
+
+    @classmethod
+    def log_box(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:
+        if edges.has_kernel(pair := cls.pair(*params)):
+            return pair_box(pair, lower, upper)
+        return by_corners(cls.log_partial, lower, upper, params, cls.ndims_params)
+
+    @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
         return draw_pair(cls.pair(*params), rng, size)
 
@@ -66,6 +82,11 @@ class PairRV(CopulaRV):
     @classmethod
     def tail_dependence(cls, *params: Tensor) -> Tensor:
         return cls.pair(*params).tail_dependence()
+
+
+def pair_box(pair: Bivariate, lower: Tensor, upper: Tensor) -> Tensor:
+    codes, params = edges.to_edges([pair])
+    return VineBox()(lower, upper, *vine_inputs(edges.ONE_EDGE, codes, params))[0]
 
 
 def draw_pair(pair: Bivariate, rng: Any, size: Tensor) -> tuple[Any, Tensor]:

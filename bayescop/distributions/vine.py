@@ -1,5 +1,6 @@
 """The regular vine copula as a PyMC distribution."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.util import check_dist_not_registered
 
+from bayescop.boxes.ops import VineBox, VineNext, vine_inputs
 from bayescop.distributions.base import (
     Copula,
     CopulaRV,
@@ -20,7 +22,7 @@ from bayescop.families.pair import Pair
 from bayescop.special.known import known_value
 from bayescop.special.logs import Tensor, as_float
 from bayescop.vines import edges, ops
-from bayescop.vines.plan import to_plan
+from bayescop.vines.plan import from_plan, to_plan
 from bayescop.vines.structure import VineStructure
 
 
@@ -31,6 +33,7 @@ class VineRV(CopulaRV):
     domain = "on every edge: a listed family, tau in its range, nu above 0, and shapes from 0 to 1"
     extended_signature = "[rng],[size],(k,w),(e),(e,p)->[rng],(d)"
     _print_name = ("Vine", "\\operatorname{Vine}")
+    recursive = True
 
     @classmethod
     def dimension(cls, plan: Tensor, codes: Tensor, params: Tensor) -> int:
@@ -43,6 +46,35 @@ class VineRV(CopulaRV):
     @classmethod
     def log_density(cls, x: Tensor, *vine: Tensor) -> Tensor:
         return _sweep(ops.VineLogDensity(), x, *vine)
+
+    @classmethod
+    def log_box(cls, lower: Tensor, upper: Tensor, *vine: Tensor) -> Tensor:
+        return VineBox()(lower, upper, *vine_inputs(*vine))[0]
+
+    @classmethod
+    def _structure(cls, plan: Tensor, *edges: Tensor) -> VineStructure | None:
+        known = known_value(plan)
+        return None if known is None else from_plan(known, cls.dimension(plan, *edges))
+
+    @classmethod
+    def integrable(cls, *vine: Tensor) -> np.ndarray:
+        """The recursion is an integral only in the variables on which no edge is conditional."""
+        variables, structure = np.arange(cls.dimension(*vine)), cls._structure(*vine)
+        if structure is None:
+            return variables < 0
+        # A variable with two edges in one tree is given in the next, even if that is cut off.
+        counts = Counter((v, edge.tree) for edge in structure.edges for v in edge[:2])
+        return ~np.isin(variables, [v for (v, _), count in counts.items() if count > 1])
+
+    @classmethod
+    def order(cls, *vine: Tensor) -> tuple[int, ...]:
+        structure = cls._structure(*vine)
+        assert structure is not None
+        return structure.order
+
+    @classmethod
+    def next_variable(cls, lower: Tensor, upper: Tensor, position: int, *vine: Tensor) -> Tensor:
+        return VineNext()(lower, upper, *vine_inputs(*vine), [position])
 
     @classmethod
     def rosenblatt(cls, x: Tensor, *vine: Tensor) -> Tensor:
