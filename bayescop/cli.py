@@ -11,8 +11,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import NoReturn
 
+import pandas as pd
+
 from bayescop.errors import ConvergenceWarning, InputError
-from bayescop.inference.margins import KINDS
 from bayescop.workflow.fitting import fit
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
@@ -31,6 +32,32 @@ def _tree(text: str) -> object:
         raise argparse.ArgumentTypeError("write nested tuples, with names in quotes") from None
 
 
+def _split(text: str) -> list[str]:
+    return [part.strip() for part in next(csv.reader([text]), [])]
+
+
+def _pairs(text: str) -> list[tuple[str, str]]:
+    pairs = [part.partition("=") for part in _split(text)]
+    if not all(key and value for key, _, value in pairs):
+        raise argparse.ArgumentTypeError("write OUTCOME=VALUE for every entry, or for none")
+    return [(key.strip(), value.strip()) for key, _, value in pairs]
+
+
+def _one_each(text: str) -> object:
+    if "=" not in text:
+        return text
+    if len(dict(pairs := _pairs(text))) < len(pairs):
+        raise argparse.ArgumentTypeError("an outcome is named twice")
+    return dict(pairs)
+
+
+def _covariates(text: str) -> object:
+    if "=" not in text:
+        return _split(text)
+    pairs = _pairs(text)
+    return {key: [name for own, name in pairs if own == key] for key, _ in pairs}
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="bayescop", description="Bayesian copula modelling.")
     parser.add_argument("--version", action="version", version=metadata.version("bayescop"))
@@ -44,7 +71,11 @@ def _parser() -> argparse.ArgumentParser:
     add("data", metavar="FILE", help="a CSV file with a header")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
     add("--copula", help="vine (the default), hac, convolution_ar, or one family")
-    add("--margins", choices=KINDS, help="how to treat the margins (default: ranks)")
+    add(
+        "--margins",
+        type=_one_each,
+        help="ranks (the default), plugin, uniform, a family, or such as loss=lomax,visits=poisson",
+    )
     add("--columns", nargs="+", metavar="NAME", help="the columns to use (default: all)")
     add("--families", nargs="+", metavar="NAME", help="the candidate families")
     add(
@@ -57,6 +88,13 @@ def _parser() -> argparse.ArgumentParser:
         help="""a HAC's tree: estimate, or such as "(('oil', 'gas'), 'coal')\"""",
     )
     add("--groups", metavar="NAME", help="a column of groups, whose taus are partly pooled")
+    add("--covariates", type=_covariates, help="such as age,sex; by outcome, loss=age,loss=sex")
+    add("--dependence", type=_split, metavar="NAMES", help="the covariates of a family's tau")
+    add("--exposure", type=_one_each, metavar="NAME", help="the exposure of counts")
+    add("--censored", type=_one_each, help="such as loss=flag; a flag is 1 right, -1 left, or 0")
+    add("--clusters", metavar="NAME", help="in long form, the column that marks dependent records")
+    add("--within", metavar="NAME", help="the column that gives a record's occasion in its cluster")
+    add("--correlation", help="exchangeable, ar1 or unstructured, for a Gaussian or t copula")
     add("--phi", help="a process's persistence: logistic (the default), constant or one")
     add("--innovation", help="a process's innovations: normal (the default) or studentt")
     add("--martingale", action="store_true", help="give a process's innovations a random sign")
@@ -82,19 +120,26 @@ def _check_folder(folder: Path) -> None:
             raise InputError(f"cannot write {path}: it is a folder")
 
 
+def _printed(table: pd.DataFrame) -> str:
+    table = table.round({"ess_bulk": 0}).astype({"ess_bulk": "Int64"})
+    digits = "{:z.3f}" if "tau" in table else "{:z.4g}"
+    return table.to_string(float_format=digits.format, na_rep="", max_colwidth=40)
+
+
 def _fit(options: dict) -> None:
     folder = options.pop("out")
     _check_folder(folder)
     for name in ("columns", "families"):
         if len(options.get(name, ())) == 1:
-            options[name] = [part.strip() for part in next(csv.reader(options[name]), [])]
+            options[name] = _split(options[name][0])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         result = fit(**options, progressbar=sys.stdout.isatty())
     saved, report = result.save(folder / _OUTPUTS[0]), result.report(folder / _OUTPUTS[1])
-    summary = result.summary().round({"ess_bulk": 0}).astype({"ess_bulk": "Int64"})
-    digits = "{:z.3f}" if "tau" in summary else "{:z.4g}"
-    print(summary.to_string(float_format=digits.format, na_rep="", max_colwidth=40))
+    tables = [result.summary()]
+    if "margin" in result.idata.posterior:
+        tables.append(result.coefficients())
+    print("\n\n".join(map(_printed, tables)))
     print(f"\n{result}\nWrote {report} and {saved}.")
     if not result.convergence.converged:
         print("bayescop: warning: this fit has not converged", file=sys.stderr)

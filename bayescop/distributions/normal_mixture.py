@@ -104,6 +104,6 @@ class NormalMixture(Copula):
     @classmethod
     def dist(cls, weight: Tensor, mu: Tensor, *, d: int | None = None, **kwargs: Any) -> Tensor:
         mu, d = as_float(mu), resolve_dimension(d, kwargs.get("shape"))
-        d = d or (resolve_dimension(None, mu.shape) if mu.ndim else None) or 2
+        d = d or (mu.ndim and (mu.type.shape[-1] or resolve_dimension(None, mu.shape))) or 2
         mu = along_last_axis("mu", mu, d, "the copula has {} variables")
         return super().dist([as_float(weight), mu], **kwargs)

@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import chdtri, expit, gammaln, ndtri, stdtr, stdtrit
 
-from bayescop.inference.specification import CopulaSpecification
-from bayescop.special.normal import logits_of_scores, scores_of_logits
+from bayescop.inference.copula_specification import CopulaSpecification
+from bayescop.special.normal import logits_of_scores
 
 _DEGREES = 6
 
@@ -86,19 +86,20 @@ class Conditional:
 
     @cached_property
     def _pooled_correlation(self) -> np.ndarray:
-        sizes = self._posterior.sizes
-        draws = self._rng.integers(sizes["chain"] * sizes["draw"], size=64)
-        logits = self._model.sample(self._posterior, draws, 64, self._rng)
-        return np.corrcoef(scores_of_logits(np.concatenate(logits)).T)
+        return self._model.correlation(self._posterior, self._rng)
 
     def rows(
-        self, condition: Condition, draws: np.ndarray, uniforms: Iterator[np.ndarray]
+        self, conditions: Condition, draws: np.ndarray, uniforms: Iterator[np.ndarray]
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield each draw's values on the copula scale, and log weights, from d + 1 uniforms."""
-        known, d = condition.known, condition.known.size
+        """Yield each draw's values on the copula scale, and log weights, from d + 1 uniforms.
+
+        The `conditions` have a row per draw, and all bound the same variables.
+        """
+        known, d = conditions.known[0], conditions.lower.shape[1]
         given, free, ridge = np.flatnonzero(known), np.flatnonzero(~known), 1e-6 * np.eye(d)
         completions = self._model.completions(self._posterior, draws, known)
-        for (fill, order, loadings), own in zip(completions, uniforms, strict=False):
+        each = zip(completions, map(Condition, *conditions), uniforms, strict=False)
+        for (fill, order, loadings), condition, own in each:
             covariance, guided = self._pooled_correlation if order is None else ridge, free
             if order is not None and loadings is not None:
                 # The free variables enter as their innovations in the sampling order.

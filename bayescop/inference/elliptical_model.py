@@ -1,7 +1,8 @@
 """The model of a Gaussian or Student t copula with a free correlation matrix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cache
 from itertools import combinations
 from typing import Any, Self
 
@@ -10,16 +11,25 @@ import pandas as pd
 import pytensor
 import pytensor.tensor as pt
 import xarray as xr
-from scipy.special import ndtri
 
 from bayescop.distributions.correlation import LKJCholesky
 from bayescop.distributions.elliptical import Gaussian, MvGaussianRV, MvStudentTRV, StudentT
 from bayescop.errors import InputError
 from bayescop.inference import clusters
+from bayescop.inference.copula_specification import CopulaSpecification, per_draw
 from bayescop.inference.diagnostics import describe_tau
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
-from bayescop.inference.specification import CopulaSpecification, Start, flat
+from bayescop.inference.specification import Start, flat
+from bayescop.special.logs import Tensor
+from bayescop.special.normal import scores_of_logits
+
+
+def lkj_shape(priors: Mapping[str, Any]) -> float:
+    eta = priors.get("eta", 1.0)
+    if not (isinstance(eta, int | float | np.number) and 0 < eta < np.inf):
+        raise InputError(f'priors["eta"] must be a number above 0, not {eta!r}')
+    return float(eta)
 
 
 @dataclass(frozen=True)
@@ -35,10 +45,8 @@ class EllipticalModel(CopulaSpecification):
     @classmethod
     def choose(cls, names: Sequence[str], student: bool, priors: Mapping[str, Any] | None) -> Self:
         priors = check_keys(priors, ["eta"] + ["nu"] * student)
-        eta = priors.get("eta", 1.0)
-        if not (isinstance(eta, int | float | np.number) and 0 < eta < np.inf):
-            raise InputError(f'priors["eta"] must be a number above 0, not {eta!r}')
-        return cls(tuple(names), float(eta), parameter_prior("nu", priors) if student else None)
+        nu_prior = parameter_prior("nu", priors) if student else None
+        return cls(tuple(names), lkj_shape(priors), nu_prior)
 
     @property
     def title(self) -> str:
@@ -56,15 +64,14 @@ class EllipticalModel(CopulaSpecification):
         nu_prior = settings["nu_prior"] and Prior.from_settings(settings["nu_prior"])
         return cls(tuple(settings["names"]), settings["eta"], nu_prior)
 
-    def build(self, margins: Margins) -> None:
-        chol = LKJCholesky("chol", len(self.names), self.eta)
+    def copula(self, margins: Margins) -> Tensor:
+        chol, rows = LKJCholesky("chol", len(self.names), self.eta), len(margins.values)
         if self.nu_prior:
-            StudentT("u", chol=chol, nu=self.nu_prior.register("nu"), **margins.attach())
-        else:
-            Gaussian("u", chol=chol, **margins.attach())
+            return StudentT.dist(chol=chol, nu=self.nu_prior.register("nu"), size=rows)
+        return Gaussian.dist(chol=chol, size=rows)
 
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
-        scores, starts = ndtri(margins.to_uniform()), []
+        scores, starts = scores_of_logits(margins.logits), []
         for _ in range(chains):
             corr = np.corrcoef(scores + 0.2 * rng.normal(size=scores.shape), rowvar=False)
             starts.append({"chol": np.linalg.cholesky(0.99 * corr + 0.01 * np.eye(len(corr)))})
@@ -91,24 +98,36 @@ class EllipticalModel(CopulaSpecification):
             table.insert(4, "nu", float(posterior["nu"].median()))
         return table.set_axis(pd.Index(posterior["pair"].to_numpy(), name="pair"))
 
-    def _map(self, method: str, posterior: xr.Dataset, draws: Any, points: Any) -> np.ndarray:
-        """Apply a method of the random variable to one table of logits per draw."""
-        d, rv = len(self.names), MvStudentTRV if self.nu_prior else MvGaussianRV
-        inputs = [pt.tensor(dtype="float64", shape=shape) for shape in [(None, d), (d, d), ()]]
-        used = inputs[: 3 if self.nu_prior else 2]
-        function = pytensor.function(inputs, getattr(rv, method)(*used), on_unused_input="ignore")
+    def _map(self, method: str, posterior: xr.Dataset, draws: Any, *tables: Any) -> np.ndarray:
+        """Apply a method of the random variable. Each of `tables` yields its argument by draw."""
+        d = len(self.names)
+        function = _compiled(method, len(tables), d, self.nu_prior is not None)
         rhos, corr, results = flat(posterior["rho"]), np.eye(d), []
         nus = flat(posterior["nu"]) if self.nu_prior else np.zeros(len(rhos))
-        for rho, nu in zip(rhos[draws], nus[draws], strict=True):
+        for rho, nu, *own in zip(rhos[draws], nus[draws], *tables, strict=True):
             corr.T[np.triu_indices(d, 1)] = rho
-            results.append(function(points(), np.linalg.cholesky(corr), nu))
+            results.append(function(*own, np.linalg.cholesky(corr), nu))
         return np.array(results)
 
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
-        return self._map("log_density", posterior, slice(None), lambda: logits)
+        return self._map("log_density", posterior, slice(None), per_draw(posterior, logits))
+
+    def integrate(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        ends = (per_draw(posterior, x) for x in (lower, upper))
+        return self._map("log_box", posterior, slice(None), *ends)
 
     def sample(
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
     ) -> np.ndarray:
-        shape = rows, len(self.names)
-        return self._map("inverse_rosenblatt", posterior, draws, lambda: rng.logistic(size=shape))
+        independent = rng.logistic(size=(len(draws), rows, len(self.names)))
+        return self._map("inverse_rosenblatt", posterior, draws, independent)
+
+
+@cache
+def _compiled(method: str, tables: int, d: int, student: bool) -> Callable:
+    shapes = [*[(None, d)] * tables, (d, d), ()]
+    inputs = [pt.tensor(dtype="float64", shape=shape) for shape in shapes]
+    result = getattr(MvStudentTRV if student else MvGaussianRV, method)(
+        *inputs[: None if student else -1]
+    )
+    return pytensor.function(inputs, result, on_unused_input="ignore")

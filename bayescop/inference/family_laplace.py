@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayescop.inference.family_target import FamilyTarget, Point
+from bayescop.inference.cells import Point
+from bayescop.inference.family_target import FamilyTarget
 from bayescop.vines.incremental import IncrementalVine
 
 _DELTA = 1e-3

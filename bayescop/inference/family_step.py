@@ -8,9 +8,10 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
+from bayescop.inference.cells import Point
 from bayescop.inference.family_laplace import approximate
 from bayescop.inference.family_proposal import FamilyProposal
-from bayescop.inference.family_target import FamilyTarget, Point
+from bayescop.inference.family_target import FamilyTarget
 from bayescop.inference.nuts import Frames, copula_nuts
 from bayescop.special.logs import Tensor
 

@@ -1,20 +1,18 @@
 """What a family move needs from a PyMC model: the vine's inputs and the rest of the posterior."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.traversal import ancestors
-from scipy.special import logit
 
+from bayescop.boxes.incremental import BoxedVine
+from bayescop.distributions.joint_variable import JointRV
 from bayescop.distributions.vine import VineRV
+from bayescop.inference.cells import Point, at_points, cells_of, copula_of
 from bayescop.special.logs import Tensor
 from bayescop.vines.incremental import IncrementalVine
-
-Point = dict[str, np.ndarray]
 
 
 class Terms(NamedTuple):
@@ -43,14 +41,10 @@ class FamilyTarget:
     def __init__(self, model: pm.Model, choice: Tensor, point: Point) -> None:
         self.name = choice.name
         vine = _find_vine(model, model.values_to_rvs[choice])
-        plan, *edges = vine.owner.op.dist_params(vine.owner)
+        plan, *edges = copula_of(vine)[1]
         self._plan = plan.data
         codes, params = model.replace_rvs_by_values(edges)
-        (u,) = (
-            model.replace_rvs_by_values([vine])
-            if vine in model.free_RVs
-            else [model.rvs_to_values[vine]]
-        )
+        cells = cells_of(model, vine)
         count = codes.type.shape[-1]
         if codes.ndim != 1 or params.ndim != 2 or point[self.name].size != count:
             raise ValueError(
@@ -58,7 +52,7 @@ class FamilyTarget:
                 "and the vine's parameters to be the same in every row"
             )
 
-        fixed = set(ancestors([u]))
+        fixed = set(ancestors(cells))
         if choice in fixed:
             raise ValueError(f"the values of {vine.name!r} must not depend on {self.name!r}")
         upstream = set(ancestors([params])) - fixed
@@ -76,8 +70,8 @@ class FamilyTarget:
         rest = pt.switch(pt.all(VineRV.valid(plan, codes, params)), rest, -np.inf)
         by_edge = pt.add(*(logps[factors.index(rv)].ravel() for rv in moved))
 
-        self._terms = _compile(model, [rest, codes, params, by_edge], None)
-        self._values = _compile(model, [u], "FAST_COMPILE")
+        self._terms = at_points(model, [rest, codes, params, by_edge])
+        self._cells = at_points(model, cells)
         self.carried = self._find_carried([v.name for v in movable], point)
         self.candidates = 0
         while self.terms(self.with_choice(point, self.candidates)).codes.min() >= 0:
@@ -88,9 +82,10 @@ class FamilyTarget:
 
     def likelihood(self, point: Point, terms: Terms) -> IncrementalVine:
         """Return the vine's likelihood, ready for trial changes."""
-        (u,) = self._values(point)
-        logits = logit(np.asarray(u, dtype=float)).reshape(-1, u.shape[-1])
-        return IncrementalVine(logits, self._plan, terms.codes, terms.params)
+        ends = [x.reshape(-1, x.shape[-1]) for x in self._cells(point)]
+        if np.any(ends[0] < ends[-1]):
+            return BoxedVine(ends[0], ends[1], self._plan, terms.codes, terms.params)
+        return IncrementalVine(ends[0], self._plan, terms.codes, terms.params)
 
     def read(self, point: Point) -> np.ndarray:
         """Return the carried variables as a matrix with a row per edge."""
@@ -124,19 +119,10 @@ def _like(template: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _find_vine(model: pm.Model, choice: Tensor) -> Tensor:
     for rv in model.basic_RVs:
-        if isinstance(rv.owner.op, VineRV):
-            codes = rv.owner.op.dist_params(rv.owner)[1]
-            if choice in ancestors([codes]):
+        if isinstance(rv.owner.op, VineRV | JointRV):
+            kind, params = copula_of(rv)
+            if issubclass(kind, VineRV) and choice in ancestors([params[1]]):
                 return rv
     raise ValueError(
         f"FamilyStep found no Vine in the model that takes {choice.name!r} as its choice"
     )
-
-
-def _compile(model: pm.Model, outputs: list[Tensor], mode: str | None) -> Callable[[Point], list]:
-    used = set(ancestors(outputs))
-    inputs = [v for v in model.value_vars if v in used]
-    function = compile_graph(inputs, outputs, mode=mode, on_unused_input="ignore")
-    function.trust_input = True
-    names = [v.name for v in inputs]
-    return lambda point: function(*[point[name] for name in names])

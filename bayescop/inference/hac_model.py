@@ -11,7 +11,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from scipy.special import logit
 
 from bayescop.archimedean import tree as trees
 from bayescop.archimedean.counting import log_tree_counts
@@ -20,14 +19,16 @@ from bayescop.distributions.hac import FreeHAC, by_generator, theta_from_tau
 from bayescop.distributions.nested_tau import FreeNestedTau, NestedLevels
 from bayescop.families import registry
 from bayescop.inference import clusters, hac_options, tree_prior, tree_target
+from bayescop.inference.copula_specification import CopulaSpecification, per_draw
 from bayescop.inference.diagnostics import Convergence, describe_tau
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import check_keys
-from bayescop.inference.specification import CopulaSpecification, Start, flat
+from bayescop.inference.specification import Start, flat
 from bayescop.inference.tree_search import Survey, survey
 from bayescop.inference.tree_step import TreeStep
 from bayescop.inference.tree_target import LARGEST_TAU, TreeTarget, standard_error
+from bayescop.special.logs import Tensor
 
 ESTIMATE = "estimate"
 """The option `tree` that searches for the best tree and holds it fixed."""
@@ -83,7 +84,7 @@ class HACModel(CopulaSpecification):
             np.log(nodes) - log_tree_counts(d)[d, 1:],
             shapes,
         )
-        found = survey(target, logit(margins.to_uniform()), parents, rng)
+        found = survey(target, margins.logits, parents, rng)
         hac_options.warn_of_negative_dependence(found.taus, len(margins.values), names)
         numbers = {label: j for j, name in enumerate(names) for label in (name, j)}
         tree = None if tree is None else trees.relabelled(tree, numbers)
@@ -130,7 +131,11 @@ class HACModel(CopulaSpecification):
     def _node_labels(self) -> list[str]:
         return clusters.labels(clusters.clusters_of(self._parents, len(self.names)), self.names)
 
-    def build(self, margins: Margins) -> None:
+    @property
+    def latent(self) -> bool | None:
+        return self.tree is None or len(self.candidates) > 1 or None
+
+    def copula(self, margins: Margins) -> Tensor:
         d, model, codes = len(self.names), pm.modelcontext(None), self._codes
         code = pt.constant(codes[0])
         if len(codes) > 1:
@@ -153,7 +158,8 @@ class HACModel(CopulaSpecification):
             dims="node",
         )
         theta = by_generator(code, lambda generator: theta_from_tau(generator, tau), list(codes))
-        FreeHAC("u", code, parents, pt.specify_shape(theta, above.type.shape), **margins.attach())
+        theta = pt.specify_shape(theta, above.type.shape)
+        return FreeHAC.dist(code, parents, theta, size=len(margins.values))
 
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
         """Each chain climbs from the recursive estimator on its own resample of the rows."""
@@ -293,7 +299,8 @@ class HACModel(CopulaSpecification):
         return table.join(describe_tau(tau, prob).set_axis(index))
 
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
-        return np.array([tree_target.log_density(logits, *c) for c in self._copulas(posterior)])
+        each = zip(per_draw(posterior, logits), self._copulas(posterior), strict=True)
+        return np.array([tree_target.log_density(x, *copula) for x, copula in each])
 
     def sample(
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator

@@ -7,14 +7,25 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
+from scipy.special import expit, logit
 from scipy.stats import rankdata
 
+from bayescop.boxes.intervals import OPEN
+from bayescop.distributions.joint import Joint
+from bayescop.inference.design import Design
+from bayescop.inference.guide import completed
 from bayescop.inference.ranks import RankOrder
+from bayescop.special.logs import Tensor
 
 KINDS = ("ranks", "plugin", "uniform")
 MODELLED = "modelled"
 """The margins of a process, which follow from its parameters."""
+PARAMETRIC = "parametric"
+DIMS = "row", "variable"
+_WIDE_SHARE, _WIDE_COUNT = 0.05, 5
+"""A run of ties is *wide* if it has this share of its column, and this many values."""
 
 
 def pseudo_obs(x: Any) -> Any:
@@ -38,14 +49,16 @@ def pseudo_obs(x: Any) -> Any:
 
 @dataclass(frozen=True)
 class Margins:
-    """The fitted table's values, and how its margins are treated: one of `KINDS`, or `MODELLED`.
+    """The fitted table's values, and how its margins are treated: one of the kinds above.
 
-    With a label per row in `groups`, each group has its own margins.
+    With a label per row in `groups`, each group has its own margins. Parametric margins have a
+    `design`. A missing cell is NaN.
     """
 
     kind: str
     values: np.ndarray
     groups: pd.Series | None = None
+    design: Design | None = None
 
     @classmethod
     def from_dataset(cls, kind: str, observed: xr.Dataset) -> Self:
@@ -54,16 +67,18 @@ class Margins:
             groups = pd.Series(
                 observed["groups"].to_numpy(), name=observed["groups"].attrs["column"]
             )
-        return cls(kind, observed["data"].to_numpy(), groups)
+        design = Design.from_dataset(observed) if kind == PARAMETRIC else None
+        return cls(kind, observed["data"].to_numpy(), groups, design)
 
     def to_dataset(self, names: list[str]) -> xr.Dataset:
         """Return a fit's group ``observed_data``."""
-        dims = ("row", "variable")
         observed = xr.Dataset(
-            {"data": (dims, self.values)}, {"row": np.arange(len(self.values)), "variable": names}
+            {"data": (DIMS, self.values)}, {"row": np.arange(len(self.values)), "variable": names}
         )
-        if self.kind != MODELLED:
-            observed["u"] = dims, self.to_uniform()
+        if self.kind in KINDS:
+            observed["u"] = DIMS, self.to_uniform()
+        if self.design is not None:
+            observed = self.design.added_to(observed)
         if self.groups is not None:
             observed["groups"] = (
                 "row",
@@ -91,6 +106,19 @@ class Margins:
     def within(self, group: int) -> "Margins":
         return Margins(self.kind, self.values[self.rows_by_group[group]])
 
+    @cached_property
+    def sorted_columns(self) -> list[np.ndarray]:
+        return [np.sort(column[~np.isnan(column)]) for column in self.values.T]
+
+    def _counts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return how many fitted values lie below each cell, up to it, and in its column."""
+        pairs = list(zip(self.sorted_columns, values.T, strict=True))
+        below, upto = (
+            np.stack([np.searchsorted(known, new, side) for known, new in pairs], axis=1)  # type: ignore[call-overload]
+            for side in ("left", "right")
+        )
+        return below, upto, np.array([len(known) for known in self.sorted_columns])
+
     def to_uniform(self, values: np.ndarray | None = None) -> np.ndarray:
         """Return the empirical cdf at `values`: for the fitted rows, their pseudo-observations."""
         if self.groups is not None:
@@ -99,44 +127,69 @@ class Margins:
         values = self.values if values is None else values
         if self.kind == "uniform":
             return values
-        ranks = [
-            (np.searchsorted(known, new, "left") + np.searchsorted(known, new, "right") + 1) / 2
-            for known, new in zip(np.sort(self.values, axis=0).T, values.T, strict=True)
-        ]
-        return np.stack(ranks, axis=1) / (len(self.values) + 1)
+        below, upto, n = self._counts(values)
+        return np.where(np.isnan(values), np.nan, (below + upto + 1) / 2 / (n + 1))
+
+    def wide_ties(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Return the cells that are too often tied for a pseudo-observation to stand for them."""
+        values = self.values if values is None else values
+        below, upto, n = self._counts(values)
+        return upto - below >= np.maximum(_WIDE_SHARE * n, _WIDE_COUNT)
+
+    def cells(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Return the lower and the upper logit of each cell.
+
+        They differ where it is missing, and under ranks where it is one of `wide_ties`.
+        """
+        if self.groups is not None:
+            return self._by_group(Margins.cells)
+        values = self.values if values is None else values
+        ends = np.array([self.to_uniform(values)] * 2)
+        if self.kind == "ranks":
+            below, upto, n = self._counts(values)
+            ends = np.where(self.wide_ties(values), np.array([below, upto]) / n, ends)
+        return np.clip(logit(np.where(np.isnan(values), [[[0]], [[1]]], ends)), -OPEN, OPEN)
+
+    @cached_property
+    def logits(self) -> np.ndarray:
+        """A full table of the copula's values, to select and to start from."""
+        return completed(*self.cells())
 
     def from_uniform(self, u: np.ndarray) -> np.ndarray:
         """Return empirical quantiles. A column with ties takes observed values only."""
         if self.kind == "uniform":
             return u
-        n, columns = len(self.values), []
-        for known, level in zip(np.sort(self.values, axis=0).T, u.T, strict=True):
+        columns = []
+        for known, level in zip(self.sorted_columns, u.T, strict=True):
+            n = len(known)
             if np.all(np.diff(known) > 0):
                 columns.append(np.interp(level * (n + 1), np.arange(1, n + 1), known))
             else:
                 columns.append(known[np.minimum((level * n).astype(int), n - 1)])
         return np.stack(columns, axis=1)
 
-    def attach(self) -> dict[str, Any]:
-        """Return the arguments that tie a copula in the current model to the data."""
-        dims = ("row", "variable")
-        if self.kind != "ranks":
-            return {"observed": self.to_uniform(), "dims": dims}
-        transform = RankOrder(self.values, self.rows_by_group)
-        return {
-            "default_transform": transform,
-            "initval": self._by_group(Margins._untied),
-            "dims": dims,
-        }
+    def observe(self, copula: Tensor, latent: bool | None) -> None:
+        """Tie a copula's ``.dist()`` to the data, as the current model's variable u."""
+        model = pm.modelcontext(None)
+        if self.kind == "ranks":
+            transform = RankOrder(self.values, self.rows_by_group)
+            start = self._by_group(Margins._untied)
+            model.register_rv(copula, "u", default_transform=transform, initval=start, dims=DIMS)
+        elif np.isnan(u := self.to_uniform()).any():
+            uniforms = [pm.Uniform.dist()] * u.shape[1]
+            Joint("u", copula, uniforms, observed=u, latent=latent, dims=DIMS)
+        else:
+            model.register_rv(copula, "u", observed=u, dims=DIMS)
 
     def _untied(self) -> np.ndarray:
         # Breaking ties by row number in every column would start them out as dependent.
-        noise = np.random.default_rng(0).random(self.values.shape)
-        order = np.lexsort((noise, self.values), axis=0)
-        return (np.argsort(order, axis=0) + 1) / (len(self.values) + 1)
+        noise, seen = np.random.default_rng(0).random(self.values.shape), ~np.isnan(self.values)
+        order = np.lexsort((noise, self.logits, self.values), axis=0)
+        ranks = (np.argsort(order, axis=0) + 1) / (seen.sum(axis=0) + 1)
+        return np.where(seen, ranks, expit(self.logits))
 
     def _by_group(self, function: Callable[["Margins"], np.ndarray]) -> np.ndarray:
-        result = np.empty(self.values.shape)
-        for group, rows in enumerate(self.rows_by_group):
-            result[rows] = function(self.within(group))
-        return result
+        parts = [function(self.within(group)) for group in range(len(self.rows_by_group))]
+        return np.concatenate(parts, axis=-2)[
+            ..., np.argsort(np.concatenate(self.rows_by_group)), :
+        ]

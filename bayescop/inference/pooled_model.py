@@ -14,7 +14,6 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.logprob.transforms import Transform
-from scipy.special import logit
 
 from bayescop.archimedean import tree as trees
 from bayescop.archimedean.levels import Lineage, of_parents
@@ -22,11 +21,12 @@ from bayescop.distributions.hac import HAC
 from bayescop.distributions.nested_tau import NestedLevels, NestedTau
 from bayescop.families import registry
 from bayescop.inference import clusters
+from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.diagnostics import describe_tau
 from bayescop.inference.hac_model import ESTIMATE, HACModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import Prior, parameter_prior
-from bayescop.inference.specification import CopulaSpecification, Start, flat
+from bayescop.inference.specification import Start, flat
 from bayescop.inference.tree_search import survey
 from bayescop.inference.tree_target import LARGEST_TAU, standard_error, to_tau
 from bayescop.special.logs import Tensor
@@ -98,7 +98,7 @@ class PooledModel(CopulaSpecification):
         shared = replace(free, candidates=(free.candidates[choice],), family_prior=(1.0,))
 
         target = replace(free.survey.target, codes=free.survey.target.codes[[choice]])
-        logits, parents = logit(margins.to_uniform()), trees.to_parents(tree)[0]
+        logits, parents = margins.logits, trees.to_parents(tree)[0]
         levels = np.array(
             [
                 survey(target, logits[rows], parents, rng).states[0].levels
@@ -142,7 +142,7 @@ class PooledModel(CopulaSpecification):
         labels = clusters.labels(clusters.clusters_of(parents, d), self.shared.names)
         return parents[d:], Lineage.function(parents[d:].copy()), labels
 
-    def build(self, margins: Margins) -> None:
+    def copula(self, margins: Margins) -> Tensor:
         (above, lineage, labels), upper = self._layout(), LARGEST_TAU[self._code]
         pm.modelcontext(None).add_coords({"group": self.groups, "node": labels})
         population = NestedTau(
@@ -165,9 +165,10 @@ class PooledModel(CopulaSpecification):
         tau = -upper * pt.expm1(-pt.exp(log_rise) @ lineage.T)
         tau = pm.Deterministic("tau", tau, dims=("group", "node"))
         family = self.shared.candidates[0]
-        HAC("u", self.shared.tree, family, tau=tau[margins.group_of_row], **margins.attach())
+        rows = margins.group_of_row
+        return HAC.dist(self.shared.tree, family, tau=tau[rows], size=len(rows))
 
-    def kept(self, start: Start) -> list[str]:
+    def kept(self, model: pm.Model) -> list[str]:
         return ["population_tau", "spread", "tau"]
 
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:

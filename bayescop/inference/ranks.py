@@ -5,7 +5,8 @@ Uniform order statistics are cumulative sums of exponential spacings, divided by
 
 A value without ties is an *anchor* between two spacings. Tied values lie in any order inside one
 spacing, whose gamma shape grows by one for each. Where two runs of ties meet, an extra anchor
-keeps them apart, like the cut point of an ordinal model with a flat prior.
+keeps them apart, like the cut point of an ordinal model with a flat prior. Missing cells form one
+more column, in which all are tied.
 """
 
 from collections.abc import Sequence
@@ -31,21 +32,22 @@ class RankOrder(Transform):
     def __init__(self, data: np.ndarray, groups: Sequence[np.ndarray] = ()) -> None:
         """`groups` lists the rows that are ranked together; by default all."""
         n, d = data.shape
-        lines = [(rows, j) for rows in groups or [np.arange(n)] for j in range(d)]
-        columns = [_lay_out(data[rows, j]) for rows, j in lines]
+        values, places = data.ravel(), np.arange(n * d).reshape(n, d)
+        lines = [places[rows, j] for rows in groups or [np.arange(n)] for j in range(d)]
+        lines = [line[~np.isnan(values[line])] for line in lines] + [places[np.isnan(data)]]
+        lines = [line for line in lines if line.size]
+        columns = [_lay_out(np.nan_to_num(values[line])) for line in lines]
         count, width = len(lines), max(len(shapes) for shapes, _, _, _ in columns)
-        longest = max(len(rows) for rows, _ in lines)
+        longest = max(map(len, lines))
         shapes = np.zeros((count, width), dtype=np.int64)
         self._neighbours = np.full((count, width, 2), longest + 1)
         # Each line's cells in the flattened table, filled up with an entry that holds 1.
         self._members = np.full((count, longest), n * d)
         ends, tied = np.empty((n, d), dtype=np.int64), np.empty((n, d), dtype=bool)
-        for k, ((rows, j), (shape, sides, end, is_tied)) in enumerate(
-            zip(lines, columns, strict=True)
-        ):
+        for k, (line, (shape, sides, end, is_tied)) in enumerate(zip(lines, columns, strict=True)):
             shapes[k, : len(shape)], self._neighbours[k, : len(shape)] = shape, sides
-            ends[rows, j], tied[rows, j] = k * width + end, is_tied
-            self._members[k, : len(rows)] = rows * d + j
+            ends.flat[line], tied.flat[line] = k * width + end, is_tied
+            self._members[k, : len(line)] = line
         cells = ends.copy()
         cells[tied] = shapes.size + np.arange(tied.sum())
         self.layout, self._tied = (shapes, ends[tied], cells), np.nonzero(tied)

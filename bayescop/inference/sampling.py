@@ -15,6 +15,8 @@ TOTAL = "total_log_likelihood"
 _CELLS_AT_ONCE = 2**21
 _MOST_CELLS = 2**25
 """The pointwise log-likelihood keeps only as many draws as fit in this, which is 256 MiB."""
+_MOST_EFFORT, _FEWEST_DRAWS = 2**28, 400
+"""Where it needs integrals, it takes as many draws as this effort allows, but at least these."""
 
 
 def build_model(specification: Specification, margins: Margins, names: list[str]) -> pm.Model:
@@ -36,10 +38,13 @@ def sample(
     with ThreadpoolController().select(internal_api="openblas").limit(limits=1):
         draws, stats = specification.draw(margins, model, run, rng)
         posterior = specification.finish(draws, margins)
-        pointwise, total = _log_likelihood(specification, posterior, margins, run)
+        count = run.chains * run.draws
+        every = min(count * specification.effort(margins) // _MOST_EFFORT, count // _FEWEST_DRAWS)
+        thinned = posterior.isel(draw=slice(None, None, max(int(every), 1)))
+        pointwise, total = _log_likelihood(specification, thinned, margins, run)
     return {
         "posterior": posterior,
-        "sample_stats": stats.assign({TOTAL: total}),
+        "sample_stats": stats if every > 1 else stats.assign({TOTAL: total}),
         "log_likelihood": pointwise.to_dataset(name=specification.observed),
     }
 
@@ -48,9 +53,9 @@ def _log_likelihood(
     specification: Specification, posterior: xr.Dataset, margins: Margins, run: Run
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return it by row, at evenly spaced draws if it is large; and its total at every draw."""
-    rows = len(margins.values)
+    rows, draws = len(margins.values), posterior.sizes["draw"]
     width = run.chains * rows
-    every, at_once = -(-run.draws * width // _MOST_CELLS), -(-_CELLS_AT_ONCE // width)
+    every, at_once = -(-draws * width // _MOST_CELLS), -(-_CELLS_AT_ONCE // width)
 
     def block(start: int) -> tuple[np.ndarray, np.ndarray]:
         part = posterior.isel(draw=slice(start, start + at_once))
@@ -58,7 +63,7 @@ def _log_likelihood(
         values = values.reshape(run.chains, part.sizes["draw"], -1)
         return values[:, -start % every :: every].copy(), values.sum(axis=-1)
 
-    blocks = (run.map if specification.threaded else map)(block, range(0, run.draws, at_once))
+    blocks = (run.map if specification.threaded else map)(block, range(0, draws, at_once))
     kept, total = (np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True))
     coords = {"chain": posterior["chain"], "draw": posterior["draw"]}
     thinned = coords | {

@@ -172,7 +172,7 @@ class SeriesModel(Specification):
         step = modes.nuts(max_treedepth=6, early_max_treedepth=4, **nuts)
         return [modes.start(rng) for _ in range(chains)], [step]
 
-    def kept(self, start: Start) -> list[str]:
+    def kept(self, model: pm.Model) -> list[str]:
         return self._inputs
 
     def _compiled(self, name: str, inputs: list, build: Callable[..., Any]) -> Callable:

@@ -2,34 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from scipy.special import logit
 
 from bayescop import compat
 from bayescop.errors import InputError
 from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.margins import Margins
-from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.run import Run
 
 Start = dict[str, np.ndarray]
-
-
-class Completion(NamedTuple):
-    """`fill` maps logits to a point, and its log-density against independent uniform inputs.
-
-    With an `order`, each free variable's input is its conditional cdf given those before it, and
-    `loadings` roughly map such inputs' normal scores to the variables'. Else inputs are the point.
-    """
-
-    fill: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-    order: np.ndarray | None = None
-    loadings: np.ndarray | None = None
 
 
 class Specification(ABC):
@@ -59,7 +45,7 @@ class Specification(ABC):
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(**{name: _frozen(value) for name, value in settings.items()})
+        return cls(**{name: frozen(value) for name, value in settings.items()})
 
     @abstractmethod
     def build(self, margins: Margins) -> None:
@@ -77,7 +63,7 @@ class Specification(ABC):
             chains=run.chains,
             cores=run.workers,
             initvals=starts,
-            var_names=self.kept(starts[0]),
+            var_names=self.kept(model()),
             random_seed=int(rng.integers(2**30)),
             model=model(),
             nuts_sampler="pymc",
@@ -99,9 +85,10 @@ class Specification(ABC):
     ) -> tuple[list[Start], list]:
         """Return dispersed starting values, and the step methods."""
 
-    def kept(self, start: Start) -> list[str]:
+    def kept(self, model: pm.Model) -> list[str]:
         """Return the variables whose draws `finish` gets."""
-        return list(start)
+        latent = self.observed, f"{self.observed}_latent"
+        return [rv.name for rv in model.free_RVs if rv.name not in latent]
 
     @abstractmethod
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
@@ -110,6 +97,10 @@ class Specification(ABC):
     @abstractmethod
     def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
         """Return that of the fitted data, by draw and row."""
+
+    def effort(self, margins: Margins) -> float:
+        """Return the work of the integrals in one draw's `log_likelihood`, in pair densities."""
+        return 0.0
 
     @abstractmethod
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
@@ -127,55 +118,24 @@ class Specification(ABC):
         raise InputError(f"a {self.title} has no choice of families")
 
 
-class CopulaSpecification(Specification):
-    """A model of independent rows. Where they have groups, the posterior has the dim group."""
+def draw_count(posterior: xr.Dataset) -> int:
+    return posterior.sizes["chain"] * posterior.sizes["draw"]
 
-    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
-        """Return dispersed starting values, unless the model has its own `draw`."""
-        raise NotImplementedError
 
-    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
-        """Return the step methods. `point` is any point of the model, for its shapes."""
-        return [copula_nuts(model, point, **nuts)]
-
-    def sampler(
-        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
-    ) -> tuple[list[Start], list]:
-        return self.starts(margins, chains, rng), self.steps(model, model.initial_point(0), **nuts)
-
-    @abstractmethod
-    def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
-        """Return the copula's log-density by draw and row, for the posterior of one group."""
-
-    @abstractmethod
-    def sample(
-        self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Return logits of shape (len(draws), rows, d), simulated under these posterior draws."""
-
-    def completions(
-        self, posterior: xr.Dataset, draws: np.ndarray, known: np.ndarray
-    ) -> list[Completion]:
-        """Return for each draw a way to weigh points at which the `known` variables are given."""
-
-        def completion(chain: int, draw: int) -> Completion:
-            one = posterior.isel(chain=[chain], draw=[draw])
-            return Completion(lambda logits: (logits, self.log_density(one, logits)[0]))
-
-        return [completion(*divmod(k, posterior.sizes["draw"])) for k in draws]
-
-    def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
-        logits, groups = logit(margins.to_uniform()), margins.rows_by_group
-        parts = [self.log_density(in_group(posterior, g), logits[r]) for g, r in enumerate(groups)]
-        return np.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(groups))]
+def some_draws(posterior: xr.Dataset, draws: np.ndarray) -> xr.Dataset:
+    """Return these draws, which are numbered across chains, as one chain."""
+    places = np.divmod(draws, posterior.sizes["draw"])
+    chain, draw = (xr.DataArray(place, dims="picked") for place in places)
+    picked = posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"])
+    return picked.rename(picked="draw").expand_dims("chain")
 
 
 def in_group(posterior: xr.Dataset, group: int) -> xr.Dataset:
     return posterior.isel(group=group, missing_dims="ignore")
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def frozen(value: Any) -> Any:
+    return tuple(map(frozen, value)) if isinstance(value, list) else value
 
 
 def flat(variable: xr.DataArray) -> np.ndarray:

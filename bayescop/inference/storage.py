@@ -12,6 +12,7 @@ from bayescop.atomic import replacing
 from bayescop.errors import InputError
 from bayescop.inference.elliptical_model import EllipticalModel
 from bayescop.inference.hac_model import HACModel
+from bayescop.inference.joint_model import JointModel
 from bayescop.inference.pooled_model import PooledModel
 from bayescop.inference.series_model import SeriesModel
 from bayescop.inference.specification import Specification
@@ -26,6 +27,7 @@ _MODELS: tuple[type[Specification], ...] = (
     PooledModel,
     EllipticalModel,
     SeriesModel,
+    JointModel,
 )
 _KINDS = {model.kind: model for model in _MODELS}
 _REQUIRED_GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data")

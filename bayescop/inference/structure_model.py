@@ -10,7 +10,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from scipy.special import logit
 
 from bayescop.distributions.base import Tailored
 from bayescop.distributions.vine import VineRV
@@ -24,6 +23,7 @@ from bayescop.inference.specification import flat
 from bayescop.inference.structure_options import checked_structure
 from bayescop.inference.structure_prior import StructurePrior, VinePlan, truncation_probabilities
 from bayescop.inference.vine_base import VineSpecification, edge_options, make_menu
+from bayescop.special.logs import Tensor
 from bayescop.structures import latent, levels, sequential, tempering
 from bayescop.structures.atlas import LARGEST_D, Atlas
 from bayescop.structures.pair_taus import pair_taus
@@ -110,7 +110,11 @@ class StructureModel(VineSpecification):
     def pairs(self) -> list[tuple[int, int]]:
         return list(combinations(range(len(self.names)), 2))
 
-    def build(self, margins: Margins) -> None:
+    @property
+    def latent(self) -> bool:
+        return True
+
+    def copula(self, margins: Margins) -> Tensor:
         d, choice = len(self.names), pt.zeros(len(self.pairs), dtype="int64")
         pm.modelcontext(None).add_coords({"edge": self.labels, "candidate": self.candidates})
         tree = StructurePrior("tree", d, dims="edge")
@@ -123,16 +127,20 @@ class StructureModel(VineSpecification):
         params = pt.stack([values.get(n, values["tau"]) for n in registry.PARAMETERS], axis=-1)
         plan, pairs, _ = VinePlan()(tree, np.zeros(d, dtype=np.int64))
         vine = [plan, pt.constant(self._codes)[choice[pairs]], params[pairs]]
-        Tailored("u", vine, variable=VineRV, **margins.attach())
+        return Tailored.dist(vine, variable=VineRV, size=len(margins.values))
 
     def draw(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
     ) -> tuple[xr.Dataset, xr.Dataset]:
         menu = make_menu(self.candidates, self.family_prior, self.priors, self.truncation_prior)
-        logits, accept = logit(margins.to_uniform()), run.target_accept or self.target_accept
+        logits, accept = margins.logits, run.target_accept or self.target_accept
         values, joint = latent.known(logits), self.method == "joint"
         if margins.kind == "ranks":
             values = latent.ranked(logits, *RankOrder(margins.values).layout)
+        elif (gaps := np.isnan(margins.values)).any():
+            # The gaps are tied in a single spacing, and the other cells are known.
+            cells = np.where(gaps, gaps.cumsum().reshape(gaps.shape), -1)
+            values = latent.ranked(logits, np.ones((1, 1), int), np.zeros(gaps.sum(), int), cells)
         tune = (self.tune if joint else _SEQUENTIAL_TUNE) if run.tune is None else run.tune
         if joint:
             atlas, options = Atlas(logits, menu), [self.start] if self.start else _STARTS
@@ -145,7 +153,7 @@ class StructureModel(VineSpecification):
                 for start, own in zip(starts, rng.spawn(run.chains), strict=True)
             ]
         else:
-            tune *= margins.kind == "ranks"
+            tune *= values.owners.size > 0
             chains = [
                 sequential.chain(values, menu, tune, accept, g) for g in rng.spawn(run.chains)
             ]

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from scipy.special import logit
-
 from bayescop.errors import InputError
 from bayescop.inference.margins import Margins
 from bayescop.inference.vine_base import edge_options, make_menu
@@ -21,7 +19,7 @@ def selected(margins: Margins, families: Any, method: Any, weight: Any) -> VineS
     if (d := margins.values.shape[1]) == 2:
         return VineStructure.dvine([0, 1])
     menu = make_menu(*edge_options(families, None, d - 1))
-    return select(logit(margins.to_uniform()), menu, method, weight)
+    return select(margins.logits, menu, method, weight)
 
 
 def checked_structure(option: str, value: Any, margins: Margins, families: Any) -> VineStructure:

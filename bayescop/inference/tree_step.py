@@ -6,11 +6,11 @@ import numpy as np
 import pymc as pm
 from pymc.step_methods.compound import BlockedStep, StepMethodState
 from pymc.util import get_random_generator
-from scipy.special import logit
 
 from bayescop.archimedean import regraft
 from bayescop.archimedean.levels import from_levels, to_levels
 from bayescop.archimedean.tree import UNUSED
+from bayescop.inference.cells import at_points, cells_of
 from bayescop.inference.nuts import Frames
 from bayescop.inference.tree_search import Survey
 from bayescop.inference.tree_target import State, standard_error
@@ -38,11 +38,8 @@ class TreeStep(BlockedStep):
         self.rng, self._survey = get_random_generator(rng), survey
         self._tau = model.rvs_to_values[model["tau"]].name
         self._softness = model.rvs_to_transforms[model["tau"]].softness
-        self._latent = None
-        if not model.observed_RVs:
-            value = model.rvs_to_values[model["u"]]
-            points = model.rvs_to_transforms[model["u"]].backward(value)
-            self._latent = value.name, model.compile_fn(points, inputs=[value], point_fn=False)
+        (copula,) = model.observed_RVs or [model["u"]]
+        self._logits = at_points(model, cells_of(model, copula)[:1])
         self._state = survey.states[0]
 
     def _softness_of(self, above: np.ndarray) -> np.ndarray:
@@ -50,9 +47,7 @@ class TreeStep(BlockedStep):
 
     def step(self, point: dict[str, np.ndarray]) -> tuple[dict, list[dict[str, Any]]]:
         survey, target, rng = self._survey, self._survey.target, self.rng
-        logits = survey.logits
-        if self._latent is not None:
-            logits = logit(self._latent[1](point[self._latent[0]]))
+        (logits,) = self._logits(point)
         parents = np.array(point.get("tree", self._state.parents))
         state = State(int(point.get("family", 0)), parents, point[self._tau])
         levels = to_levels(np.array([state.levels]), state.above, self._softness_of(state.above))

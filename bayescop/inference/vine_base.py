@@ -13,9 +13,10 @@ import xarray as xr
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.inference import family_prior
+from bayescop.inference.copula_specification import Completion, CopulaSpecification, per_draw
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import DEFAULTS, Prior, check_keys, parameter_prior
-from bayescop.inference.specification import Completion, CopulaSpecification, flat
+from bayescop.inference.specification import flat
 from bayescop.kernels import library
 from bayescop.special.logs import Tensor
 from bayescop.special.normal import logits_of_scores, scores_of_logits
@@ -226,8 +227,8 @@ class VineSpecification(CopulaSpecification):
         return [(plan, codes[None, own], params[None, own]) for (plan, own), codes, params in each]
 
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
-        logits = np.array(logits[None], order="C")
-        return np.concatenate([log_density(logits, *vine) for vine in self._vines(posterior)])
+        each = zip(per_draw(posterior, logits), self._vines(posterior), strict=True)
+        return np.concatenate([log_density(x[None], *vine) for x, vine in each])
 
     def sample(
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
-from scipy.special import logit
 
+from bayescop.boxes.recursion import log_box
 from bayescop.distributions.vine import Vine
 from bayescop.families import registry
+from bayescop.inference.copula_specification import per_draw
 from bayescop.inference.diagnostics import mixing
 from bayescop.inference.family_step import FamilyStep
 from bayescop.inference.margins import Margins
@@ -20,7 +21,7 @@ from bayescop.inference.run import Run
 from bayescop.inference.specification import Start, flat
 from bayescop.inference.structure_options import checked_structure
 from bayescop.inference.vine_base import VineSpecification, edge_options, make_menu
-from bayescop.special.logs import as_float
+from bayescop.special.logs import Tensor, as_float
 from bayescop.structures.selection import fit_sequentially
 from bayescop.vines.edges import from_row
 from bayescop.vines.plan import to_plan
@@ -89,7 +90,11 @@ class VineModel(VineSpecification):
         )
         return [(to_plan(structure), slice(None))] * len(flat(posterior["tau"])[draws, 0])
 
-    def build(self, margins: Margins) -> None:
+    @property
+    def latent(self) -> bool | None:
+        return self.structure.d > 2 or None
+
+    def copula(self, margins: Margins) -> Tensor:
         pm.modelcontext(None).add_coords({"edge": self.labels, "candidate": self.candidates})
         families: Any = self.candidates[0]
         choice = None
@@ -98,14 +103,24 @@ class VineModel(VineSpecification):
             p = pm.Data("family_prior", by_edge, dims=("edge", "candidate"))
             families, choice = self.candidates, pm.Categorical("family", p=p, dims="edge")
         params = self._parameters(0 if choice is None else choice)
-        Vine("u", self.structure, families, choice=choice, **params, **margins.attach())
+        rows = len(margins.values)
+        return Vine.dist(self.structure, families, choice=choice, **params, size=rows)
+
+    def integrate(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        if self.latent:
+            return super().integrate(posterior, lower, upper)
+        ends = (per_draw(posterior, x) for x in (lower, upper))
+        each = zip(*ends, self._vines(posterior), strict=True)
+        return np.array(
+            [log_box(a, b, params, plan, codes)[0] for a, b, (plan, codes, params) in each]
+        )
 
     def _approximate(
         self, margins: Margins, shape: tuple[int, ...], temperature: float, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Draw every edge from its own normal approximations, widened by the `temperature`."""
         menu = make_menu(self.candidates, self.family_prior, self.priors)
-        fits = fit_sequentially(logit(margins.to_uniform()), menu, self.structure)
+        fits = fit_sequentially(margins.logits, menu, self.structure)
         choices = np.empty((*shape, len(fits.scores)), dtype=np.int16)
         places = rng.normal(size=(*choices.shape, len(menu.tables))) * np.sqrt(temperature)
         for e, (normals, scores) in enumerate(zip(fits.normals, fits.scores, strict=True)):

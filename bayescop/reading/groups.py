@@ -38,14 +38,19 @@ def read_groups(data: Any, groups: Any, rows: int) -> pd.Series:
     return text
 
 
-def check_groups(labels: pd.Series, names: list[str]) -> None:
+def check_groups(labels: pd.Series, table: pd.DataFrame) -> None:
     """Refuse groups from which nothing can be pooled."""
     counts = labels.value_counts()
-    if labels.name in names:
+    if labels.name in map(str, table.columns):
         raise InputError(f"column {labels.name!r} cannot be both the groups and a variable")
     if len(counts) < 2:
         raise InputError(f"pooling needs at least 2 groups, but {labels.name!r} has only one")
     if counts.iloc[-1] < _MIN_GROUP_ROWS:
         raise InputError(
             f"group {counts.index[-1]!r} has {counts.iloc[-1]} rows, and needs {_MIN_GROUP_ROWS}"
+        )
+    seen = table.groupby(labels.to_numpy()).count()
+    for group, column in np.argwhere(seen == 0)[:1]:
+        raise InputError(
+            f"group {seen.index[group]!r} has no value in column {str(seen.columns[column])!r}"
         )

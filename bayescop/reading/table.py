@@ -1,4 +1,4 @@
-"""Turn what a user passes as data into a table of finite numbers, or say where that fails."""
+"""Turn what a user passes as data into a table of numbers, or say where that fails."""
 
 import os
 from collections.abc import Hashable, Sequence
@@ -7,23 +7,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import rankdata
 
 from bayescop.errors import InputError
 from bayescop.reading.delimited import read_delimited
 
-MIN_ROWS = 10
+MIN_ROWS, _MIN_VALUES = 10, 3
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 
 
 def read_table(
     data: Any, columns: Sequence[Hashable] | None = None, without: str | None = None
 ) -> pd.DataFrame:
-    """Return the `columns` of a DataFrame, array or file as floats. No row is ever dropped.
+    """Return the `columns` of a DataFrame, array or file as floats, with NaN for a missing cell.
 
     By default these are all columns, except one named `without`.
     """
-    frame = as_frame(data)
+    frame = select(as_frame(data), columns, without)
+    values = [numbers(frame.iloc[:, j]) for j in range(frame.shape[1])]
+    return pd.DataFrame(np.reshape(values, frame.shape[::-1]).T, frame.index, frame.columns)
+
+
+def select(
+    frame: pd.DataFrame, columns: Sequence[Hashable] | None, without: str | None = None
+) -> pd.DataFrame:
     names = [str(label) for label in frame.columns]
     wanted = (
         [name for name in names if name != without]
@@ -41,9 +47,7 @@ def read_table(
             raise InputError(
                 f"column {names.index(name) + 1} has no name; name it, or select the other columns"
             )
-    frame = frame.iloc[:, [names.index(name) for name in wanted]]
-    values = [_numbers(frame.iloc[:, j]) for j in range(frame.shape[1])]
-    return pd.DataFrame(np.reshape(values, frame.shape[::-1]).T, frame.index, frame.columns)
+    return frame.iloc[:, [names.index(name) for name in wanted]]
 
 
 def as_frame(data: Any) -> pd.DataFrame:
@@ -63,7 +67,19 @@ def place(column: pd.Series, where: np.ndarray) -> str:
     return f"column {str(column.name)!r}, {unit} {column.index[np.argmax(where)]}"
 
 
-def _numbers(column: pd.Series) -> np.ndarray:
+def is_missing(column: pd.Series) -> pd.Series:
+    return column.isna() | column.astype(str).str.strip().str.lower().isin(_MISSING)
+
+
+def check_complete(table: pd.DataFrame, reason: str) -> None:
+    for _, column in table.items():
+        if (absent := column.isna().to_numpy()).any():
+            raise InputError(
+                f"{place(column, absent)} is missing ({absent.sum()} in this column), and {reason}"
+            )
+
+
+def numbers(column: pd.Series) -> np.ndarray:
     if column.dtype.kind in "mMc":
         raise InputError(
             f"column {str(column.name)!r} holds {column.dtype} values, not real numbers; "
@@ -73,7 +89,7 @@ def _numbers(column: pd.Series) -> np.ndarray:
         values = column.to_numpy(dtype=float, na_value=np.nan)
     else:
         cells = column.astype(object)
-        missing = cells.isna() | cells.astype(str).str.strip().str.lower().isin(_MISSING)
+        missing = is_missing(cells)
         text = (pd.to_numeric(cells.mask(missing), errors="coerce").isna() & ~missing).to_numpy()
         if text.any():
             raise InputError(
@@ -81,11 +97,6 @@ def _numbers(column: pd.Series) -> np.ndarray:
                 "not a number; correct it, or select the other columns"
             )
         values = cells.mask(missing).astype(float).to_numpy()
-    if (absent := np.isnan(values)).any():
-        raise InputError(
-            f"{place(column, absent)} is missing ({absent.sum()} in this column); no row is "
-            "dropped for you, so remove or fill those rows first"
-        )
     if (infinite := np.isinf(values)).any():
         raise InputError(f"{place(column, infinite)} is infinite")
     return values
@@ -110,29 +121,32 @@ def check_series(table: pd.DataFrame) -> None:
         )
     if rows < MIN_ROWS:
         raise InputError(f"a fit needs at least {MIN_ROWS} rows, but the data have {rows}")
+    check_complete(table, "a process needs every value")
     changes = np.diff(table.iloc[:, 0])
     if np.ptp(changes) <= 1e-12 * np.abs(table.iloc[:, 0]).max():
         raise InputError(f"column {str(table.columns[0])!r} is constant or a straight line")
 
 
-def check_copula_data(table: pd.DataFrame) -> None:
-    """Refuse a table from which no copula with a density can be learned."""
-    rows, width = table.shape
+def check_size(rows: int, width: int) -> None:
     if width < 2:
         raise InputError(f"a copula needs at least 2 columns, but the data have {width}")
     if rows < MIN_ROWS:
         raise InputError(f"a fit needs at least {MIN_ROWS} rows, but the data have {rows}")
+
+
+def check_columns(table: pd.DataFrame) -> None:
+    """Refuse columns from which no copula with a density can be learned."""
     seen: dict[bytes, tuple[str, str]] = {}
     for label, column in table.items():
-        name, ranks = str(label), rankdata(column)
-        if np.ptp(ranks) == 0:
+        name, count = str(label), column.count()
+        if count < _MIN_VALUES:
+            raise InputError(f"column {name!r} has {count} values, and needs {_MIN_VALUES}")
+        if column.nunique() == 1:
             raise InputError(f"column {name!r} is constant, so it says nothing about dependence")
-        if twin := seen.get(ranks.tobytes()):
+        same, opposite = ((side * column).rank().fillna(0).to_numpy().tobytes() for side in (1, -1))
+        if twin := seen.get(same):
             raise InputError(
                 f"columns {twin[0]!r} and {name!r} have {twin[1]} ranks: one duplicates the other "
                 "or is a monotone function of it, so leave one out"
             )
-        seen[ranks.tobytes()], seen[(rows + 1 - ranks).tobytes()] = (
-            (name, "the same"),
-            (name, "opposite"),
-        )
+        seen[same], seen[opposite] = (name, "the same"), (name, "opposite")

@@ -116,10 +116,12 @@ def pooled_sections(findings: Findings) -> list[Section]:
 def elliptical_sections(findings: Findings) -> list[Section]:
     summary = findings.specification.summary(findings.posterior, INTERVAL)
     text = f"The strongest pairs, as Kendall's tau with its {INTERVAL:.0%} interval."
+    if "dependence" in findings.posterior:
+        text += " Tau follows covariates, and this is its value at their means."
     if "nu" in summary:
         text = f"The median degrees of freedom are {summary['nu'].iloc[0]:.1f}. {text}"
     ordered = summary.sort_values("tau", key=abs, ascending=False)
     return [
         Section("What was found", text, _strongest(summary)),
-        _intervals(ordered, list(ordered.index), "Every pair, the most dependent first."),
+        _intervals(ordered, list(ordered.index), "The most dependent pairs come first."),
     ]

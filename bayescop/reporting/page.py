@@ -9,8 +9,10 @@ import pandas as pd
 
 from bayescop.atomic import replacing
 from bayescop.inference.diagnostics import Convergence
+from bayescop.inference.joint_model import JointModel
 from bayescop.reporting.copula_sections import elliptical_sections, hac_sections, pooled_sections
 from bayescop.reporting.findings import Findings, Section, data_uri, report_style
+from bayescop.reporting.joint_sections import margin_sections, of_the_copula
 from bayescop.reporting.predictive_pairs import pairs_section
 from bayescop.reporting.sampler_section import sampler_section
 from bayescop.reporting.series_sections import series_sections
@@ -21,6 +23,7 @@ _MARGINS = {
     "plugin": "Pseudo-observations were taken as exact, so the intervals are too narrow.",
     "uniform": "The data were taken to be on the copula scale.",
     "modelled": "The distribution of each value follows from the process's parameters.",
+    "parametric": "The margins are fitted with the copula, and the intervals include their doubt.",
 }
 _SECTIONS = {
     "vine": vine_sections,
@@ -28,6 +31,7 @@ _SECTIONS = {
     "hac": hac_sections,
     "pooled_hac": pooled_sections,
     "elliptical": elliptical_sections,
+    "pattern": elliptical_sections,
     "convolution_ar": series_sections,
 }
 
@@ -41,9 +45,12 @@ def write_report(
     template.filters.update(data_uri=data_uri, cell=_cell)
     priors = [f"{name}: {text}" for name, text in specification.describe_priors().items()]
     with report_style():
+        joint = isinstance(specification, JointModel)
+        copula = of_the_copula(findings) if joint else findings
         sections = [
-            *_SECTIONS[specification.kind](findings),
-            *([pairs_section(findings)] if len(findings.names) > 1 else []),
+            *_SECTIONS[copula.specification.kind](copula),
+            *(margin_sections(findings) if joint else []),
+            *([pairs_section(copula, joint)] if len(findings.names) > 1 else []),
             sampler_section(findings, convergence),
             Section("Priors", "", priors),
         ]

@@ -9,8 +9,9 @@ from scipy.ndimage import gaussian_filter
 from scipy.special import expit, ndtri
 from scipy.stats import kendalltau
 
+from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.margins import pseudo_obs
-from bayescop.inference.specification import CopulaSpecification, in_group
+from bayescop.inference.specification import draw_count, in_group
 from bayescop.reporting.findings import INK, INTERVAL, MUTED, POSITIVE, Findings, Section, short
 
 _MOST_PAIRS = 12
@@ -19,12 +20,13 @@ _REPLICATES = 100
 _REACH = 4.0
 
 
-def pairs_section(findings: Findings) -> Section:
+def pairs_section(findings: Findings, parametric: bool) -> Section:
     """Compare the most dependent pairs with replicates that get the data's ties and ranking."""
     rng, margins = np.random.default_rng(0), findings.margins
     rows = rng.permutation(len(margins.values))[:_MOST_ROWS]
     observed, thinned = margins.to_uniform()[rows], len(rows) < len(margins.values)
     smooth, replicates = _replicate(findings, margins.group_of_row[rows], rng)
+    replicates[:, np.isnan(observed)] = np.nan
 
     taus = {pair: _tau(observed, pair) for pair in combinations(range(observed.shape[1]), 2)}
     pairs = sorted(taus, key=lambda pair: -abs(taus[pair]))[:_MOST_PAIRS]
@@ -62,6 +64,11 @@ def pairs_section(findings: Findings) -> Section:
         f"distribution. The range of tau is the {INTERVAL:.0%} interval over {_REPLICATES} "
         "replicates. If the model fits, the two clouds look alike, in the corners too."
     )
+    if parametric:
+        text += (
+            " The scores are under the fitted margins. Those of discrete and censored values are "
+            "drawn from the model within their intervals, which flatters it."
+        )
     if len(pairs) < len(taus):
         text += f" These are the {len(pairs)} most dependent of {len(taus)} pairs."
     if thinned:
@@ -75,7 +82,7 @@ def _replicate(
     """Return tables with rows in these groups: as drawn, and as they would be observed."""
     model, posterior = findings.specification, findings.posterior
     assert isinstance(model, CopulaSpecification)
-    draws = rng.integers(posterior.sizes["chain"] * posterior.sizes["draw"], size=_REPLICATES)
+    draws = rng.integers(draw_count(posterior), size=_REPLICATES)
     smooth, seen = np.empty((2, _REPLICATES, len(groups), len(findings.names)))
     for group, count in zip(*np.unique(groups, return_counts=True), strict=True):
         own, tables = (
@@ -91,7 +98,10 @@ def _replicate(
 
 
 def _tau(u: np.ndarray, pair: tuple[int, int]) -> float:
-    return kendalltau(*u[:, pair].T, method="asymptotic").statistic
+    both = u[:, pair][~np.isnan(u[:, pair]).any(axis=1)]
+    if len(both) < 3:
+        return 0.0
+    return np.nan_to_num(kendalltau(*both.T, method="asymptotic").statistic)
 
 
 def _contours(scores: np.ndarray, ax: Axes) -> None:

@@ -54,7 +54,8 @@ def _lentz(state: tuple, a: float, by_a: float, b: float, by_b: float) -> tuple:
 @compiled_inner
 def _gamma_tail(a: float, log_x: float) -> tuple[float, float, float, float]:
     """Return a tail's log, its two derivatives, and its side."""
-    x = np.exp(min(log_x, 200.0))
+    log_x = min(log_x, 200.0)
+    x = np.exp(log_x)
     front, by_a = a * log_x - x - math.lgamma(a), log_x - _digamma(a)
     if x < a + 1:
         term = total = harmonic = 1 / a

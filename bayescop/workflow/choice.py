@@ -59,6 +59,13 @@ def _vine(
     return VineModel.choose(names, margins, structure=structure, laplace=laplace, **options)
 
 
+def family_code(copula: str) -> int:
+    try:
+        return registry.encode(copula)
+    except InputError as error:
+        raise InputError(f"copula must be {', '.join(_OPTIONS)} or a family; {error}") from None
+
+
 def specify(
     copula: str, names: list[str], margins: Margins, rng: np.random.Generator, **options: Any
 ) -> Specification:
@@ -69,10 +76,7 @@ def specify(
         return nested.choose(names, margins, rng, **options)
     if copula == SERIES:
         return SeriesModel.choose(**options)
-    try:
-        family, _ = registry.decode(code := registry.encode(copula))
-    except InputError as error:
-        raise InputError(f"copula must be {', '.join(_OPTIONS)} or a family; {error}") from None
+    family, _ = registry.decode(code := family_code(copula))
     if len(names) == 2 and margins.groups is None:
         return VineModel.choose(names, margins, registry.label(code), **options)
     if family.name in ("gaussian", "studentt") and code % 4 == 0 and margins.groups is None:

@@ -46,7 +46,7 @@ def _levels(known: np.ndarray, lower: float, upper: float, place: str) -> tuple[
     n, tied = len(known), not np.all(np.diff(known) > 0)
     span = f"the observed values run from {known[0]:g} to {known[-1]:g}"
     if lower == upper and not known[0] <= lower <= known[-1]:
-        warnings.warn(f"{place} is taken as the most extreme value seen: {span}", stacklevel=5)
+        warnings.warn(f"{place} is taken as the most extreme value seen: {span}", stacklevel=7)
     ends: tuple[Any, ...]
     if tied:
         first, last = np.searchsorted(known, lower, "left"), np.searchsorted(known, upper, "right")
@@ -70,7 +70,7 @@ def to_condition(
     for j in np.flatnonzero(np.isfinite(bounds).any(axis=0)).tolist():
         place, (lower, upper) = f"{argument}[{columns[j]!r}]", bounds[:, j]
         if margins is not None and margins.kind != "uniform":
-            levels[:, j] = _levels(np.sort(margins.values[:, j]), lower, upper, place)
+            levels[:, j] = _levels(margins.sorted_columns[j], lower, upper, place)
         elif upper <= 0 or lower >= 1:
             raise InputError(f"{place} must lie between 0 and 1 on the copula scale")
     return Condition(*levels)

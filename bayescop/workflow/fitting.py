@@ -11,20 +11,28 @@ import pandas as pd
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError
 from bayescop.inference import sampling
-from bayescop.inference.margins import KINDS, MODELLED, Margins
+from bayescop.inference.margins import KINDS, MODELLED, PARAMETRIC, Margins
 from bayescop.inference.run import Run
 from bayescop.inference.structure_options import selected
 from bayescop.reading.groups import check_groups, read_groups
-from bayescop.reading.table import check_copula_data, check_series, check_uniform, read_table
+from bayescop.reading.table import (
+    check_columns,
+    check_complete,
+    check_series,
+    check_size,
+    check_uniform,
+    read_table,
+)
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow import choice
+from bayescop.workflow.joint_options import JointOptions
 from bayescop.workflow.result import Fit
 
 
 def fit(
     data: Any,
     copula: str = "vine",
-    margins: str = "ranks",
+    margins: str | Mapping[Any, str] | Sequence[str] = "ranks",
     *,
     columns: Sequence[Hashable] | None = None,
     families: str | Sequence[str] | None = None,
@@ -33,6 +41,13 @@ def fit(
     method: str | None = None,
     tree: Any = None,
     groups: Any = None,
+    covariates: Any = None,
+    dependence: Any = None,
+    exposure: Any = None,
+    censored: Any = None,
+    clusters: Hashable | None = None,
+    within: Hashable | None = None,
+    correlation: str | None = None,
     phi: str | None = None,
     innovation: str | None = None,
     martingale: bool | None = None,
@@ -52,16 +67,17 @@ def fit(
     Parameters
     ----------
     data : DataFrame, array or path
-        One observation per row. A path names a CSV file with a header.
+        One observation per row. A path names a CSV file with a header. Cells may be missing.
     copula : str
         ``"vine"``; ``"hac"``, a hierarchical Archimedean copula; one family, such as ``"gumbel"``,
         ``"clayton180"`` or ``"studentt"``; or ``"convolution_ar"``, a process for one column.
-    margins : {"ranks", "plugin", "uniform"}
+    margins : {"ranks", "plugin", "uniform"}, dict, list or family
         ``"ranks"`` treats the margins as unknown and includes their uncertainty. ``"plugin"``
         takes pseudo-observations as exact, which is faster and overconfident. ``"uniform"`` says
-        that the data are on the copula scale.
+        that the data are on the copula scale. Families, such as
+        ``{"loss": "lomax", "visits": "negative_binomial"}``, are fitted with the copula.
     columns : sequence, optional
-        The columns to use; by default all.
+        The columns to use; by default all, or those that `margins` names.
     families : str or sequence of str, optional
         The candidates for each edge of a vine, or for a whole HAC: by default, the common
         families in all rotations. For a process, the one copula of level and innovation: by
@@ -81,6 +97,22 @@ def fit(
     groups : str or array, optional
         A column, or a label per row. An Archimedean copula's taus then vary by group, partly
         pooled, and each group has its own margins.
+    covariates : list, dict or DataFrame, optional
+        For parametric margins, like the next six options. The columns on which every margin is
+        regressed, a list of them by outcome, or a table of them. Text becomes indicators.
+    dependence : list, optional
+        The columns on which the tau of one family is regressed.
+    exposure : str or dict, optional
+        The column to which the mean of counts is proportional.
+    censored : dict, optional
+        By outcome, a column of flags: 1 where the truth is at least the value, -1 where it is at
+        most the value, and else 0.
+    clusters, within : str, optional
+        For a table in long form: the column whose equal labels mark dependent records, and the
+        column that gives each one's occasion. Clusters may differ in size.
+    correlation : {"exchangeable", "ar1", "unstructured"}, optional
+        For a Gaussian or t copula. With clusters it holds between occasions, and is exchangeable
+        by default; several outcomes then get a Kronecker product.
     phi : {"logistic", "constant", "one"}, optional
         A process's persistence. The default is 1 / (1 + lam exp(-mu y)).
     innovation : {"normal", "studentt"}, optional
@@ -96,14 +128,15 @@ def fit(
         ``"truncation"``: weights for a sampled vine's number of trees.
         ``"tau"``, ``"nu"`` and other parameters: a scalar PyMC ``.dist()``.
         ``"nodes"``: weights for a HAC's number of nodes. ``"eta"``: the shape of an LKJ prior.
+        A label of `Fit.coefficients`, such as ``"loss: alpha"``: a scalar ``.dist()``.
     draws, tune, chains : int
         Kept draws and tuning steps per chain, and the number of chains. `tune` is 500 by default;
         250 for a process, 300 for a joint vine, and 100 for a sequential one with latent margins.
     cores : int, optional
         Chains to run at once; by default as many as there are processors.
     target_accept : float, optional
-        NUTS's target acceptance rate: 0.8; or 0.85 for a process, and 0.9 with groups. Raise it if
-        there are divergences.
+        NUTS's target acceptance rate: 0.8; 0.85 for a process or parametric margins; 0.9 with
+        groups; and 0.99 with a GEV or generalised Pareto margin. Raise it if there are divergences.
     random_seed : int or Generator, optional
         The same seed gives the same draws on the same machine and versions.
     progressbar : bool
@@ -129,16 +162,32 @@ def fit(
     options = choice.check_options(
         copula, options | {"resolution": resolution, "start": start, "method": method}
     )
-    if isinstance(margins, str) and (method, margins) == ("laplace", "ranks"):
-        margins = "plugin"
-    table, treated = _read(data, columns, margins, groups, copula == choice.SERIES)
-    names = [str(label) for label in table.columns]
-    specification = choice.specify(copula, names, treated, rng, priors=priors, **options)
+    joint = JointOptions(
+        margins, covariates, dependence, exposure, censored, clusters, within, correlation
+    )
+    if isinstance(margins, str) and margins in KINDS:
+        for name in (name for name, value in list(vars(joint).items())[1:] if value is not None):
+            raise InputError(f'{name} needs parametric margins, such as margins="normal"')
+        margins = "plugin" if (method, margins) == ("laplace", "ranks") else margins
+        table, treated = _read(data, columns, margins, groups, copula == choice.SERIES)
+        if method == "laplace":
+            check_complete(table, 'method="laplace" needs every value')
+        labels, names = list(table.columns), [str(label) for label in table.columns]
+        specification = choice.specify(copula, names, treated, rng, priors=priors, **options)
+    else:
+        if groups is not None or copula == choice.SERIES:
+            raise InputError("parametric margins are not for groups or for a process")
+        labels, design, regressions = joint.read(data, columns)
+        names, treated = (
+            design.layout.variables,
+            Margins(PARAMETRIC, design.rows.values, None, design),
+        )
+        specification = joint.specify(copula, design, regressions, rng, priors, **options)
 
     model = cache(lambda: sampling.build_model(specification, treated, names))
     datasets = sampling.sample(specification, treated, model, run, rng)
     idata = compat.inference_data(datasets | {"observed_data": treated.to_dataset(names)})
-    result = Fit(idata, specification, treated.kind, list(table.columns), model)
+    result = Fit(idata, specification, treated.kind, labels, model)
     for problem in result.convergence.problems:
         warnings.warn(f"This fit has not converged. {problem}", ConvergenceWarning, stacklevel=2)
     return result
@@ -194,10 +243,18 @@ def _read(
             raise InputError("a process has no option margins: they follow from its parameters")
         check_series(table)
         return table, Margins(MODELLED, table.to_numpy())
-    check_copula_data(table)
+    check_size(*table.shape)
+    check_columns(table)
     if margins == "uniform":
         check_uniform(table)
     if groups is not None:
         groups = read_groups(data, groups, len(table))
-        check_groups(groups, [str(label) for label in table.columns])
-    return table, Margins(margins, table.to_numpy(), groups)
+        check_groups(groups, table)
+    treated = Margins(margins, table.to_numpy(), groups)
+    if margins == "plugin" and (tied := treated.wide_ties().any(axis=0)).any():
+        warnings.warn(
+            f"Column {str(table.columns[tied.argmax()])!r} has many ties, so pseudo-observations "
+            'bias the fit. Use margins="ranks" with MCMC, or a discrete margin.',
+            stacklevel=3,
+        )
+    return table, treated

@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import expit, logit, logsumexp
+from scipy.special import expit, logsumexp
 
 from bayescop.errors import InputError
+from bayescop.inference.copula_specification import CopulaSpecification
+from bayescop.inference.design import Design
+from bayescop.inference.joint_model import JointModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.series_model import SeriesModel
-from bayescop.inference.specification import CopulaSpecification, Specification, in_group
+from bayescop.inference.specification import Specification, draw_count, flat, in_group
+from bayescop.reading.design import read_covariates, read_new_data
 from bayescop.reading.groups import read_groups
-from bayescop.reading.table import check_uniform, read_table
+from bayescop.reading.table import check_complete, check_uniform, read_table
+from bayescop.workflow.joint_options import check_support
 
 _CELLS_AT_ONCE = 2**22
 
@@ -47,10 +52,6 @@ def group_number(margins: Margins, label: Hashable) -> int:
     return margins.group_labels.index(str(label))
 
 
-def _draw_count(posterior: xr.Dataset) -> int:
-    return posterior.sizes["chain"] * posterior.sizes["draw"]
-
-
 def simulate(
     model: CopulaSpecification,
     posterior: xr.Dataset,
@@ -66,11 +67,58 @@ def simulate(
         groups = rng.choice(margins.group_of_row, n)
     values = np.empty((n, len(columns)))
     for g, count in zip(*np.unique(groups, return_counts=True), strict=True):
-        draws = rng.permutation(_draw_count(posterior))[:count]
+        draws = rng.permutation(draw_count(posterior))[:count]
         logits = model.sample(in_group(posterior, g), draws, -(-count // len(draws)), rng)
         u = expit(rng.permutation(logits.reshape(-1, len(columns)))[:count])
         values[groups == g] = margins.within(g).from_uniform(u) if scale == "data" else u
     return labelled(margins, values, columns, groups)
+
+
+def wanted_rows(margins: Margins, covariates: Any) -> Design | None:
+    """Return the design of the rows that `covariates` describes, if it is given."""
+    if covariates is None:
+        return None
+    if margins.design is None or not margins.design.layout.covariates:
+        raise InputError("covariates is for fits that have covariates")
+    return read_covariates(covariates, margins.design.layout)
+
+
+def one_row(margins: Margins, covariates: Any) -> Design | None:
+    """Return the design of the row to which a condition applies, if the fit has a design."""
+    wanted = wanted_rows(margins, covariates)
+    if margins.design is not None and not margins.design.layout.covariates:
+        return read_covariates({}, margins.design.layout)
+    if margins.design is not None and (wanted is None or len(wanted.rows.values) > 1):
+        raise InputError("this fit has covariates, so it needs covariates= with one value for each")
+    return wanted
+
+
+def simulate_jointly(
+    model: JointModel, posterior: xr.Dataset, design: Design, scale: str, rng: np.random.Generator
+) -> np.ndarray:
+    """Return a value for each of the design's rows and variables."""
+    terms = design.rows.terms
+    draws = rng.permutation(draw_count(posterior))[: len(terms)]
+    # Successive rows get different draws.
+    rows = np.arange(-(-len(terms) // len(draws)) * len(draws)).reshape(-1, len(draws)).T
+    own = terms[rows % len(terms)]
+    values = model.copula.at(own).sample(posterior, draws, rows.shape[1], rng)
+    if scale == "data":
+        each = zip(flat(posterior["margin"])[draws], values, own, strict=True)
+        values = np.array([model.margins.quantiles(*arguments) for arguments in each])
+    values = values.swapaxes(0, 1).reshape(rows.size, -1)[: len(terms)]
+    return values if scale == "data" else expit(values)
+
+
+def log_predictive_jointly(
+    model: JointModel, posterior: xr.Dataset, design: Design, new_data: Any
+) -> np.ndarray:
+    new, count = read_new_data(new_data, design.layout), draw_count(posterior)
+    check_support(new, {own.outcome: own.family for own in model.margins.regressions})
+    rows, size = np.arange(len(new.rows.values)), new.rows.values.size
+    blocks = np.array_split(rows, min(1 + size * count // _CELLS_AT_ONCE, len(rows)))
+    parts = (model.log_density(posterior, new.rows.take(block)) for block in blocks)
+    return np.concatenate([logsumexp(part, axis=0) for part in parts]) - np.log(count)
 
 
 def log_predictive(
@@ -96,8 +144,9 @@ def log_predictive(
         labels = read_groups(new_data, groups, len(table))
         numbers = np.array([group_number(margins, label) for label in labels])
 
-    values, count = table.to_numpy(), _draw_count(posterior)
+    values, count = table.to_numpy(), draw_count(posterior)
     if isinstance(model, SeriesModel):
+        check_complete(table, "a process needs every value")
         longer = Margins(margins.kind, np.vstack([margins.values, values]))
         ahead = model.log_likelihood(posterior, longer)[:, -len(values) :]
         return logsumexp(ahead, axis=0) - np.log(count)
@@ -106,6 +155,6 @@ def log_predictive(
     for g in np.unique(numbers):
         rows = np.flatnonzero(numbers == g)
         for block in np.array_split(rows, 1 + len(rows) * count // _CELLS_AT_ONCE):
-            logits = logit(margins.within(g).to_uniform(values[block]))
-            result[block] = logsumexp(model.log_density(in_group(posterior, g), logits), axis=0)
+            cells = margins.within(g).cells(values[block])
+            result[block] = logsumexp(model.log_box(in_group(posterior, g), *cells), axis=0)
     return result - np.log(count)

@@ -16,14 +16,17 @@ from bayescop import compat
 from bayescop.archimedean.tree import Tree, relabelled
 from bayescop.errors import InputError
 from bayescop.inference import storage
+from bayescop.inference.copula_specification import CopulaSpecification
+from bayescop.inference.design import Design
 from bayescop.inference.diagnostics import Convergence, assess
 from bayescop.inference.hac_model import HACModel
+from bayescop.inference.joint_model import JointModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.path_checks import REPLICATES, compare_paths
 from bayescop.inference.pooled_model import POPULATION, PooledModel
 from bayescop.inference.sampling import build_model, total_log_likelihood
 from bayescop.inference.series_model import SeriesModel
-from bayescop.inference.specification import CopulaSpecification, Specification, in_group
+from bayescop.inference.specification import Specification, flat, in_group
 from bayescop.inference.vine_base import VineSpecification
 from bayescop.reporting.dendrogram import plot_dendrogram
 from bayescop.reporting.findings import Findings
@@ -32,9 +35,12 @@ from bayescop.reporting.vine_plots import plot_tree
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow import prediction
 from bayescop.workflow.forecast import Forecast
+from bayescop.workflow.imputation import impute
+from bayescop.workflow.scales import FittedScale, FixedScale, Scale
 from bayescop.workflow.scenarios import Scenario
 
 _Kind = TypeVar("_Kind")
+_IMPUTATIONS = ["imputation", "row"]
 
 
 def _check_probability(name: str, value: Any) -> None:
@@ -74,6 +80,8 @@ class Fit:
     def _needs(self, kind: type[_Kind], feature: str, fits: str) -> _Kind:
         """Return the model, which must be of this kind."""
         model = self._specification
+        if isinstance(model, JointModel) and kind is not JointModel:
+            model = model.copula
         if isinstance(model, PooledModel) and kind is HACModel:
             model = model.shared
         if not isinstance(model, kind):
@@ -83,16 +91,30 @@ class Fit:
     def _vine(self, feature: str) -> VineSpecification:
         return self._needs(VineSpecification, feature, 'copula="vine"')  # type: ignore[type-abstract]
 
-    def _scenario(self, given: Any, scale: str, group: Any, random_seed: Any) -> Scenario:
+    def _scenario(
+        self, given: Any, scale: str, group: Any, covariates: Any, random_seed: Any
+    ) -> Scenario:
         model = self._needs(CopulaSpecification, "a condition", "a table")  # type: ignore[type-abstract]
         prediction.check_scale(scale)
         if group is None and self._margins.groups is not None:
             raise InputError("this fit has groups, so a condition needs group= to name one")
         number = 0 if group is None else prediction.group_number(self._margins, group)
-        own = in_group(self._posterior, number), self._margins.within(number)
-        return Scenario(
-            model, *own, self._columns, given, scale, np.random.default_rng(random_seed)
+        posterior, wanted = (
+            in_group(self._posterior, number),
+            prediction.one_row(self._margins, covariates),
         )
+        margins = self._margins.within(number) if scale == "data" else None
+        own: Scale = FixedScale(margins, self._columns)
+        if isinstance(joint := self._specification, JointModel) and wanted is not None:
+            model = model.at(terms := wanted.rows.terms)
+            if scale == "data":
+                own = FittedScale(joint.margins, flat(posterior["margin"]), terms, self._columns)
+        rng = np.random.default_rng(random_seed)
+        return Scenario(model, posterior, own, self._columns, given, rng)
+
+    def _table(self, design: Design, values: np.ndarray) -> pd.DataFrame:
+        labels = {} if design.layout.occasions else {str(label): label for label in self._columns}
+        return design.with_values(values).rename(columns=labels).reset_index(drop=True)
 
     @property
     def _copula(self) -> CopulaSpecification:
@@ -101,7 +123,7 @@ class Fit:
 
     @cached_property
     def model(self) -> pm.Model:
-        """The PyMC model. Its copula is the variable ``u``, and a series is ``y``."""
+        """The PyMC model. Its copula is ``u``; a series, or a copula with its margins, is ``y``."""
         if self._model is not None:
             return self._model()
         return build_model(self._specification, self._margins, list(map(str, self._columns)))
@@ -114,6 +136,8 @@ class Fit:
     @property
     def data(self) -> pd.DataFrame:
         """The fitted table."""
+        if (design := self._margins.design) is not None:
+            return self._table(design, self._margins.values)
         return prediction.labelled(self._margins, self._margins.values, self._columns)
 
     @property
@@ -135,7 +159,9 @@ class Fit:
         """The diagnostics, with ``converged`` and the ``problems`` in plain words."""
         monitored = self._specification.monitored(self._posterior)
         total = total_log_likelihood(compat.groups(self.idata))
-        found = assess(monitored.assign(log_likelihood=total), self._group("sample_stats"))
+        if total.sizes["draw"] == monitored.sizes["draw"]:
+            monitored = monitored.assign(log_likelihood=total)
+        found = assess(monitored, self._group("sample_stats"))
         others = self._specification.problems(self._posterior, found)
         return replace(found, problems=(*found.problems, *others))
 
@@ -161,6 +187,16 @@ class Fit:
         """
         _check_probability("prob", prob)
         return self._specification.summary(self._posterior, prob)
+
+    def coefficients(self, prob: float = 0.9) -> pd.DataFrame:
+        """Return the parameters of parametric margins, and all slopes on covariates.
+
+        `lower` and `upper` bound the equal-tailed interval of probability `prob`. The labels, such
+        as ``"loss: alpha"`` and ``"visits ~ age"``, are also the keys of `priors`.
+        """
+        _check_probability("prob", prob)
+        model = self._needs(JointModel, "coefficients", "parametric margins")
+        return model.coefficients(self._posterior, prob)
 
     def family_probabilities(self, rotations: bool = False) -> pd.DataFrame:
         """Return posterior probabilities with a column per candidate family, and a row per edge.
@@ -195,6 +231,7 @@ class Fit:
         *,
         scale: str = "data",
         group: Hashable | None = None,
+        covariates: Any = None,
         random_seed: int | np.random.Generator | None = None,
     ) -> pd.DataFrame:
         """Return `n` rows from the posterior predictive distribution.
@@ -209,20 +246,37 @@ class Fit:
             the chosen `scale`. Posterior draws are weighted by how likely they make this. The rows
             are resampled, and the result's ``attrs["ess"]`` is their effective number.
         scale : {"data", "uniform"}
-            The data's scale comes from empirical quantiles, so it stays within the observed range.
+            Unless the margins are parametric, the data's scale comes from empirical quantiles, so
+            it stays within the observed range.
         group : optional
             For a fit with groups, the one to draw from. By default they mix as in the data.
+        covariates : dict or DataFrame, optional
+            For a fit with covariates: their values, or a table whose rows are taken in turn. By
+            default they are resampled from the data. A condition needs one row. With clusters,
+            `n` counts those.
         random_seed : int or Generator, optional
         """
         prediction.check_count("n", n)
         prediction.check_scale(scale)
         rng = np.random.default_rng(random_seed)
+        number = 0 if group is None else prediction.group_number(self._margins, group)
         if given is not None:
-            values, ess = self._scenario(given, scale, group, rng).simulate(n)
-            number = 0 if group is None else prediction.group_number(self._margins, group)
-            table = prediction.labelled(self._margins, values, self._columns, np.full(n, number))
+            values, ess = self._scenario(given, scale, group, covariates, rng).simulate(n)
+            if (wanted := prediction.one_row(self._margins, covariates)) is None:
+                table = prediction.labelled(
+                    self._margins, values, self._columns, np.full(n, number)
+                )
+            else:
+                table = self._table(wanted.repeated(np.zeros(n, dtype=int)), values)
             table.attrs["ess"] = ess
             return table
+        wanted = prediction.wanted_rows(self._margins, covariates) or self._margins.design
+        if isinstance(model := self._specification, JointModel) and wanted is not None:
+            count = len(wanted.rows.values)
+            rows = rng.integers(count, size=n) if covariates is None else np.arange(n) % count
+            design = wanted.repeated(rows)
+            values = prediction.simulate_jointly(model, self._posterior, design, scale, rng)
+            return self._table(design, values)
         if isinstance(self._specification, SeriesModel):
             if scale != "data" or group is not None:
                 raise InputError("a series is simulated on the data's scale, and has no groups")
@@ -241,18 +295,19 @@ class Fit:
         prob: float = 0.9,
         scale: str = "data",
         group: Hashable | None = None,
+        covariates: Any = None,
         random_seed: int | np.random.Generator | None = None,
     ) -> pd.DataFrame:
         """Return each column's quantiles at the levels `q`, under conditions as in `simulate`.
 
         `estimate` is the quantile of the posterior predictive distribution. `lower` and `upper`
-        bound a credible interval of probability `prob` for the doubt about the copula; the margins
-        are taken as known. `ess` is the effective number of rows simulated per posterior draw.
+        bound a credible interval of probability `prob` for the doubt about the copula, and about
+        the margins if they are parametric. `ess` is the effective number of rows per draw.
         """
         _check_probability("q", q)
         _check_probability("prob", prob)
         levels = np.ravel(q).tolist()
-        return self._scenario(given, scale, group, random_seed).quantiles(levels, prob)
+        return self._scenario(given, scale, group, covariates, random_seed).quantiles(levels, prob)
 
     def probability(
         self,
@@ -262,6 +317,7 @@ class Fit:
         prob: float = 0.9,
         scale: str = "data",
         group: Hashable | None = None,
+        covariates: Any = None,
         random_seed: int | np.random.Generator | None = None,
     ) -> pd.Series:
         """Return the probability that all columns of `event` lie in their ranges.
@@ -270,7 +326,7 @@ class Fit:
         Only the event itself is simulated, so a rare one is as precise as a common one.
         """
         _check_probability("prob", prob)
-        return self._scenario(given, scale, group, random_seed).probability(event, prob)
+        return self._scenario(given, scale, group, covariates, random_seed).probability(event, prob)
 
     def forecast(
         self, steps: int, *, paths: int = 4000, random_seed: int | np.random.Generator | None = None
@@ -297,12 +353,53 @@ class Fit:
         its empirical cdfs. A DataFrame or file is matched by column name, an array by position.
         A fit with groups reads them from the column that `data` has, or from `groups`.
 
+        With parametric margins this is the density of the values, and with clusters there is one
+        per cluster. Missing cells are integrated out.
+
         For a series, the rows continue it. Each density is that of a value given all before it,
         averaged over the fitted posterior.
         """
+        if isinstance(model := self._specification, JointModel) and self._margins.design:
+            if groups is not None:
+                raise InputError("groups is for fits that have groups")
+            design = self._margins.design
+            return prediction.log_predictive_jointly(model, self._posterior, design, new_data)
         return prediction.log_predictive(
             self._specification, self._posterior, self._margins, self._columns, new_data, groups
         )
+
+    def impute(
+        self,
+        n: int | None = None,
+        *,
+        censored: bool = False,
+        random_seed: int | np.random.Generator | None = None,
+    ) -> pd.DataFrame:
+        """Return `data` with each missing cell filled in, given the rest of its row.
+
+        Parameters
+        ----------
+        n : int, optional
+            By default a cell gets its posterior-predictive median. With `n`, there are that many
+            tables of random draws, under an index with the levels imputation and row. Use these
+            for any analysis that needs the doubt about the missing values.
+        censored : bool
+            Whether censored values are replaced too, by values beyond their limits.
+        random_seed : int or Generator, optional
+        """
+        self._needs(CopulaSpecification, "impute", "a table")  # type: ignore[type-abstract]
+        prediction.check_count("n", 1 if n is None else n)
+        margins, rng = self._margins, np.random.default_rng(random_seed)
+        unknown, design = np.isnan(margins.values), margins.design
+        if censored and design is not None:
+            unknown |= design.rows.flags != 0
+        tables = [
+            prediction.labelled(margins, x, self._columns)
+            if design is None
+            else self._table(design, x)
+            for x in impute(self._specification, self._posterior, margins, unknown, n, rng)
+        ]
+        return tables[0] if n is None else pd.concat(dict(enumerate(tables)), names=_IMPUTATIONS)
 
     def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
         """Write one self-contained HTML page about the fit, and return its path."""

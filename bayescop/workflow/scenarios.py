@@ -15,9 +15,10 @@ from scipy.stats import qmc
 
 from bayescop.errors import ConvergenceWarning, InputError
 from bayescop.inference.conditional import Condition, Conditional
-from bayescop.inference.margins import Margins
-from bayescop.inference.specification import CopulaSpecification
-from bayescop.workflow.conditions import read_bounds, to_condition
+from bayescop.inference.copula_specification import CopulaSpecification
+from bayescop.inference.specification import draw_count
+from bayescop.workflow.conditions import read_bounds
+from bayescop.workflow.scales import Scale, Weighted
 
 _DRAWS, _ROWS = 400, 2048
 """For intervals: how many posterior draws, and how many quasi-random rows under each."""
@@ -25,10 +26,12 @@ _FEWEST_ROWS = 32
 _MOST_BATCHES = 20
 _MOST_CELLS = 2**25
 _TINY = 2.0**-53
+_IMPOSSIBLE = "given has no probability under this fit, to the precision of a double"
 
 
 def _ess(log_weights: np.ndarray) -> Any:
-    return np.exp(2 * logsumexp(log_weights, axis=-1) - logsumexp(2 * log_weights, axis=-1))
+    with np.errstate(invalid="ignore"):
+        return np.exp(2 * logsumexp(log_weights, axis=-1) - logsumexp(2 * log_weights, axis=-1))
 
 
 def _quantiles(values: np.ndarray, levels: Any, log_weights: np.ndarray) -> np.ndarray:
@@ -52,94 +55,102 @@ class Scenario:
 
     model: CopulaSpecification
     posterior: xr.Dataset
-    margins: Margins
+    scale: Scale
     columns: list[Hashable]
     given: Any
-    scale: str
     rng: np.random.Generator
-
-    def _condition(self, argument: str, bounds: np.ndarray) -> Condition:
-        margins = self.margins if self.scale == "data" else None
-        return to_condition(argument, bounds, margins, self.columns)
 
     @cached_property
     def _bounds(self) -> np.ndarray:
         return read_bounds("given", self.given, self.columns)
 
     @cached_property
-    def _given(self) -> Condition:
-        return self._condition("given", self._bounds)
-
-    @cached_property
     def _sampler(self) -> Conditional:
         return Conditional(self.model, self.posterior, self.rng)
 
-    def _draws(self, most: int) -> np.ndarray:
-        sizes = self.posterior.sizes
-        return self.rng.permutation(sizes["chain"] * sizes["draw"])[:most]
+    def _given(self, most: int) -> tuple[np.ndarray, Weighted]:
+        """Return some draws, all of which allow the conditions, and the conditions under each."""
+        draws = self.rng.permutation(draw_count(self.posterior))[:most]
+        condition, log_factors = self.scale.conditions("given", self._bounds, draws)
+        if not (kept := log_factors > -np.inf).any():
+            raise InputError(_IMPOSSIBLE)
+        return draws[kept], Weighted(Condition(*(x[kept] for x in condition)), log_factors[kept])
 
-    def _quasi_random(self, condition: Condition, draws: np.ndarray) -> Iterator[tuple]:
+    def _rows(self, given: Weighted, draws: np.ndarray, uniforms: Iterator) -> Iterator[tuple]:
+        rows = self._sampler.rows(given.condition, draws, (np.maximum(u, _TINY) for u in uniforms))
+        for (u, log_weights), log_factor in zip(rows, given.log_factors, strict=True):
+            yield u, log_weights + log_factor
+
+    def _quasi_random(self, given: Weighted, draws: np.ndarray) -> Iterator[tuple]:
         points = qmc.Sobol(len(self.columns) + 1, seed=self.rng).random(_ROWS)
         shifted = ((points + self.rng.random(points.shape[1])) % 1 for _ in count())
-        return self._sampler.rows(condition, draws, (np.maximum(u, _TINY) for u in shifted))
+        return self._rows(given, draws, shifted)
 
-    def _to_scale(self, u: np.ndarray) -> np.ndarray:
-        return np.clip(self.margins.from_uniform(u) if self.scale == "data" else u, *self._bounds)
+    def _to_scale(self, u: np.ndarray, draw: int) -> np.ndarray:
+        return np.clip(self.scale.values(np.nan_to_num(u, nan=0.5), draw), *self._bounds)
 
     def simulate(self, n: int) -> tuple[np.ndarray, float]:
         """Return the rows, resampled from a larger weighted sample, and their effective number."""
-        condition, d, batches = self._given, len(self.columns), list[tuple]()
+        d, batches, owners = len(self.columns), list[tuple](), list[np.ndarray]()
         for batch in range(1, _MOST_BATCHES + 1):
-            draws = self._draws(max(n // _FEWEST_ROWS, 200))
+            draws, given = self._given(max(n // _FEWEST_ROWS, 200))
             shape = max(-(-2 * n // len(draws)), _FEWEST_ROWS), d + 1
-            uniforms = (np.maximum(self.rng.random(shape), _TINY) for _ in count())
-            batches += self._sampler.rows(condition, draws, uniforms)
+            batches += self._rows(given, draws, (self.rng.random(shape) for _ in count()))
+            owners.append(np.repeat(draws, shape[0]))
             log_weights = np.concatenate([own for _, own in batches])
             if _ess(log_weights) >= 1.5 * n or log_weights.size * d * (1 + 1 / batch) > _MOST_CELLS:
                 break
         if not np.isfinite(log_weights.max()):
-            raise InputError(
-                "given has no probability under this fit, to the precision of a double"
-            )
+            raise InputError(_IMPOSSIBLE)
         marks = (np.arange(n) + self.rng.random()) / n
         chosen = np.searchsorted(np.cumsum(softmax(log_weights))[:-1], marks)
         ess = min(n**2 / np.sum(np.bincount(chosen) ** 2.0), _ess(log_weights))
         _check_weights(ess, min(n / 4, 1000), "rows")
-        u = np.concatenate([own for own, _ in batches])[self.rng.permutation(chosen)]
-        return self._to_scale(u), float(ess)
+        chosen = self.rng.permutation(chosen)
+        values, owner = (
+            np.concatenate([own for own, _ in batches])[chosen],
+            np.hstack(owners)[chosen],
+        )
+        for draw in np.unique(owner):
+            values[owner == draw] = self._to_scale(values[owner == draw], draw)
+        return values, float(ess)
 
     def quantiles(self, levels: Sequence[float], prob: float) -> pd.DataFrame:
-        by_draw, masses, sizes, pool = [], [], [], []
-        for u, log_weights in self._quasi_random(self._given, self._draws(_DRAWS)):
-            by_draw.append(_quantiles(u, levels, log_weights))
+        (draws, given), by_draw, masses, sizes, pool = self._given(_DRAWS), [], [], [], []
+        for (u, log_weights), draw in zip(self._quasi_random(given, draws), draws, strict=True):
+            pool.append((self._to_scale(u, draw), log_weights))
+            by_draw.append(_quantiles(pool[-1][0], levels, log_weights))
             masses.append(logsumexp(log_weights))
             sizes.append(_ess(log_weights))
-            pool.append((u.astype(np.float32), log_weights))
         _check_weights(ess := float(np.median(sizes)), 100, "rows per draw")
-        u, log_weights = map(np.concatenate, zip(*pool, strict=True))
-        pooled = np.transpose([_quantiles(column, levels, log_weights) for column in u.T])
+        values, log_weights = map(np.concatenate, zip(*pool, strict=True))
+        pooled = np.transpose([_quantiles(column, levels, log_weights) for column in values.T])
         ends = _quantiles(np.array(by_draw), [(1 - prob) / 2, (1 + prob) / 2], np.array(masses))
-        parts = zip(("estimate", "lower", "upper"), (pooled.astype(float), *ends), strict=True)
+        parts = zip(("estimate", "lower", "upper"), (pooled, *ends), strict=True)
         index = pd.MultiIndex.from_product([self.columns, levels], names=["variable", "q"])
-        table = pd.DataFrame({name: self._to_scale(x).T.ravel() for name, x in parts}, index)
+        table = pd.DataFrame({name: x.T.ravel() for name, x in parts}, index)
         return table.assign(ess=ess)[np.repeat(np.less(*self._bounds), len(levels))]
 
     def probability(self, event: Any, prob: float) -> pd.Series:
-        bounds, given = read_bounds("event", event, self.columns), self._given
+        bounds, (draws, given) = read_bounds("event", event, self.columns), self._given(_DRAWS)
         if not np.isfinite(bounds).any():
             raise InputError("event must give a range for at least one column")
-        inner = self._condition("event", bounds)
-        both = Condition(np.maximum(inner.lower, given.lower), np.minimum(inner.upper, given.upper))
-        for j in np.flatnonzero(inner.known & (both.lower >= both.upper)):
+        (inner, log_factors), outer = self.scale.conditions("event", bounds, draws), given.condition
+        lower, upper = np.maximum(inner.lower, outer.lower), np.minimum(inner.upper, outer.upper)
+        empty = inner.known & (lower >= upper)
+        for j in np.flatnonzero(empty.all(axis=0)):
             raise InputError(
                 f"event[{self.columns[j]!r}] must be a range that overlaps the one given, if any"
             )
-        draws = self._draws(_DRAWS)
+        both = Weighted(
+            Condition(np.where(empty, 0.5, lower), np.where(empty, 0.5, upper)),
+            np.where(empty.any(axis=1), -np.inf, given.log_factors + log_factors),
+        )
         joint, base = (
-            np.array([log_weights for _, log_weights in self._quasi_random(condition, draws)])
-            if condition.known.any()
+            np.array([log_weights for _, log_weights in self._quasi_random(own, draws)])
+            if own.condition.known.any()
             else np.zeros((len(draws), _ROWS))
-            for condition in (both, given)
+            for own in (both, given)
         )
         _check_weights(
             ess := float(np.median(np.fmin(_ess(joint), _ess(base)))), 100, "rows per draw"

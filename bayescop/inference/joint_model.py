@@ -1,0 +1,157 @@
+"""Parametric margins and a copula in one posterior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from pymc.initial_point import make_initial_point_fn
+from scipy.special import expit
+
+from bayescop.boxes.intervals import FARTHEST
+from bayescop.distributions.joint import Joint
+from bayescop.inference.copula_specification import CopulaSpecification, box_effort
+from bayescop.inference.dense_nuts import Modes
+from bayescop.inference.design import Rows
+from bayescop.inference.diagnostics import Convergence, describe
+from bayescop.inference.elliptical_model import EllipticalModel
+from bayescop.inference.guide import completed
+from bayescop.inference.hac_model import HACModel
+from bayescop.inference.margins import DIMS, Margins
+from bayescop.inference.parametric import SCORES, ParametricMargins
+from bayescop.inference.pattern_model import PatternModel
+from bayescop.inference.peak import Peak
+from bayescop.inference.specification import Specification, Start, flat
+from bayescop.inference.vine_model import VineModel
+
+_COPULAS: dict[str, Any] = {m.kind: m for m in (VineModel, HACModel, EllipticalModel, PatternModel)}
+_MOST_DENSE = 100
+"""The most parameters for which NUTS has a dense mass matrix."""
+_FARTHEST_START = 12.0
+
+
+def rows_of(margins: Margins) -> Rows:
+    assert margins.design is not None
+    return margins.design.rows
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The margins' own fits, and the copula's values under them, to select and to start from."""
+
+    peaks: list[Peak]
+    residuals: Margins
+    wide_rows: int
+
+    @classmethod
+    def of(cls, margins: ParametricMargins, rows: Rows) -> Self:
+        peaks = margins.fit_alone(rows)
+        values = margins.at_scores(np.concatenate([peak.mode for peak in peaks]))
+        _, lower, upper = margins.cells(values[None], rows)[:, 0]
+        logits = np.clip(completed(lower, upper), -_FARTHEST_START, _FARTHEST_START)
+        return cls(peaks, Margins("uniform", expit(logits)), np.any(lower < upper, axis=1).sum())
+
+
+@dataclass(frozen=True)
+class JointModel(Specification):
+    copula: CopulaSpecification
+    margins: ParametricMargins
+    survey: Survey | None = field(default=None, repr=False, compare=False)
+
+    kind, observed = "joint", "y"
+
+    @property
+    def target_accept(self) -> float:  # type: ignore[override]
+        return 0.99 if any(own.kind.bounded for own in self.margins.regressions) else 0.85
+
+    @property
+    def title(self) -> str:
+        return f"{self.copula.title} with parametric margins"
+
+    def describe_priors(self) -> dict[str, str]:
+        return self.copula.describe_priors() | self.margins.describe_priors()
+
+    def settings(self) -> dict[str, Any]:
+        copula = {"kind": self.copula.kind, "settings": self.copula.settings()}
+        return {"copula": copula, "margins": self.margins.settings()}
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        copula = _COPULAS[settings["copula"]["kind"]].from_settings(settings["copula"]["settings"])
+        return cls(copula, ParametricMargins.from_settings(settings["margins"]))
+
+    def build(self, margins: Margins) -> None:
+        rows = rows_of(margins)
+        copula = self.copula.at(rows.terms).copula(margins)
+        each = self.margins.register(rows, self.survey.peaks if self.survey else [])
+        Joint("y", copula, each, observed=rows.values, latent=self.copula.latent, dims=DIMS)
+
+    def sampler(
+        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
+    ) -> tuple[list[Start], list]:
+        assert self.survey is not None
+        starts = self.copula.starts(self.survey.residuals, chains, rng)
+        for start in starts:
+            scores = np.concatenate([peak.around(rng) for peak in self.survey.peaks])
+            start |= self.margins.start(scores, rng)
+            if "y_latent" in model.named_vars:
+                start["y_latent"] = 0.5 * rng.normal(size=model["y_latent"].type.shape)
+        points = [
+            make_initial_point_fn(model=model, overrides=start, jitter_rvs=set())(0)
+            for start in starts
+        ]
+        if model.discrete_value_vars or sum(x.size for x in points[0].values()) > _MOST_DENSE:
+            return starts, self.copula.steps(model, points[0], **nuts)
+        guess = 2 / np.sqrt(len(margins.values))
+        scales = {
+            value.name: 1.0 if rv.name in (SCORES, "y_latent") else guess
+            for rv, value in model.rvs_to_values.items()
+        }
+        modes = Modes(model, points, scales)
+        return [modes.start(rng) for _ in range(chains)], [modes.nuts(**nuts)]
+
+    def kept(self, model: pm.Model) -> list[str]:
+        own = (x for x in self.copula.kept(model) if not x.startswith(("margin_", "y_latent")))
+        return [*own, "margin"]
+
+    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
+        return self.copula.finish(draws, margins)
+
+    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
+        return self.copula.monitored(posterior).assign(margin=posterior["margin"])
+
+    def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
+        return self.copula.problems(posterior, diagnostics)
+
+    def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
+        return self.copula.summary(posterior, prob)
+
+    def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
+        return self.copula.family_probabilities(posterior, rotations)
+
+    def coefficients(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
+        tables = [describe(posterior["margin"], prob).set_axis(self.margins.labels)]
+        if "dependence" in posterior:
+            labels = [f"tau ~ {term}" for term in posterior["term"].to_numpy()]
+            tables.append(describe(posterior["dependence"], prob).set_axis(labels))
+        return pd.concat(tables).rename_axis("parameter")
+
+    def cells(self, posterior: xr.Dataset, rows: Rows) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return by draw the margins' log-likelihood of each row, and the ends of its cells."""
+        log_p, lower, upper = self.margins.cells(flat(posterior["margin"]), rows)
+        outside = ~((log_p > -np.inf) & (upper >= -FARTHEST) & (lower <= FARTHEST))
+        total = np.where(outside, -np.inf, log_p).sum(axis=-1)
+        return total, np.where(outside, 0.0, lower), np.where(outside, 0.0, upper)
+
+    def log_density(self, posterior: xr.Dataset, rows: Rows) -> np.ndarray:
+        log_p, lower, upper = self.cells(posterior, rows)
+        return log_p + self.copula.at(rows.terms).log_box(posterior, lower, upper)
+
+    def effort(self, margins: Margins) -> float:
+        return box_effort(self.survey.wide_rows, margins.values.shape[1]) if self.survey else 0.0
+
+    def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
+        return self.log_density(posterior, rows_of(margins))
