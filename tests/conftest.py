@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pytensor
 import pytest
 
 import bayescop as bc
@@ -23,3 +24,10 @@ def shared_data():
 def saved_fit():
     """The sample file of the first format version: a short vine fit to the example data."""
     return bc.load(Path(__file__).parent / "saved_fits" / "vine_v1.nc")
+
+
+@pytest.fixture
+def interpreted():
+    """Do not compile the graphs inside Ops either."""
+    with pytensor.config.change_flags(mode="FAST_COMPILE"):
+        yield

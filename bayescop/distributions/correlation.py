@@ -55,7 +55,7 @@ def kronecker_corr(outer: Tensor, inner: Tensor) -> Tensor:
     With m inner variables, variable ``i * m + j`` is the inner one j of the outer one i.
     """
     outer, inner = (as_float(x if hasattr(x, "owner") else np.asarray(x)) for x in (outer, inner))
-    sizes = [x.type.shape[-1] or resolve_dimension(None, x.shape) for x in (outer, inner)]
+    sizes: Any = [x.type.shape[-1] or resolve_dimension(None, x.shape) for x in (outer, inner)]
     if None in sizes:
         raise ValueError("kronecker_corr needs matrices of known size; use pt.specify_shape")
     i, j = np.indices(sizes).reshape(2, -1)

@@ -72,7 +72,7 @@ class _GeneralVineRV(CopulaRV):
         """Call `function` on a column per variable. It returns its result and the point."""
         batched = [p for p, core in zip(params, cls.ndims_params, strict=True) if core == 0]
         ndim = max(x.ndim - 1, *(p.ndim for p in batched))
-        x = pt.atleast_Nd(x + sum(pt.zeros_like(p) for p in batched)[..., None], n=2)
+        x = pt.atleast_Nd(x + pt.shape_padright(sum(pt.zeros_like(p) for p in batched)), n=2)
         result, point = function([x[..., v] for v in range(cls.structure.d)])
         valid = [pt.all(pair.valid()) for pair in cls._at(point, params)]
         result = check_parameters(

@@ -44,7 +44,7 @@ class JointRV(SymbolicRandomVariable):
     def is_recursive(cls) -> bool:
         """Return whether a vine's edges join discrete variables, and not latent continuous ones."""
         discrete = cls.columns.discrete
-        return cls.copula.recursive and cls.integrated and discrete.any() and discrete.size > 2
+        return cls.copula.recursive and cls.integrated and any(discrete) and discrete.size > 2
 
     @classmethod
     def rv_op(cls, *params: Tensor, size: Any = None, rng: Any = None) -> Tensor:

@@ -34,7 +34,7 @@ from bayescop.families.base import Family
 from bayescop.families.extreme_value import ExtremeValue
 from bayescop.families.generator import Generator
 from bayescop.families.pair import Pair
-from bayescop.special.logs import TINY, Tensor, as_float, log_neglog
+from bayescop.special.logs import TINY, Tensor, as_float, log_add, log_neglog
 
 _LARGEST_D = 8
 
@@ -54,6 +54,12 @@ def _matchings(d: int) -> list[np.ndarray]:
         )
         for size in range(d // 2 + 1)
     ]
+
+
+def _by_variable(x: Tensor, d: int) -> Tensor:
+    """Rearrange entries by pair and side into d - 1 for each variable."""
+    cells = np.argsort(np.transpose(np.triu_indices(d, 1)).ravel()).reshape(d, d - 1)
+    return x[..., cells // 2, cells % 2]
 
 
 class _MaxIdRV(CopulaRV):
@@ -87,7 +93,9 @@ class _MaxIdRV(CopulaRV):
         log_s = cls.generator.log_inverse(x, theta[..., None]) + log_share
         z, ends = log_s[..., first] - log_s[..., second], np.eye(d)[[first, second]]
         partials = family.partial(z, *pairs), family.partial(-z, *family.transposed(*pairs))
-        log_slopes = pt.log(v + sum(pt.sigmoid(p) @ e for p, e in zip(partials, ends, strict=True)))
+        each = -pt.softplus(-_by_variable(pt.stack(partials, axis=-1), d))
+        log_v = pt.switch(v > 0, pt.log(v + TINY), LOG_ZERO)
+        log_slopes = log_add(log_v, log_sum(each))
         log_mixed = family.log_slope(z, *pairs) - log_s[..., second]
 
         by_size = []
@@ -126,8 +134,7 @@ class _MaxIdRV(CopulaRV):
         rng, x = draw_pair(Pair(cls.family, rest[1:], (1.0, 1.0)), rng, (*size, count))
         rng, shocks = draw(pt.random.exponential, size=(*size, d), rng=rng)
         # Each variable is the largest of its pairs' draws and of an independent one.
-        cells = np.argsort(np.transpose(np.triu_indices(d, 1)).ravel()).reshape(d, d - 1)
-        log_s = log_neglog(x[..., cells // 2, cells % 2].max(axis=-1))
+        log_s = log_neglog(_by_variable(x, d).max(axis=-1))
         log_s = pt.minimum(log_s, pt.log(shocks) - pt.log(v + TINY))
         return rng, generator.psi(log_s + pt.log(v + d - 1) - frailty, theta[..., None])
 

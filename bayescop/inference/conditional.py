@@ -86,7 +86,7 @@ class Conditional:
 
     @cached_property
     def _pooled_correlation(self) -> np.ndarray:
-        return self._model.correlation(self._posterior, self._rng)
+        return self._model.rough_correlation(self._posterior, self._rng)
 
     def rows(
         self, conditions: Condition, draws: np.ndarray, uniforms: Iterator[np.ndarray]

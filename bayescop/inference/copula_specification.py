@@ -90,7 +90,7 @@ class CopulaSpecification(Specification):
     ) -> np.ndarray:
         """Return logits of shape (len(draws), rows, d), simulated under these posterior draws."""
 
-    def correlation(self, posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
+    def rough_correlation(self, posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
         """Return roughly that of the predictive distribution's normal scores."""
         logits = self.sample(posterior, rng.integers(draw_count(posterior), size=64), 64, rng)
         return np.corrcoef(scores_of_logits(np.concatenate(logits)).T)
@@ -116,8 +116,8 @@ class CopulaSpecification(Specification):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return points in the boxes, and their log weights by draw, row and point."""
         (rows, d), count = lower.shape[-2:], uniforms.shape[-2]
-        ends = (x.reshape(-1, d) for x in (lower, upper))
-        points, log_weights = weighted_points(*ends, correlation, uniforms)
+        lower, upper = lower.reshape(-1, d), upper.reshape(-1, d)
+        points, log_weights = weighted_points(lower, upper, correlation, uniforms)
         density = self.log_density(posterior, points.reshape(-1, rows * count, d))
         log_weights = density.reshape(-1, rows, count) + log_weights.reshape(-1, rows, count)
         return points.reshape(-1, rows, count, d), np.fmax(log_weights, -np.inf)
@@ -125,11 +125,11 @@ class CopulaSpecification(Specification):
     def integrate(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """Return `log_box` for rows that have an interval; by default from weighted points."""
         rng, (rows, d) = np.random.default_rng(0), lower.shape[-2:]
-        guide = self.correlation(posterior, rng), qmc.Sobol(d, seed=rng).random(_NODES)
+        guide = self.rough_correlation(posterior, rng), qmc.Sobol(d, seed=rng).random(_NODES)
         size, parts = max(_CELLS_AT_ONCE // (draw_count(posterior) * _NODES * d), 1), []
         for first in range(0, rows, size):
-            ends = (x[..., first : first + size, :] for x in (lower, upper))
-            parts.append(logsumexp(self._weighted(posterior, *ends, *guide)[1], axis=-1))
+            low, high = (x[..., first : first + size, :] for x in (lower, upper))
+            parts.append(logsumexp(self._weighted(posterior, low, high, *guide)[1], axis=-1))
         return np.concatenate(parts, axis=1) - np.log(_NODES)
 
     def log_box(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -155,7 +155,7 @@ class CopulaSpecification(Specification):
         lower, upper = (np.broadcast_to(x, shape) for x in (lower, upper))
         uniforms = qmc.Sobol(shape[2], seed=rng).random(_CANDIDATES)
         uniforms = (uniforms + rng.random((shape[0] * shape[1], 1, shape[2]))) % 1
-        guide = self.correlation(posterior, rng), np.maximum(uniforms, 2.0**-53)
+        guide = self.rough_correlation(posterior, rng), np.maximum(uniforms, 2.0**-53)
         points, log_weights = self._weighted(posterior, lower, upper, *guide)
         chosen = np.argmax(log_weights + rng.gumbel(size=log_weights.shape), axis=-1)
         return np.take_along_axis(points, chosen[..., None, None], 2)[:, :, 0]

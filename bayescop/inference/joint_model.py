@@ -52,7 +52,7 @@ class Survey:
         values = margins.at_scores(np.concatenate([peak.mode for peak in peaks]))
         _, lower, upper = margins.cells(values[None], rows)[:, 0]
         logits = np.clip(completed(lower, upper), -_FARTHEST_START, _FARTHEST_START)
-        return cls(peaks, Margins("uniform", expit(logits)), np.any(lower < upper, axis=1).sum())
+        return cls(peaks, Margins("uniform", expit(logits)), sum(np.any(lower < upper, axis=1)))
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ from bayescop.inference.elliptical_model import lkj_shape
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
 from bayescop.inference.regression import check_terms, chosen_terms
-from bayescop.inference.specification import Start, flat, frozen
+from bayescop.inference.specification import Start, flat
 from bayescop.special.logs import Tensor, logit
 from bayescop.special.normal import scores_of_logits
 
@@ -137,7 +137,7 @@ class PatternModel(CopulaSpecification):
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         priors = {name: Prior.from_settings(prior) for name, prior in settings["priors"].items()}
-        return cls(**{name: frozen(value) for name, value in settings.items()} | {"priors": priors})
+        return super().from_settings({**settings, "priors": priors})
 
     def at(self, terms: np.ndarray) -> Self:
         """`terms` may have a first axis of draws. Each row serves an equal run of later rows."""
@@ -151,7 +151,8 @@ class PatternModel(CopulaSpecification):
         return own[np.arange(rows) * len(own) // rows]
 
     def _dist(self, values: Mapping[str, Tensor], x: Tensor, **size: Any) -> Tensor:
-        (family, rotation), tau = registry.decode(registry.encode(self.family)), values.get(_TAU)
+        family, rotation = registry.decode(registry.encode(self.family))
+        tau: Tensor = values.get(_TAU)
         if self.terms:
             lowest, span = self.reach[0], np.ptp(self.reach)
             place = logit((tau - lowest) / span) + x @ values["dependence"]

@@ -166,6 +166,7 @@ class PooledModel(CopulaSpecification):
         tau = pm.Deterministic("tau", tau, dims=("group", "node"))
         family = self.shared.candidates[0]
         rows = margins.group_of_row
+        assert self.shared.tree is not None
         return HAC.dist(self.shared.tree, family, tau=tau[rows], size=len(rows))
 
     def kept(self, model: pm.Model) -> list[str]:

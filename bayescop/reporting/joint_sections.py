@@ -32,7 +32,8 @@ def of_the_copula(findings: Findings) -> Findings:
     rows = np.sort(rng.permutation(len(findings.margins.values))[:_MOST_ROWS])
     own = rows_of(findings.margins).take(rows)
     copula = model.copula.at(own.terms)
-    (logits,) = copula.sample_within(*_central_cells(findings, rows), rng)
+    draw, lower, upper = _central_cells(findings, rows)
+    (logits,) = copula.sample_within(draw, lower, upper, rng)
     u = np.where(np.isnan(own.values), np.nan, expit(np.clip(logits, -30, 30)))
     return Findings(copula, Margins("uniform", u), findings.groups)
 

@@ -49,5 +49,5 @@ def bottom_up(correlation: np.ndarray) -> VineStructure:
             options += [(sizes[v], v, node) for v in node - set(pairs[node])]
         for _, variable, node in sorted(options, key=lambda option: option[:2]):
             pairs.update(_joined(pairs, node, variable) or {})
-    edges = ((*sorted(pair), node - set(pair)) for node, pair in pairs.items())
+    edges = ((min(pair), max(pair), node - set(pair)) for node, pair in pairs.items())
     return VineStructure.from_edges(d, sorted(edges, key=lambda edge: (len(edge[2]), edge[:2])))

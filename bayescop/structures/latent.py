@@ -34,8 +34,8 @@ def ranked(logits: np.ndarray, shapes: np.ndarray, inside: np.ndarray, cells: np
     owners = np.repeat(np.arange(shapes.size), shapes.ravel())
     spacing = np.r_[np.arange(shapes.size), inside, -1][cells]
     variable = np.where(cells < shapes.size, -1, owners.size + cells - shapes.size)
-    layout = np.r_[owners, inside], owners.size, np.stack([spacing, variable], -1), *shapes.shape
-    return Latent(np.array(logits, order="C"), *layout)
+    layout = np.r_[owners, inside], owners.size, np.stack([spacing, variable], -1)
+    return Latent(np.array(logits, order="C"), *layout, len(shapes), shapes.shape[1])
 
 
 def start(latent: Latent, rng: np.random.Generator) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The formulas of the margins that this package adds to PyMC's."""
 
+from functools import partial
+
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
@@ -83,13 +85,13 @@ def _pareto_logit(y: Tensor, mu: Tensor, sigma: Tensor, xi: Tensor) -> Tensor:
 
 
 GEV = Law(
-    lambda *arguments: _extreme_density(*arguments, maxima=True),
+    partial(_extreme_density, maxima=True),
     _gev_logit,
     lambda x, mu, sigma, xi: mu + sigma * _straightened(-log_neglog(x), xi),
     (0, 0, 0),
 )
 GENERALIZED_PARETO = Law(
-    lambda *arguments: _extreme_density(*arguments, maxima=False),
+    partial(_extreme_density, maxima=False),
     _pareto_logit,
     lambda x, mu, sigma, xi: mu + sigma * _straightened(pt.softplus(x), xi),
     (0, 0, 0),

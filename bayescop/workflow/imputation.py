@@ -28,7 +28,8 @@ def _draw(
 ) -> np.ndarray:
     """Return these rows of one group under every draw, with all cells drawn."""
     if isinstance(model, CopulaSpecification):
-        logits = model.sample_within(posterior, *margins.cells(margins.values[rows]), rng)
+        lower, upper = margins.cells(margins.values[rows])
+        logits = model.sample_within(posterior, lower, upper, rng)
         u = expit(logits.reshape(-1, logits.shape[-1]))
         return margins.from_uniform(u).reshape(logits.shape)
     assert isinstance(model, JointModel)

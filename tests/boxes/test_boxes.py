@@ -16,6 +16,7 @@ from bayescop.distributions.boxed import log_mean_density
 from bayescop.distributions.functions import unpack
 from tests.evaluation import assert_gradient, quickly, with_gradient
 
+pytestmark = pytest.mark.usefixtures("interpreted")
 CELLS = [(-OPEN, -1), (-1, 0.5), (0.5, OPEN), (0.3, 0.3), (-OPEN, OPEN), (2, 2.0001)]
 FAR = [(75, 78.4), (-80, -77), (-OPEN, -30), (40, OPEN), (33, 33)]
 

@@ -12,6 +12,8 @@ import bayescop as bc
 from bayescop.univariate.from_pymc import read_margin
 from tests.evaluation import REWRITTEN, assert_gradient, draw, quickly, with_gradient
 
+pytestmark = pytest.mark.usefixtures("interpreted")
+
 
 def custom_by_formulas(rate):
     return pm.CustomDist.dist(
