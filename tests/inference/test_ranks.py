@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop.inference.margins import Margins
+from bayescop.inference.ranks import RankOrder
 from tests.evaluation import ONE_CHAIN, assert_mean, quickly
 
 TIED = np.array(
@@ -14,8 +15,8 @@ TIED = np.array(
 
 
 def test_the_transform_keeps_the_order_and_inverts():
-    options = Margins("ranks", TIED).attach()
-    transform, start = options["default_transform"], options["initval"]
+    data = np.where(np.eye(10, 3, -2), np.nan, TIED)
+    transform, start = RankOrder(data), Margins("ranks", data)._untied()
     value = quickly(transform.forward(pt.as_tensor(start)))
     np.testing.assert_allclose(quickly(transform.backward(value)), start)
 
@@ -25,7 +26,7 @@ def test_the_transform_keeps_the_order_and_inverts():
     function = pytensor.function([x], [u, total, pt.grad(total, x)], mode="FAST_COMPILE")
     for value in rng.normal(size=(20, size)):
         u, _, gradient = function(value)
-        assert (u[:, None] < u)[TIED[:, None] < TIED].all()
+        assert (u[:, None] < u)[data[:, None] < data].all()
         differences = [
             (function(value + h)[1] - function(value - h)[1]) / 2e-6
             for h in 1e-6 * np.eye(len(value))
@@ -35,6 +36,10 @@ def test_the_transform_keeps_the_order_and_inverts():
 
 def latent_draws(column, count, rng):
     """Draw uniforms with the column's order by sorting, with a cut point between tied runs."""
+    if np.isnan(column).any():
+        u = rng.random((count, len(column)))
+        u[:, ~np.isnan(column)] = latent_draws(column[~np.isnan(column)], count, rng)
+        return u
     _, group, sizes = np.unique(column, return_inverse=True, return_counts=True)
     cuts = np.cumsum(np.append(0, (sizes[1:] > 1) & (sizes[:-1] > 1)))
     ordered = np.sort(rng.random((count, len(column) + cuts[-1])), axis=1)
@@ -43,7 +48,9 @@ def latent_draws(column, count, rng):
 
 
 @pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
-@pytest.mark.parametrize("data", [TIED[:, :2], np.c_[range(10), [1, 0, 4, 2, 3, 8, 5, 9, 7, 6]]])
+@pytest.mark.parametrize(
+    "data", [TIED[:, :2], np.c_[range(10), [1, 0, 4, np.nan, 3, 8, 5, np.nan, 7, 6]]]
+)
 def test_the_posterior_is_that_of_the_rank_likelihood(data):
     rng, taus = np.random.default_rng(0), np.linspace(-0.95, 0.95, 77)
     x, y = (stats.norm.ppf(latent_draws(column, 200_000, rng)) for column in data.T)
