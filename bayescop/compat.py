@@ -132,9 +132,9 @@ def draw(variable: Any, *params: Any, size: Any, rng: Any) -> tuple[Any, Any]:
     return tuple(variable(*params, size=size, rng=rng).owner.outputs)
 
 
-def iterate(step: Callable[..., Any], sequences: list, first: Any) -> Any:
-    """Return the results of ``step(*entries, previous result)`` along the sequences."""
-    return pytensor.scan(step, sequences, [first], return_updates=False)
+def iterate(step: Callable[..., Any], sequences: list, first: Any, fixed: Any = ()) -> Any:
+    """Return the results of ``step(*entries, previous result, *fixed)`` along the sequences."""
+    return pytensor.scan(step, sequences, [first], list(fixed), return_updates=False)
 
 
 def finish_lazy_imports() -> None:

@@ -16,7 +16,7 @@ from pytensor.graph.basic import Apply
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from scipy.special import logit
 
-from bayescop.boxes.intervals import FARTHEST, OPEN, between, log_mass
+from bayescop.boxes.intervals import FARTHEST, OPEN, array_log_mass, between, log_mass
 from bayescop.boxes.ops import ByRow
 from bayescop.special.known import known_value
 from bayescop.special.logs import Tensor, at_least, at_most
@@ -140,7 +140,10 @@ class _Corners(ByRow):
         total, singles = terms.sum(axis=1), -terms[:, 2 ** np.arange(size)]
         kept = ~(total < _SMALLEST_SUM * abs(terms).sum(axis=1))
         slopes = [np.einsum("bc,bc...->b...", terms / total[:, None], x) for x in slopes]
-        closest = differenced[singles.argmax(axis=1)] if size else np.zeros(len(rows), dtype=int)
+        # Of several variables that cancel on their own, the narrowest has the flattest integrand.
+        widths = array_log_mass(*(x[rows][:, differenced] for x in inputs[:2]))
+        keys = np.where(singles > 1 - _SMALLEST_SUM, widths - 1, -singles)
+        closest = differenced[keys.argmin(axis=1)] if size else np.zeros(len(rows), dtype=int)
         return kept, logs[:, 0] + np.log(total), slopes, closest
 
 

@@ -13,6 +13,7 @@ from bayescop.inference.specification import Specification
 
 TOTAL = "total_log_likelihood"
 _CELLS_AT_ONCE = 2**21
+_RIPPLE = 1e-10
 _MOST_CELLS = 2**25
 """The pointwise log-likelihood keeps only as many draws as fit in this, which is 256 MiB."""
 _MOST_EFFORT, _FEWEST_DRAWS = 2**28, 400
@@ -65,6 +66,9 @@ def _log_likelihood(
 
     blocks = (run.map if specification.threaded else map)(block, range(0, draws, at_once))
     kept, total = (np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True))
+    # ArviZ 1 refuses a row whose lowest values are all equal, as when all its cells are missing.
+    level = np.sum(kept == kept.min(axis=(0, 1)), axis=(0, 1)) > 4
+    kept[..., level] += _RIPPLE * np.random.default_rng(0).random((*kept.shape[:2], 1))
     coords = {"chain": posterior["chain"], "draw": posterior["draw"]}
     thinned = coords | {
         "draw": posterior["draw"][::every],

@@ -45,13 +45,15 @@ class Margin(ABC):
             # Every double, in order, at an even relative spacing.
             return pt.sign(place) * pt.exp(pt.abs(place) - 746) + 0.0
 
-        def narrow(step: Tensor, high: Tensor) -> Tensor:
+        def narrow(step: Tensor, high: Tensor, x: Tensor, *params: Tensor) -> Tensor:
             y = value(high - step)
             logit = self.ends(y, params)[1]
             return pt.switch(pt.switch(pt.isnan(logit), y > 0, logit >= x), high - step, high)
 
         start = pt.full_like(x + self.ends(as_float(0.0), params)[1], 1440.0)
-        return value(iterate(narrow, [pt.constant(1440 * 0.5 ** np.arange(55))], start)[-1])
+        # The loop must get its own variables, or it reaches into the graphs behind these.
+        fixed = [disconnected_grad(own) for own in (x, *params)]
+        return value(iterate(narrow, [pt.constant(1440 * 0.5 ** np.arange(55))], start, fixed)[-1])
 
     def shielded(self, where: Tensor, params: Params) -> list[Tensor]:
         """Return parameters that take no gradient from these cells, not even a NaN."""

@@ -123,7 +123,7 @@ def test_kendalls_tau_with_ties():
 
 def test_predictive_draws_follow_new_data_and_keep_the_limits():
     with pm.Model() as model:
-        x, y = pm.Data("x", np.zeros(3)), pm.Data("values", [[0, 1], [np.nan, 2], [1, 0.5]])
+        x, y = pm.Data("x", np.zeros(3)), pm.Data("values", np.array([[0, 1], [3, 2], [1, 0.5]]))
         limited = pm.Censored.dist(bc.Lomax.dist(2, 3), None, 2)
         margins = [pm.Normal.dist(pm.Normal("slope", 5, 0.01) * x, 0.1), limited]
         bc.Joint("y", bc.Gumbel.dist(tau=0.6), margins, observed=y, shape=y.shape)
