@@ -45,7 +45,7 @@ class MvGaussianRV(CopulaRV):
     domain = "a symmetric, positive definite correlation matrix, or its lower Cholesky factor"
     extended_signature = "[rng],[size],(d,d)->[rng],(d)"
     _print_name = ("Gaussian", "\\operatorname{Gaussian}")
-    most_intervals = 3
+    most_intervals = 2
     points: int | None = None
 
     @classmethod

@@ -18,6 +18,8 @@ from bayescop.special.logs import Tensor
 Frames = dict[str, tuple[np.ndarray | None, np.ndarray]]
 
 
+DATA = "data"
+"""The name for a small constant that differs between tables."""
 _LARGEST_KICK = 5.0
 _FIRST_WINDOW = 101
 
@@ -63,15 +65,17 @@ def value_and_gradient(
     return function
 
 
-def _with_data_as_inputs(logp: Tensor) -> Tensor:
-    """Fold what is constant, then hold the arrays in shared variables.
+def as_input(values: Any) -> Tensor:
+    """Compiled code contains its constants. Without them it is cached for all tables of a shape."""
+    return pytensor.shared(np.array(values, order="C"), shape=np.shape(values))
 
-    Compiled code contains its constants. Without them it is cached for all tables of one shape.
-    """
+
+def _with_data_as_inputs(logp: Tensor) -> Tensor:
+    """Fold what is constant, then hold the arrays in shared variables."""
     logp = rewrite_pregrad(logp)
-    arrays = [x for x in graph_inputs([logp]) if isinstance(x, TensorConstant) and x.data.size > 8]
-    shared = {x: pytensor.shared(np.array(x.data, order="C"), shape=x.type.shape) for x in arrays}
-    return graph_replace(logp, shared) if shared else logp
+    constants = (x for x in graph_inputs([logp]) if isinstance(x, TensorConstant))
+    arrays = [x for x in constants if x.data.size > 8 or x.name == DATA]
+    return graph_replace(logp, {x: as_input(x.data) for x in arrays}) if arrays else logp
 
 
 class _StandardizedMass(QuadPotentialDiagAdapt):

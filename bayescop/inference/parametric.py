@@ -16,6 +16,7 @@ from scipy.linalg import block_diag
 
 from bayescop.errors import InputError
 from bayescop.inference.design import Rows
+from bayescop.inference.nuts import DATA
 from bayescop.inference.peak import Peak
 from bayescop.inference.priors import Prior
 from bayescop.inference.regression import Regression
@@ -36,16 +37,18 @@ class _Whitened(Transform):
     ndim_supp = 0
 
     def __init__(self, centre: np.ndarray, covariance: np.ndarray) -> None:
-        self._centre, self._root = centre, np.linalg.cholesky(covariance)
+        root = np.linalg.cholesky(covariance).T
+        self._centre, self._root = pt.constant(centre, name=DATA), pt.constant(root, name=DATA)
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return (value - self._centre) @ np.linalg.inv(self._root).T
+        return (value - self._centre) @ np.linalg.inv(self._root.data)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self._centre + value @ self._root.T
+        return self._centre + pt.dot(value, self._root)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return pt.zeros_like(value) + np.log(self._root.diagonal())
+        # It is constant, and would only keep the compiled code from being shared.
+        return pt.zeros_like(value)
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ from bayescop.inference.design import Design
 from bayescop.inference.diagnostics import describe_tau
 from bayescop.inference.elliptical_model import lkj_shape
 from bayescop.inference.margins import Margins
+from bayescop.inference.nuts import as_input
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
 from bayescop.inference.regression import check_terms, chosen_terms
 from bayescop.inference.specification import Start, flat
@@ -178,7 +179,7 @@ class PatternModel(CopulaSpecification):
             values[name] = LKJCholesky(name, len(own), self.eta)
         if self.terms:
             model.add_coord("term", self.term_labels)
-            slopes = pm.Normal("dependence_scores", dims="term") * np.array(self.slope_sds)
+            slopes = pm.Normal("dependence_scores", dims="term") * as_input(self.slope_sds)
             values["dependence"] = pm.Deterministic("dependence", slopes, dims="term")
         return self._dist(values, pt.constant(self._centred(0, rows)), size=rows)
 

@@ -12,6 +12,7 @@ from scipy.special import logit
 from bayescop.errors import InputError
 from bayescop.inference.design import Design, Layout
 from bayescop.inference.margin_families import FAMILIES, IDENTITY, LOG, Link, MarginFamily
+from bayescop.inference.nuts import as_input
 from bayescop.special.logs import Tensor
 from bayescop.univariate.composite import Censored
 from bayescop.univariate.from_pymc import read_margin
@@ -132,12 +133,12 @@ class Regression:
 
     def parameters(self, scores: Sequence[Tensor], given: Mapping[str, Tensor]) -> list[Tensor]:
         """Return them from their priors' standard normal scores, but for those that are `given`."""
-        each = zip(self.labels, self.links, self.centres, self.spreads, scores, strict=True)
+        centres, spreads, means = map(as_input, (self.centres, self.spreads, self.means))
         values = [
-            given[label] if label in given else link.value(centre + spread * z)
-            for label, link, centre, spread, z in each
+            given[label] if label in given else link.value(centres[k] + spreads[k] * scores[k])
+            for k, (label, link) in enumerate(zip(self.labels, self.links, strict=True))
         ]
-        shift = sum(b * mean for b, mean in zip(values[self._slopes], self.means, strict=True))
+        shift = sum(slope * means[k] for k, slope in enumerate(values[self._slopes]))
         if self.levels:
             rises = map(pt.exp, values[1 : self._heads])
             values[: self._heads] = accumulate(rises, initial=values[0] + shift)
