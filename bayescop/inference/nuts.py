@@ -120,6 +120,9 @@ class _StandardizedMass(QuadPotentialDiagAdapt):
 
     def update(self, sample: np.ndarray, grad: np.ndarray, tune: bool) -> None:
         if tune:
+            # PyMC waits until the count passes the window, which a growing one never allows.
+            if self._n_samples > _FIRST_WINDOW:
+                self._update_from_weightvar(self._foreground_var)
             super().update((sample - self._centre) / self._scale, grad * self._scale, tune)
 
 

@@ -117,14 +117,17 @@ class Scenario:
 
     def quantiles(self, levels: Sequence[float], prob: float) -> pd.DataFrame:
         (draws, given), by_draw, masses, sizes, pool = self._given(_DRAWS), [], [], [], []
+        # Evenly spaced quantiles stand for a draw's rows, because a margin's can be dear.
+        size = int(np.clip(8 / min(min(levels), 1 - max(levels)), 128, _ROWS))
         for (u, log_weights), draw in zip(self._quasi_random(given, draws), draws, strict=True):
-            pool.append((self._to_scale(u, draw), log_weights))
-            by_draw.append(_quantiles(pool[-1][0], levels, log_weights))
+            spaced = (np.arange(size) + self.rng.random()) / size
+            values = self._to_scale(_quantiles(u, np.r_[levels, spaced], log_weights), draw)
+            by_draw.append(values[: len(levels)])
+            pool.append(values[len(levels) :])
             masses.append(logsumexp(log_weights))
             sizes.append(_ess(log_weights))
         _check_weights(ess := float(np.median(sizes)), 100, "rows per draw")
-        values, log_weights = map(np.concatenate, zip(*pool, strict=True))
-        pooled = np.transpose([_quantiles(column, levels, log_weights) for column in values.T])
+        pooled = _quantiles(np.concatenate(pool), levels, np.repeat(masses, size))
         ends = _quantiles(np.array(by_draw), [(1 - prob) / 2, (1 + prob) / 2], np.array(masses))
         parts = zip(("estimate", "lower", "upper"), (pooled, *ends), strict=True)
         index = pd.MultiIndex.from_product([self.columns, levels], names=["variable", "q"])
