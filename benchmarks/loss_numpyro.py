@@ -112,8 +112,8 @@ def main() -> None:
             )
         print(
             f"{name}: {sum(sizes[1:]) / sum(seconds[1:]):.0f} ESS per second, "
-            f"{np.mean(seconds[1:]):.1f} s a run, {seconds[0] - np.mean(seconds[1:]):.1f} s more at "
-            f"first; mean tau {draws[:, 0].mean():.4f}",
+            f"{np.mean(seconds[1:]):.1f} s a run, {seconds[0] - np.mean(seconds[1:]):.1f} s more "
+            f"at first; mean tau {draws[:, 0].mean():.4f}",
             flush=True,
         )
 

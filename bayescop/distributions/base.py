@@ -56,6 +56,11 @@ class CopulaRV(SymbolicRandomVariable):
         raise NotImplementedError
 
     @classmethod
+    def beside_boxes(cls, x: Tensor, *params: Tensor) -> Tensor:
+        """Return `log_density` for the exact rows of a table that needs `log_box` for others."""
+        return cls.log_density(x, *params)
+
+    @classmethod
     def log_box(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:
         """Return the log mean density over a box per row; see `boxes`.
 

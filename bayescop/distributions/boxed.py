@@ -68,7 +68,7 @@ def log_mean_density(
         return shaped_like(variable.log_box(lower, upper, *flat), batch)
     result, exact = pt.zeros_like(lower[:, 0]), pt.all(narrow, axis=-1)
     for chosen, method, points in (
-        (exact, variable.log_density, [lower]),
+        (exact, variable.beside_boxes, [lower]),
         (~exact, variable.log_box, [lower, upper]),
     ):
         (rows,) = chosen.nonzero()

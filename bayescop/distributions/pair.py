@@ -15,6 +15,7 @@ from bayescop.families.pair import Pair
 from bayescop.families.registry import BY_NAME
 from bayescop.special.logs import TINY, Tensor, as_float
 from bayescop.vines import edges
+from bayescop.vines.ops import VineLogDensity, over_rows
 
 BY_FAMILY: dict[str, type["PairCopula"]] = {}
 """Each family's distribution, by the family's name."""
@@ -48,6 +49,13 @@ class PairRV(CopulaRV):
         given = pt.switch(marks[0], pair.hfunc(u, v), pair.transposed().hfunc(v, u))
         one = pt.switch(marks.sum(), -pt.softplus(-given), pt.log(pair.cdf(u, v) + TINY))
         return pt.switch(marks.sum() > 1, pair.log_density(u, v), one)
+
+    @classmethod
+    def beside_boxes(cls, x: Tensor, *params: Tensor) -> Tensor:
+        # The boxes load the family's kernel, which is faster than its graph if all rows share it.
+        if any(p.ndim for p in params) or not edges.has_kernel(pair := cls.pair(*params)):
+            return cls.log_density(x, *params)
+        return over_rows(VineLogDensity(), x, edges.ONE_EDGE, *edges.to_edges([pair]))
 
     @classmethod
     def log_box(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:

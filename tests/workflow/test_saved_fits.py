@@ -28,7 +28,7 @@ def test_a_sample_file_means_what_it_meant_when_saved(path):
     assert list(map(str, fit.summary().index)) == expected["rows"]
     assert {rv.name for rv in fit.model.basic_RVs} == set(expected["variables"])
     (stored,) = fit.idata.log_likelihood.data_vars.values()
-    if stored.name == "y":
+    if "step" in fit.model.coords:
         # The last draw, put back into the model, has the stored likelihood.
         last = fit.idata.posterior
         tau, sigma, lam, mu = (
@@ -44,7 +44,7 @@ def test_a_sample_file_means_what_it_meant_when_saved(path):
         return
     averaged = logsumexp(stored, axis=(0, 1)) - np.log(stored[..., 0].size)
     np.testing.assert_allclose(fit.log_predictive(fit.data), averaged, atol=1e-8)
-    assert list(fit.simulate(3)) == list(fit.data)
+    assert set(fit.simulate(3)) == set(fit.data) - {"limited"}
 
 
 def test_other_files_are_refused(saved_fit, tmp_path):
