@@ -2,11 +2,13 @@
 
 from importlib import metadata
 
+from bayescop import stats
 from bayescop.archimedean.subordinators import (
     CompoundPoissonSubordinator,
     GammaSubordinator,
     StableSubordinator,
 )
+from bayescop.checks.calibration import Calibration, calibrate
 from bayescop.distributions.archimedean import AMH, Clayton, Frank, Gumbel, InverseGaussian, Joe
 from bayescop.distributions.bivariate import (
     BB1,
@@ -63,11 +65,14 @@ from bayescop.distributions.univariate import (
 )
 from bayescop.distributions.vine import Vine
 from bayescop.distributions.vinecopulib import from_pyvinecopulib, to_pyvinecopulib
-from bayescop.errors import ConvergenceWarning, GridWarning, InputError
+from bayescop.errors import ConvergenceWarning, DataWarning, GridWarning, InputError
 from bayescop.inference.family_step import FamilyStep
 from bayescop.inference.margins import pseudo_obs
 from bayescop.reading.example import example_data
+from bayescop.reading.files import read_table
+from bayescop.reporting.prior_plot import plot_prior_predictive
 from bayescop.vines.structure import VineStructure
+from bayescop.workflow.comparison import compare
 from bayescop.workflow.fitting import fit, select_structure
 from bayescop.workflow.forecast import Forecast
 from bayescop.workflow.result import Fit, load
@@ -83,10 +88,12 @@ __all__ = [
     "GEV",
     "HAC",
     "TEV",
+    "Calibration",
     "Clayton",
     "CompoundPoissonSubordinator",
     "ConvergenceWarning",
     "ConvolutionAR",
+    "DataWarning",
     "FamilyStep",
     "Fit",
     "Forecast",
@@ -123,8 +130,10 @@ __all__ = [
     "ar1_corr",
     "block_corr",
     "c_convolution",
+    "calibrate",
     "cdf",
     "check_grid",
+    "compare",
     "example_data",
     "exchangeable_corr",
     "fit",
@@ -137,10 +146,13 @@ __all__ = [
     "kronecker_corr",
     "load",
     "marginal_cdf",
+    "plot_prior_predictive",
     "pseudo_obs",
+    "read_table",
     "rosenblatt",
     "select_structure",
     "spearman_rho",
+    "stats",
     "tail_dependence",
     "to_pyvinecopulib",
 ]

@@ -1,9 +1,10 @@
 """Every difference between PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import arviz as az
 import numpy as np
@@ -157,11 +158,27 @@ def groups(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
-def loo(idata: Any) -> tuple[float, float, np.ndarray]:
-    """Return PSIS-LOO's expected log predictive density, its standard error and the Pareto k."""
-    result = az.loo(idata, pointwise=True)
-    return (
-        float(result.elpd if _ARVIZ_1 else result.elpd_loo),
-        float(result.se),
-        result.pareto_k.values,
-    )
+class Loo(NamedTuple):
+    """ArviZ's own `result` of PSIS-LOO, and its parts."""
+
+    result: Any
+    pointwise: np.ndarray
+    se: float
+    parameters: float
+    unreliable: int
+    """The number of rows whose Pareto k is too high for this many draws."""
+
+
+def loo(idata: Any) -> Loo:
+    with warnings.catch_warnings(action="ignore"):
+        result = az.loo(idata, pointwise=True)
+    pointwise, parameters = (result.elpd_i, result.p) if _ARVIZ_1 else (result.loo_i, result.p_loo)
+    unreliable = np.sum(result.pareto_k.values > result.good_k)
+    return Loo(result, pointwise.values, float(result.se), float(parameters), int(unreliable))
+
+
+def stacking(results: Sequence[Loo]) -> np.ndarray:
+    named = {str(k): own.result for k, own in enumerate(results)}
+    with warnings.catch_warnings(action="ignore"):
+        table = az.compare(named, method="stacking", **({"round_to": "none"} if _ARVIZ_1 else {}))
+    return table.loc[list(named), "weight"].to_numpy(dtype=float)

@@ -1,5 +1,7 @@
 """The errors and warnings that a program may want to catch."""
 
+from numbers import Integral
+
 
 class InputError(ValueError):
     """Data, a file or an option cannot be used. The message names the place."""
@@ -9,5 +11,14 @@ class ConvergenceWarning(UserWarning):
     """The sampler's diagnostics say that a fit should not be trusted yet."""
 
 
+class DataWarning(UserWarning):
+    """Something was assumed about the data, left out of them, or looks like a mistake."""
+
+
 class GridWarning(UserWarning):
     """A process's grid is too coarse for its parameters, or a series leaves it."""
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")

@@ -7,9 +7,10 @@ import bayescop
 
 LAYERS = [
     {"__main__", "__init__"},
-    {"cli"},
+    {"cli", "stats"},
     {"workflow"},
     {"reading", "reporting"},
+    {"checks"},
     {"inference"},
     {"distributions"},
     {"structures", "univariate"},

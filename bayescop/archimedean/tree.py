@@ -28,14 +28,16 @@ def to_parents(tree: Any, names: Sequence[Hashable] = ()) -> tuple[np.ndarray, i
     leaves: dict[int, int] = {}
     nodes: list[int] = []
 
-    def visit(item: Any, parent: int) -> None:
+    def visit(item: Any, parent: int, depth: int) -> None:
         if isinstance(item, tuple | list):
             if len(item) < 2:
                 raise InputError(f"the tree's node {item!r} needs at least 2 members")
+            if depth >= MOST_VARIABLES:
+                raise InputError(f"the tree passes the limit of {MOST_VARIABLES - 1} levels")
             nodes.append(parent)
             number = len(nodes) - 1
             for member in item:
-                visit(member, number)
+                visit(member, number, depth + 1)
             return
         if isinstance(item, str) and item in names:
             variable = list(names).index(item)
@@ -50,7 +52,7 @@ def to_parents(tree: Any, names: Sequence[Hashable] = ()) -> tuple[np.ndarray, i
 
     if not isinstance(tree, tuple | list):
         raise InputError(f"tree must be nested tuples, such as ((0, 1), 2), not {tree!r}")
-    visit(tree, ROOT)
+    visit(tree, ROOT, 1)
     d = len(names) or len(leaves)
     for variable in sorted(set(range(d)) ^ set(leaves))[:1]:
         if variable >= d:

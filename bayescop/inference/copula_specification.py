@@ -90,6 +90,14 @@ class CopulaSpecification(Specification):
     ) -> np.ndarray:
         """Return logits of shape (len(draws), rows, d), simulated under these posterior draws."""
 
+    @abstractmethod
+    def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        """Return by draw the logit of each variable's cdf given those before it in some order."""
+
+    @abstractmethod
+    def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
+        """Return every pair's unconditional tau, for some or all draws."""
+
     def rough_correlation(self, posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
         """Return roughly that of the predictive distribution's normal scores."""
         logits = self.sample(posterior, rng.integers(draw_count(posterior), size=64), 64, rng)

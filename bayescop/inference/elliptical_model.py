@@ -112,6 +112,12 @@ class EllipticalModel(CopulaSpecification):
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         return self._map("log_density", posterior, slice(None), per_draw(posterior, logits))
 
+    def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        return self._map("rosenblatt", posterior, slice(None), per_draw(posterior, logits))
+
+    def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
+        return flat(posterior["tau"])
+
     def integrate(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         ends = (per_draw(posterior, x) for x in (lower, upper))
         return self._map("log_box", posterior, slice(None), *ends)

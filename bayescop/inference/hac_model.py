@@ -302,6 +302,14 @@ class HACModel(CopulaSpecification):
         each = zip(per_draw(posterior, logits), self._copulas(posterior), strict=True)
         return np.array([tree_target.log_density(x, *copula) for x, copula in each])
 
+    def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        each = zip(per_draw(posterior, logits), self._copulas(posterior), strict=True)
+        return np.array([tree_target.rosenblatt(x, *copula) for x, copula in each])
+
+    def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
+        taus, d = flat(posterior["tau"]), len(self.names)
+        return taus if self.tree is None else taus[:, trees.meeting_nodes(self._parents, d)]
+
     def sample(
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
     ) -> np.ndarray:

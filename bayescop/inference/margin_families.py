@@ -52,6 +52,7 @@ class Parameter(NamedTuple):
 class Support(NamedTuple):
     text: str
     holds: Callable[[np.ndarray], Any]
+    whole: bool = False
 
 
 class MarginFamily(NamedTuple):
@@ -71,9 +72,9 @@ _REAL = Support("any number", np.isfinite)
 _POSITIVE = Support("values above 0", lambda y: y > 0)
 _NOT_NEGATIVE = Support("values of 0 or more", lambda y: y >= 0)
 _UNIT = Support("values strictly between 0 and 1", lambda y: (y > 0) & (y < 1))
-_BINARY = Support("0 or 1", lambda y: (y == 0) | (y == 1))
-_WHOLE = Support("whole numbers", lambda y: y % 1 == 0)
-COUNTS = Support("whole numbers, 0 or more", lambda y: (y >= 0) & (y % 1 == 0))
+_BINARY = Support("0 or 1", lambda y: (y == 0) | (y == 1), True)
+_WHOLE = Support("whole numbers", lambda y: y % 1 == 0, True)
+COUNTS = Support("whole numbers, 0 or more", lambda y: (y >= 0) & (y % 1 == 0), True)
 
 
 def _logs(y: np.ndarray) -> tuple[float, float]:

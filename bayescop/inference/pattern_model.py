@@ -248,10 +248,10 @@ class PatternModel(CopulaSpecification):
             if name == "sample":
                 rest = [pt.random.type.random_generator_type()]
                 result = op.sample(*rest, (x.shape[0],), *params)[1]
-            elif name == "log_density":
-                result = op.log_density(rest[0], *params)
+            elif name == "log_box":
+                result = boxed.log_mean_density(op, rest[0], rest[1], params)
             else:
-                result = boxed.log_mean_density(op, *rest, params)  # type: ignore[call-arg]
+                result = getattr(op, name)(rest[0], *params)
             inputs = [*values.values(), x, *rest]
             self._functions[name] = pytensor.function(inputs, result, on_unused_input="ignore")
         return self._functions[name]
@@ -267,6 +267,24 @@ class PatternModel(CopulaSpecification):
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         tables = (per_draw(posterior, logits) for _ in range(2))
         return self._map("log_density", posterior, slice(None), logits.shape[-2], *tables)
+
+    def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        tables = (per_draw(posterior, logits) for _ in range(2))
+        return self._map("rosenblatt", posterior, slice(None), logits.shape[-2], *tables)
+
+    def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
+        """Return them at the covariates' means."""
+        tau, (first, second) = flat(posterior["tau"]), np.triu_indices(self._d, 1)
+        if self.family not in ELLIPTICAL:
+            return np.repeat(tau, first.size, axis=1)
+        free = {name: flat(posterior[name]) for name in self._matrices}
+        free = {name: chol @ chol.swapaxes(1, 2) for name, chol in free.items()}
+        (a, s), (b, t) = np.divmod(first, len(self.inner)), np.divmod(second, len(self.inner))
+        rho = np.sin(np.pi / 2 * tau[:, -1:]) ** (
+            abs(s - t) if self.correlation == "ar1" else s != t
+        )
+        rho = free["chol_occasions"][:, s, t] if "chol_occasions" in free else rho
+        return 2 / np.pi * np.arcsin(rho * free["chol_outcomes"][:, a, b] if self.outer else rho)
 
     def log_box(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         if not np.any(lower < upper):

@@ -214,6 +214,13 @@ class PooledModel(CopulaSpecification):
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         return self.shared.log_density(posterior, logits)
 
+    def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        return self.shared.rosenblatt(posterior, logits)
+
+    def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
+        """Return the population's."""
+        return self.shared.pair_taus(xr.Dataset({"tau": posterior["population_tau"]}))
+
     def sample(
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
     ) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 from rich.progress import MofNCompleteColumn, Progress
 
 from bayescop.compat import finish_lazy_imports
-from bayescop.errors import InputError
+from bayescop.errors import InputError, check_count
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,8 @@ class Run:
 
     def __post_init__(self) -> None:
         for name, least in {"draws": 1, "tune": 0, "chains": 1, "cores": 1}.items():
-            if (value := getattr(self, name)) is None and name in ("tune", "cores"):
-                continue
-            if not isinstance(value, int | np.integer) or value < least:
-                raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
+            if getattr(self, name) is not None or name not in ("tune", "cores"):
+                check_count(name, getattr(self, name), least)
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}")
 
@@ -53,24 +51,32 @@ class Run:
     def collect(
         self, chains: Sequence[Iterator[dict[str, Any]]], tune: int
     ) -> dict[str, np.ndarray]:
-        """Return what the chains yield after tuning, by chain and draw."""
+        """Return what the chains yield after tuning, by chain and draw.
+
+        After an interrupt, it is the largest block of chains and draws that is complete.
+        """
         columns, stop = (*Progress.get_default_columns(), MofNCompleteColumn()), Event()
         with Progress(*columns, disable=not self.progressbar) as progress:
             task = progress.add_task("Progress", total=len(chains) * (tune + self.draws))
 
-            def follow(chain: Iterator[dict[str, Any]]) -> list[dict[str, Any]]:
-                kept = []
-                for step, record in enumerate(islice(chain, tune + self.draws)):
+            def follow(k: int) -> None:
+                for step, record in enumerate(islice(chains[k], tune + self.draws)):
                     if stop.is_set():
                         break
-                    kept += [record] * (step >= tune)
+                    records[k] += [record] * (step >= tune)
                     progress.advance(task)
-                return kept
 
+            records: list[list[dict[str, Any]]] = [[] for _ in chains]
             try:
-                records = self.map(follow, chains)
+                self.map(follow, range(len(chains)))
+            except KeyboardInterrupt:
+                if not any(records):
+                    raise
             finally:
                 stop.set()
-        return {
-            name: np.array([[r[name] for r in own] for own in records]) for name in records[0][0]
-        }
+        lengths = list(map(len, records))
+        draws = max(lengths, key=lambda n: n * sum(length >= n for length in lengths))
+        kept = [
+            own[:draws] for own, length in zip(records, lengths, strict=True) if length >= draws
+        ]
+        return {name: np.array([[r[name] for r in own] for own in kept]) for name in kept[0][0]}

@@ -9,9 +9,11 @@ from threadpoolctl import ThreadpoolController
 
 from bayescop.inference.margins import Margins
 from bayescop.inference.run import Run
-from bayescop.inference.specification import Specification
+from bayescop.inference.specification import Specification, draw_count
 
 TOTAL = "total_log_likelihood"
+INTERRUPTED = "interrupted_before"
+"""The posterior's attribute for the number of draws that an interrupted run was to make."""
 _CELLS_AT_ONCE = 2**21
 _RIPPLE = 1e-10
 _MOST_CELLS = 2**25
@@ -39,7 +41,8 @@ def sample(
     with ThreadpoolController().select(internal_api="openblas").limit(limits=1):
         draws, stats = specification.draw(margins, model, run, rng)
         posterior = specification.finish(draws, margins)
-        count = run.chains * run.draws
+        if (count := draw_count(posterior)) < run.chains * run.draws:
+            posterior.attrs[INTERRUPTED] = run.chains * run.draws
         every = min(count * specification.effort(margins) // _MOST_EFFORT, count // _FEWEST_DRAWS)
         thinned = posterior.isel(draw=slice(None, None, max(int(every), 1)))
         pointwise, total = _log_likelihood(specification, thinned, margins, run)
@@ -55,13 +58,13 @@ def _log_likelihood(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Return it by row, at evenly spaced draws if it is large; and its total at every draw."""
     rows, draws = len(margins.values), posterior.sizes["draw"]
-    width = run.chains * rows
+    width = posterior.sizes["chain"] * rows
     every, at_once = -(-draws * width // _MOST_CELLS), -(-_CELLS_AT_ONCE // width)
 
     def block(start: int) -> tuple[np.ndarray, np.ndarray]:
         part = posterior.isel(draw=slice(start, start + at_once))
         values = specification.log_likelihood(part, margins)
-        values = values.reshape(run.chains, part.sizes["draw"], -1)
+        values = values.reshape(part.sizes["chain"], part.sizes["draw"], -1)
         return values[:, -start % every :: every].copy(), values.sum(axis=-1)
 
     blocks = (run.map if specification.threaded else map)(block, range(0, draws, at_once))

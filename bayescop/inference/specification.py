@@ -57,21 +57,27 @@ class Specification(ABC):
         """Return the draws and the sampler's statistics; by default from ``pm.sample``."""
         accept = run.target_accept or self.target_accept
         starts, steps = self.sampler(model(), margins, run.chains, rng, target_accept=accept)
-        trace = pm.sample(
-            run.draws,
-            tune=self.tune if run.tune is None else run.tune,
-            chains=run.chains,
-            cores=run.workers,
-            initvals=starts,
-            var_names=self.kept(model()),
-            random_seed=int(rng.integers(2**30)),
-            model=model(),
-            nuts_sampler="pymc",
-            progressbar=run.progressbar,
-            quiet=not run.progressbar,
-            compute_convergence_checks=False,
-            step=steps,
-        )
+        try:
+            trace = pm.sample(
+                run.draws,
+                tune=self.tune if run.tune is None else run.tune,
+                chains=run.chains,
+                cores=run.workers,
+                initvals=starts,
+                var_names=self.kept(model()),
+                random_seed=int(rng.integers(2**30)),
+                model=model(),
+                nuts_sampler="pymc",
+                progressbar=run.progressbar,
+                quiet=not run.progressbar,
+                compute_convergence_checks=False,
+                step=steps,
+            )
+        except ValueError as error:
+            # PyMC catches an interrupt, and says this if it came during tuning.
+            if "Not enough samples" in str(error):
+                raise KeyboardInterrupt from None
+            raise
         return compat.groups(trace)["posterior"], compat.groups(trace)["sample_stats"]
 
     @property

@@ -67,6 +67,11 @@ def log_density(logits: np.ndarray, code: int, parents: np.ndarray, tau: np.ndar
     return density.log_partial(*_arguments(logits, code, parents, to_theta(code, tau)[0]))
 
 
+def rosenblatt(logits: np.ndarray, code: int, parents: np.ndarray, tau: np.ndarray) -> np.ndarray:
+    *given, _, theta = _arguments(logits, code, parents, to_theta(code, tau)[0])
+    return (1 - code % 4) * density.rosenblatt(*given, theta)
+
+
 @dataclass(frozen=True)
 class TreeTarget:
     """The log prior probabilities are of each family, and of one tree by its number of nodes."""

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,15 +17,17 @@ from bayescop.inference import family_prior
 from bayescop.inference.copula_specification import Completion, CopulaSpecification, per_draw
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import DEFAULTS, Prior, check_keys, parameter_prior
-from bayescop.inference.specification import flat
+from bayescop.inference.specification import draw_count, flat
 from bayescop.kernels import library
 from bayescop.special.logs import Tensor
 from bayescop.special.normal import logits_of_scores, scores_of_logits
 from bayescop.structures.menu import GRID, Menu, quantile_places, values_at
+from bayescop.structures.pair_taus import pair_taus
 from bayescop.vines.density import log_density
-from bayescop.vines.rosenblatt import complete, inverse_rosenblatt
+from bayescop.vines.rosenblatt import complete, inverse_rosenblatt, rosenblatt
 from bayescop.vines.structure import Edge, VineStructure
 
+_TAU_DRAWS = 400
 SHARE = "tau_share"
 """Where a candidate cannot reach every tau, the prior is on this share of each family's range."""
 
@@ -236,6 +239,21 @@ class VineSpecification(CopulaSpecification):
         independent = rng.logistic(size=(len(draws), 1, rows, len(self.names)))
         each = zip(independent, self._vines(posterior, draws), strict=True)
         return np.concatenate([inverse_rosenblatt(w, *vine) for w, vine in each])
+
+    def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        each = zip(per_draw(posterior, logits), self._vines(posterior), strict=True)
+        return np.concatenate([rosenblatt(x[None], *vine) for x, vine in each])
+
+    def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
+        """Simulate those of pairs that the first tree does not join."""
+        d, draws = len(self.names), slice(None, None, -(-draw_count(posterior) // _TAU_DRAWS))
+        if "pair_tau" in posterior:
+            return flat(posterior["pair_tau"])
+        taus = np.array([pair_taus(p, c[0], x[0]) for p, c, x in self._vines(posterior, draws)])
+        pairs, exact = list(combinations(range(d), 2)), flat(posterior["tau"])[draws]
+        for e in np.flatnonzero(self.edge_trees(posterior)[0] == 1):
+            taus[:, pairs.index((min(self.pairs[e]), max(self.pairs[e])))] = exact[:, e]
+        return taus
 
     def completions(
         self, posterior: xr.Dataset, draws: np.ndarray, known: np.ndarray

@@ -1,59 +1,75 @@
-"""Read a delimited text file into a DataFrame."""
+"""From the bytes of a delimited text file to its cells."""
 
+import codecs
 import csv
 import io
+from collections import Counter
+from itertools import islice
 from pathlib import Path
 
-import pandas as pd
-
 from bayescop.errors import InputError
+from bayescop.reading.numerals import NUMERAL
 
-_DELIMITERS = ",;\t|"
+_DELIMITERS = "\t;|,"
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE_LINES = 200
 
 
-def read_delimited(path: Path) -> pd.DataFrame:
-    """Read a file with a header. Rows are labelled by their line, for messages to name."""
-    text = _decode(path)
-    header = next((line for line in text.splitlines() if line.strip()), "")
-    delimiter = max(_DELIMITERS, key=lambda d: len(next(csv.reader([header], delimiter=d), [])))
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    rows = {}
+def decode(path: Path, content: bytes, encoding: str | None, notes: list[str]) -> str:
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    head = content[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    unmarked = (
+        ("utf-16-le" if odd > even else "utf-16-be") if abs(odd - even) > len(head) / 4 else None
+    )
     try:
-        for row in reader:
-            if len(row) > 1 or "".join(row).strip():
-                rows[reader.line_num] = [cell.strip() for cell in row]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    if not rows:
-        raise InputError(f"{path} is empty")
-    first = next(iter(rows))
-    names = rows.pop(first)
-    numbers = pd.to_numeric(pd.Series(names), errors="coerce")
-    if numbers.notna().all() and not (numbers.diff().iloc[1:] == 1).all():
-        raise InputError(f"{path}, line {first} holds numbers, but it must name the columns")
-    for line, row in rows.items():
-        if len(row) != len(names):
-            raise InputError(
-                f"{path}, line {line} has {len(row)} fields, "
-                f"but the header on line {first} has {len(names)}"
-            )
-    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="line"), names, dtype=object)
-
-
-def _decode(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    try:
-        text = content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
+        text = content.decode(known := encoding or marked or unmarked or "utf-8")
+    except LookupError:
+        raise InputError(f"there is no encoding {encoding!r}") from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{path}, line {line} is not UTF-8 text; save the file as CSV in UTF-8"
-        ) from None
+        if encoding or known != "utf-8":
+            raise InputError(f"{path}, line {line} is not {known} text") from None
+        text = content.decode("cp1252", "replace")
+        notes.append(
+            f"Line {line} is not UTF-8, so the file was read as Windows-1252. If names look wrong, "
+            "give the option encoding."
+        )
     if "\0" in text:
-        raise InputError(f"{path} is not a text file; save it as CSV in UTF-8")
-    return text
+        raise InputError(f"{path} is not a table: save it as CSV, Excel or Parquet")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _reader(text: str, delimiter: str) -> "csv.Reader":  # type: ignore[name-defined]
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+
+
+def _agreement(text: str, delimiter: str) -> int:
+    """Return how many of the first rows have one width, if some row of that width has names."""
+    rows = [row for row in islice(_reader(text, delimiter), _SAMPLE_LINES) if len(row) > 1]
+    for width, count in Counter(map(len, rows)).most_common(1):
+        cells = (cell for row in rows if len(row) == width for cell in row)
+        # A single column with decimal commas also splits evenly.
+        if delimiter != "," or len(rows[0]) > 2 or not all(map(NUMERAL.fullmatch, cells)):
+            return count
+        return count * (len(next(filter(None, _reader(text, delimiter)))) > 1)
+    return 0
+
+
+def split(path: Path, text: str) -> tuple[dict[int, list[str]], str]:
+    """Return the cells by line, and the delimiter."""
+    declared = text[4] if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n") else None
+    rows, reader = {}, _reader("", ",")
+    try:
+        head = text[: 2**20]
+        delimiter = declared or max(_DELIMITERS, key=lambda own: _agreement(head, own))
+        for row in islice(reader := _reader(text, delimiter), declared is not None, None):
+            rows[reader.line_num] = [cell.strip() for cell in row]
+    except csv.Error as error:
+        raise InputError(f"{path}, near line {reader.line_num}: {error}") from None
+    return rows, delimiter

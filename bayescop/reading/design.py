@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayescop.errors import InputError
 from bayescop.inference.design import Design, Layout, occasion_label
-from bayescop.reading.table import as_frame, check_complete, is_missing, numbers, place, select
+from bayescop.reading.table import as_frame, check_complete, is_text, numbers, place, select
 
 _MOST_LEVELS = 50
 _MOST_VARIABLES = 150
@@ -32,12 +32,7 @@ def _levels(column: pd.Series) -> list[str]:
     """Return a text column's levels in order; and none for numbers, even with a typo among them."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return list(_text(pd.Series(column.cat.remove_unused_categories().cat.categories)))
-    if column.dtype.kind in "biufmMc":
-        return []
-    cells = column[~is_missing(column)].astype(object)
-    if not pd.to_numeric(cells, errors="coerce").isna().mean() > 0.5:
-        return []
-    return sorted(_text(column).dropna().unique())
+    return sorted(_text(column).dropna().unique()) if is_text(column) else []
 
 
 def _occasions(frame: pd.DataFrame, clusters: str, within: str | None) -> list[str]:

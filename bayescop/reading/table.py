@@ -2,40 +2,36 @@
 
 import os
 from collections.abc import Hashable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayescop.errors import InputError
-from bayescop.reading.delimited import read_delimited
+from bayescop.reading import files
+from bayescop.reading.numerals import MISSING, NUMERAL
 
 MIN_ROWS, _MIN_VALUES = 10, 3
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MOST_ROWS, _MOST_COLUMNS = 2_000_000, 500
 
 
-def read_table(
-    data: Any, columns: Sequence[Hashable] | None = None, without: str | None = None
-) -> pd.DataFrame:
-    """Return the `columns` of a DataFrame, array or file as floats, with NaN for a missing cell.
+def notes_of(frame: pd.DataFrame) -> list[str]:
+    notes = frame.attrs.get(files.NOTES) if frame.index.name == "line" else None
+    return list(notes or [])
 
-    By default these are all columns, except one named `without`.
-    """
-    frame = select(as_frame(data), columns, without)
+
+def as_table(data: Any, columns: Sequence[Hashable] | None = None) -> pd.DataFrame:
+    """Return the `columns` of a DataFrame, array or file as floats, with NaN for a missing cell."""
+    frame = select(as_frame(data), columns)
+    check_limits(*frame.shape)
     values = [numbers(frame.iloc[:, j]) for j in range(frame.shape[1])]
     return pd.DataFrame(np.reshape(values, frame.shape[::-1]).T, frame.index, frame.columns)
 
 
-def select(
-    frame: pd.DataFrame, columns: Sequence[Hashable] | None, without: str | None = None
-) -> pd.DataFrame:
+def select(frame: pd.DataFrame, columns: Sequence[Hashable] | None) -> pd.DataFrame:
     names = [str(label) for label in frame.columns]
-    wanted = (
-        [name for name in names if name != without]
-        if columns is None
-        else [str(c) for c in ([columns] if isinstance(columns, str) else columns)]
-    )
+    listed = names if columns is None else [columns] if isinstance(columns, str) else columns
+    wanted = list(map(str, listed))
     for name in wanted:
         if name not in names:
             raise InputError(
@@ -52,9 +48,11 @@ def select(
 
 def as_frame(data: Any) -> pd.DataFrame:
     if isinstance(data, str | os.PathLike):
-        return read_delimited(Path(data))
+        return files.read_table(data)
     if np.ma.isMaskedArray(data):
         data = np.ma.filled(data.astype(float), np.nan)
+    if isinstance(data, pd.DataFrame):
+        return data
     try:
         return pd.DataFrame(data)
     except (TypeError, ValueError) as error:
@@ -68,7 +66,19 @@ def place(column: pd.Series, where: np.ndarray) -> str:
 
 
 def is_missing(column: pd.Series) -> pd.Series:
-    return column.isna() | column.astype(str).str.strip().str.lower().isin(_MISSING)
+    return column.isna() | column.astype(str).str.strip().str.lower().isin(MISSING)
+
+
+def is_text(column: pd.Series) -> bool:
+    """Return whether most of a column's cells are not numbers, so that it is not one with typos."""
+    if column.dtype.kind in "biufcmM":
+        return False
+    cells = column[~is_missing(column)].astype(object)
+    numeric = (
+        pd.to_numeric(cells, errors="coerce").notna()
+        | cells.map(str).map(NUMERAL.fullmatch).notna()
+    )
+    return numeric.mean() < 0.5
 
 
 def check_complete(table: pd.DataFrame, reason: str) -> None:
@@ -92,10 +102,14 @@ def numbers(column: pd.Series) -> np.ndarray:
         missing = is_missing(cells)
         text = (pd.to_numeric(cells.mask(missing), errors="coerce").isna() & ~missing).to_numpy()
         if text.any():
-            raise InputError(
-                f"{place(column, text)} holds the text {str(cells.iloc[np.argmax(text)])!r}, "
-                "not a number; correct it, or select the other columns"
-            )
+            cell = str(cells.iloc[np.argmax(text)])
+            problem = "not a number; correct it, or select the other columns"
+            if NUMERAL.fullmatch(cell):
+                problem = (
+                    "whose value is in doubt; write the column in one way, or give the option "
+                    "decimal to read_table or the command"
+                )
+            raise InputError(f"{place(column, text)} holds the text {cell!r}, {problem}")
         values = cells.mask(missing).astype(float).to_numpy()
     if (infinite := np.isinf(values)).any():
         raise InputError(f"{place(column, infinite)} is infinite")
@@ -125,6 +139,14 @@ def check_series(table: pd.DataFrame) -> None:
     changes = np.diff(table.iloc[:, 0])
     if np.ptp(changes) <= 1e-12 * np.abs(table.iloc[:, 0]).max():
         raise InputError(f"column {str(table.columns[0])!r} is constant or a straight line")
+
+
+def check_limits(rows: int, width: int) -> None:
+    if rows > _MOST_ROWS or width > _MOST_COLUMNS:
+        raise InputError(
+            f"the data have {rows:,} rows and {width:,} columns, and the limits are "
+            f"{_MOST_ROWS:,} and {_MOST_COLUMNS}"
+        )
 
 
 def check_size(rows: int, width: int) -> None:

@@ -70,11 +70,11 @@ def report_style() -> Iterator[None]:
         yield
 
 
-def new_axes(size: tuple[float, float]) -> Axes:
+def new_axes(size: tuple[float, float], *grid: int) -> Axes:
     """Return axes on a new pyplot figure, which a notebook shows."""
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+    return pyplot.subplots(*grid, figsize=size, layout="constrained")[1]
 
 
 def data_uri(figure: Figure) -> str:

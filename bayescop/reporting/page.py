@@ -1,21 +1,27 @@
 """Assemble a fit's report as one HTML file that needs no network."""
 
 import os
+from dataclasses import replace
 from importlib import metadata, resources
 from typing import Any
 
 import jinja2
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from bayescop.atomic import replacing
+from bayescop.checks.predictive import check_table
+from bayescop.checks.replicates import REPLICATES, Replicates
 from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.joint_model import JointModel
+from bayescop.reporting.check_sections import misfit_section, pair_sections
 from bayescop.reporting.copula_sections import elliptical_sections, hac_sections, pooled_sections
-from bayescop.reporting.findings import Findings, Section, data_uri, report_style
-from bayescop.reporting.joint_sections import margin_sections, of_the_copula
-from bayescop.reporting.predictive_pairs import pairs_section
+from bayescop.reporting.findings import INTERVAL, Findings, Section, data_uri, report_style
+from bayescop.reporting.joint_sections import margin_sections
 from bayescop.reporting.sampler_section import sampler_section
 from bayescop.reporting.series_sections import series_sections
+from bayescop.reporting.tau_matrix import matrix_size, plot_tau_matrix
 from bayescop.reporting.vine_sections import vine_sections
 
 _MARGINS = {
@@ -32,29 +38,61 @@ _SECTIONS = {
     "pooled_hac": pooled_sections,
     "elliptical": elliptical_sections,
     "pattern": elliptical_sections,
-    "convolution_ar": series_sections,
 }
 
 
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters.update(data_uri=data_uri, cell=_cell)
+    source = resources.files(__package__).joinpath(f"{name}.html.jinja")
+    return environment.from_string(source.read_text(encoding="utf-8"))
+
+
+def _sections(findings: Findings) -> list[Section]:
+    """What was found comes first, and then where it misfits."""
+    model, posterior, names = findings.specification, findings.posterior, findings.names
+    if len(names) == 1:
+        return series_sections(findings)
+    replicates = Replicates.of(
+        model, posterior, findings.margins, REPLICATES, np.random.default_rng(0)
+    )
+    copula = replicates.copula
+    found, *details = _SECTIONS[copula.kind](replace(findings, specification=copula))
+    if len(names) > 2:
+        figure = Figure(figsize=(9, min(matrix_size(len(names))[1], 8)))
+        plot_tau_matrix(copula.pair_taus(posterior), names, INTERVAL, figure.subplots())
+        details.insert(
+            0, Section("Every pair", "Kendall's tau, with nothing held fixed.", [], figure)
+        )
+    margins = margin_sections(findings) if isinstance(model, JointModel) else []
+    misfits = misfit_section(check_table(replicates, names))
+    return [found, misfits, *margins, *details, *pair_sections(replicates, names)]
+
+
+def notebook_summary(
+    heading: str, convergence: Convergence, notes: list[str], tables: list[pd.DataFrame]
+) -> str:
+    escaped = [
+        table.to_html(max_rows=20, float_format="{:z.4g}".format, na_rep="") for table in tables
+    ]
+    return _template("summary").render(
+        heading=heading, convergence=convergence, notes=notes, tables=escaped
+    )
+
+
 def write_report(
-    path: str | os.PathLike[str], findings: Findings, convergence: Convergence
+    path: str | os.PathLike[str], findings: Findings, convergence: Convergence, notes: list[str]
 ) -> None:
     specification = findings.specification
-    source = resources.files(__package__).joinpath("report.html.jinja").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template.filters.update(data_uri=data_uri, cell=_cell)
     priors = [f"{name}: {text}" for name, text in specification.describe_priors().items()]
     with report_style():
-        joint = isinstance(specification, JointModel)
-        copula = of_the_copula(findings) if joint else findings
         sections = [
-            *_SECTIONS[copula.specification.kind](copula),
-            *(margin_sections(findings) if joint else []),
-            *([pairs_section(copula, joint)] if len(findings.names) > 1 else []),
+            *_sections(findings),
             sampler_section(findings, convergence),
             Section("Priors", "", priors),
         ]
-        page = template.from_string(source).render(
+        page = _template("report").render(
+            notes=notes,
             title=specification.title[0].upper() + specification.title[1:],
             rows=len(findings.margins.values),
             names=findings.names,

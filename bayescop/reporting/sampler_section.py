@@ -14,7 +14,6 @@ from bayescop.reporting.findings import MUTED, Findings, Section, short
 
 _TRACES = 3
 _MIN_DRAWS = 50
-_LARGEST_K = 0.7
 
 
 def sampler_section(findings: Findings, convergence: Convergence) -> Section:
@@ -28,7 +27,7 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
         # The page states what ArviZ would warn about.
         warnings.simplefilter("ignore")
         table = az.summary(continuous, kind="diagnostics", round_to="none").astype(float)
-        elpd, error, pareto_k = compat.loo(compat.inference_data(findings.groups))
+    loo = compat.loo(compat.inference_data(findings.groups))
     table = table.loc[
         table.index.isin(convergence.table.index), ["ess_bulk", "ess_tail", "r_hat", "mcse_mean"]
     ]
@@ -61,9 +60,9 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
     points = [
         f"{posterior.sizes['chain']} chains of {posterior.sizes['draw']} draws, with "
         f"{convergence.divergences} divergences{effort}.",
-        f"Leave-one-out log predictive density (PSIS-LOO): {elpd:.1f}, standard error {error:.1f}. "
-        f"Pareto k is above {_LARGEST_K}, which makes this unreliable, for "
-        f"{np.sum(pareto_k > _LARGEST_K)} of {pareto_k.size} rows.",
+        f"Leave-one-out log predictive density (PSIS-LOO): {loo.pointwise.sum():.1f}, standard "
+        f"error {loo.se:.1f}. Pareto k is too high, which makes this unreliable, for "
+        f"{loo.unreliable} of {loo.pointwise.size} rows.",
     ]
     if findings.specification.approximation:
         points[-1] += " It assumes exact draws, and these are approximate."

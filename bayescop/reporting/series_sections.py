@@ -3,8 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayescop.inference.path_checks import REPLICATES, compare_paths
+from bayescop.checks.predictive import check_series
+from bayescop.checks.replicates import REPLICATES
 from bayescop.inference.series_model import SeriesModel
+from bayescop.reporting.check_sections import misfit_section
 from bayescop.reporting.fan_chart import plot_fan, plot_forecast
 from bayescop.reporting.findings import INK, INTERVAL, Findings, Section
 
@@ -40,22 +42,14 @@ def series_sections(findings: Findings) -> list[Section]:
     )
     plot_fan(np.arange(len(series)), replicates, name, ax := again.subplots())
     ax.plot(series, color=INK, linewidth=1)
-    checks = compare_paths(series, replicates)
-    misfits = [
-        f"The {label} is {verdict}."
-        for label, verdict in checks["verdict"].items()
-        if verdict != "fits"
-    ]
-    comparison = (
-        f"The series among {REPLICATES} replicates from its start. The table compares statistics "
-        "of the path with their 90% predictive intervals."
-    )
+    comparison = f"The series among {REPLICATES} replicates from its start."
     return [
         Section("What was found", text, points, table=summary),
+        misfit_section(check_series(series, replicates, name)),
         Section(
             "Forecast",
             f"The next {steps} steps, with the doubt about the parameters.",
             figure=ahead,
         ),
-        Section("Observed against predicted", comparison, misfits, again, checks),
+        Section("Observed against predicted", comparison, figure=again),
     ]

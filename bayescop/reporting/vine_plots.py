@@ -102,9 +102,11 @@ def _layout(count: int, links: list[tuple[int, ...]]) -> np.ndarray:
     return places.round(2)
 
 
-def plot_family_probabilities(probabilities: pd.DataFrame, labels: list[str], ax: Axes) -> None:
+def plot_family_probabilities(
+    probabilities: pd.DataFrame, labels: list[str], ax: Axes | None
+) -> Axes:
     """Draw a grid of edges by families."""
-    values = probabilities.to_numpy()
+    values, ax = probabilities.to_numpy(), ax or new_axes((9, 1.2 + 0.26 * len(labels)))
     ax.pcolormesh(values, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=1)
     for row, column in np.argwhere(values >= 0.05):
         colour = "white" if values[row, column] > 0.55 else INK
@@ -112,7 +114,8 @@ def plot_family_probabilities(probabilities: pd.DataFrame, labels: list[str], ax
         ax.text(column + 0.5, row + 0.5, text, size=7.5, color=colour, ha="center", va="center")
     ax.xaxis.tick_top()
     ax.set_xticks(np.arange(values.shape[1]) + 0.5, list(probabilities), rotation=40, ha="left")
-    ax.set_yticks(np.arange(len(values)) + 0.5, labels)
+    ax.set_yticks(np.arange(len(values)) + 0.5, labels, parse_math=False)
     ax.invert_yaxis()
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
+    return ax

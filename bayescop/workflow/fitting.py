@@ -1,30 +1,25 @@
 """One call from a table of data to a posterior."""
 
+import json
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayescop import compat
-from bayescop.errors import ConvergenceWarning, InputError
+from bayescop.errors import ConvergenceWarning, DataWarning, InputError
 from bayescop.inference import sampling
-from bayescop.inference.margins import KINDS, MODELLED, PARAMETRIC, Margins
+from bayescop.inference.margins import KINDS, PARAMETRIC, Margins
 from bayescop.inference.run import Run
 from bayescop.inference.structure_options import selected
-from bayescop.reading.groups import check_groups, read_groups
 from bayescop.reading.table import (
-    check_columns,
     check_complete,
-    check_series,
-    check_size,
-    check_uniform,
-    read_table,
 )
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow import choice
+from bayescop.workflow.inputs import read_inputs
 from bayescop.workflow.joint_options import JointOptions
 from bayescop.workflow.result import Fit
 
@@ -67,7 +62,7 @@ def fit(
     Parameters
     ----------
     data : DataFrame, array or path
-        One observation per row. A path names a CSV file with a header. Cells may be missing.
+        One observation per row. Cells may be missing. A path is read by `read_table`.
     copula : str
         ``"vine"``; ``"hac"``, a hierarchical Archimedean copula; one family, such as ``"gumbel"``,
         ``"clayton180"`` or ``"studentt"``; or ``"convolution_ar"``, a process for one column.
@@ -77,7 +72,7 @@ def fit(
         that the data are on the copula scale. Families, such as
         ``{"loss": "lomax", "visits": "negative_binomial"}``, are fitted with the copula.
     columns : sequence, optional
-        The columns to use; by default all, or those that `margins` names.
+        By default those that `margins` names, or all but dates, text and row labels.
     families : str or sequence of str, optional
         The candidates for each edge of a vine, or for a whole HAC: by default, the common
         families in all rotations. For a process, the one copula of level and innovation: by
@@ -154,6 +149,12 @@ def fit(
     -----
     ConvergenceWarning
         If R-hat, the effective sample size or divergences show a problem.
+    DataWarning
+        For each of `Fit.notes`.
+
+    Notes
+    -----
+    If sampling is interrupted after tuning, the fit has the draws so far, and says so.
     """
     run = Run(draws, tune, chains, cores, target_accept, progressbar)
     rng = _generator(random_seed)
@@ -169,7 +170,7 @@ def fit(
         for name in (name for name, value in list(vars(joint).items())[1:] if value is not None):
             raise InputError(f'{name} needs parametric margins, such as margins="normal"')
         margins = "plugin" if (method, margins) == ("laplace", "ranks") else margins
-        table, treated = _read(data, columns, margins, groups, copula == choice.SERIES)
+        table, treated, notes = read_inputs(data, columns, margins, groups, copula == choice.SERIES)
         if method == "laplace":
             check_complete(table, 'method="laplace" needs every value')
         labels, names = list(table.columns), [str(label) for label in table.columns]
@@ -177,16 +178,19 @@ def fit(
     else:
         if groups is not None or copula == choice.SERIES:
             raise InputError("parametric margins are not for groups or for a process")
-        labels, design, regressions = joint.read(data, columns)
+        labels, design, regressions, notes = joint.read(data, columns)
         names, treated = (
             design.layout.variables,
             Margins(PARAMETRIC, design.rows.values, None, design),
         )
         specification = joint.specify(copula, design, regressions, rng, priors, **options)
 
+    for note in notes:
+        warnings.warn(note, DataWarning, stacklevel=2)
     model = cache(lambda: sampling.build_model(specification, treated, names))
     datasets = sampling.sample(specification, treated, model, run, rng)
-    idata = compat.inference_data(datasets | {"observed_data": treated.to_dataset(names)})
+    observed = treated.to_dataset(names).assign_attrs(notes=json.dumps(notes))
+    idata = compat.inference_data(datasets | {"observed_data": observed})
     result = Fit(idata, specification, treated.kind, labels, model)
     for problem in result.convergence.problems:
         warnings.warn(f"This fit has not converged. {problem}", ConvergenceWarning, stacklevel=2)
@@ -219,7 +223,7 @@ def select_structure(
     ----------
     Czado, Brechmann and Gruber (2013), *Selection of Vine Copulas*, section 2.5.
     """
-    return selected(_read(data, None, margins, None, False)[1], families, method, weight)
+    return selected(read_inputs(data, None, margins, None, False)[1], families, method, weight)
 
 
 def _generator(random_seed: Any) -> np.random.Generator:
@@ -229,32 +233,3 @@ def _generator(random_seed: Any) -> np.random.Generator:
         raise InputError(
             f"the seed must be a whole number, 0 or more, not {random_seed!r}"
         ) from None
-
-
-def _read(
-    data: Any, columns: Any, margins: Any, groups: Any, series: bool
-) -> tuple[pd.DataFrame, Margins]:
-    if not isinstance(margins, str) or margins not in KINDS:
-        raise InputError(f"margins must be one of {', '.join(KINDS)}, not {margins!r}")
-    without = groups if np.ndim(groups) == 0 else getattr(groups, "name", None)
-    table = read_table(data, columns, None if without is None else str(without))
-    if series:
-        if margins != "ranks":
-            raise InputError("a process has no option margins: they follow from its parameters")
-        check_series(table)
-        return table, Margins(MODELLED, table.to_numpy())
-    check_size(*table.shape)
-    check_columns(table)
-    if margins == "uniform":
-        check_uniform(table)
-    if groups is not None:
-        groups = read_groups(data, groups, len(table))
-        check_groups(groups, table)
-    treated = Margins(margins, table.to_numpy(), groups)
-    if margins == "plugin" and (tied := treated.wide_ties().any(axis=0)).any():
-        warnings.warn(
-            f"Column {str(table.columns[tied.argmax()])!r} has many ties, so pseudo-observations "
-            'bias the fit. Use margins="ranks" with MCMC, or a discrete margin.',
-            stacklevel=3,
-        )
-    return table, treated

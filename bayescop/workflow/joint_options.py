@@ -13,13 +13,22 @@ from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.design import Design, Layout
 from bayescop.inference.joint_model import JointModel, Survey
 from bayescop.inference.margin_families import COUNTS, FAMILIES
-from bayescop.inference.margins import KINDS
+from bayescop.inference.margins import KINDS, Margins
 from bayescop.inference.parametric import ParametricMargins
 from bayescop.inference.pattern_model import CORRELATIONS, ELLIPTICAL, PatternModel
 from bayescop.inference.regression import Regression
 from bayescop.inference.structure_options import SAMPLED
+from bayescop.reading import advice
 from bayescop.reading.design import read_design, read_layout
-from bayescop.reading.table import as_frame, check_columns, check_size, place, select
+from bayescop.reading.table import (
+    as_frame,
+    check_columns,
+    check_limits,
+    check_size,
+    notes_of,
+    place,
+    select,
+)
 from bayescop.workflow import choice
 
 _ALIASES = {"t": "studentt", "gaussian": "normal", "binary": "bernoulli", "logit": "bernoulli"}
@@ -76,6 +85,17 @@ def check_support(design: Design, families: Mapping[str, str]) -> None:
             )
 
 
+def _tied(design: Design, families: Mapping[str, str]) -> list[str]:
+    """Return the outcomes that have many ties where their margin has a density."""
+    tied, records = [], design.records
+    for outcome, family in families.items():
+        exact = records.get(design.layout.flags.get(outcome), 0 * records[outcome]) == 0
+        y = records.loc[exact & ((records[outcome] != 0) | ("hurdle" not in family)), [outcome]]
+        if not FAMILIES[family].support.whole and Margins("plugin", y.to_numpy()).wide_ties().any():
+            tied.append(outcome)
+    return tied
+
+
 @dataclass(frozen=True)
 class JointOptions:
     """Those of ``bc.fit``, as they were given."""
@@ -89,7 +109,9 @@ class JointOptions:
     within: Any = None
     correlation: Any = None
 
-    def _families(self, frame: pd.DataFrame, columns: Any, covariates: Any) -> dict[Hashable, str]:
+    def _families(
+        self, frame: pd.DataFrame, columns: Any, covariates: Any, notes: list[str]
+    ) -> dict[Hashable, str]:
         """Return each outcome's, by its label in the data."""
         margins, listed = self.margins, isinstance(self.margins, list | tuple)
         if isinstance(margins, Mapping):
@@ -101,7 +123,8 @@ class JointOptions:
         if columns is None:
             roles = covariates, self.dependence, self.exposure, self.censored
             used = {x for own in (*roles, self.clusters, self.within) for x in _mentioned(own)}
-            columns = [label for label in frame.columns if str(label) not in used]
+            fewest = len(margins) if listed else 2 - (self.clusters is not None)
+            columns = advice.default_columns(frame, used, fewest, notes)
         labels = select(frame, columns).columns
         if not listed:
             return dict.fromkeys(labels, _family(margins, "margins"))
@@ -109,25 +132,27 @@ class JointOptions:
             raise InputError(f"margins has {len(margins)} entries for {len(labels)} columns")
         return {label: _family(margins[j], f"margins[{j}]") for j, label in enumerate(labels)}
 
-    def _with_covariates(self, data: Any) -> tuple[pd.DataFrame, Any]:
+    def _with_covariates(self, frame: pd.DataFrame, indexed: bool) -> tuple[pd.DataFrame, Any]:
         """Return the table and the option `covariates`, once any table of those is joined to it."""
-        frame, extra = as_frame(data), self.covariates
+        extra = self.covariates
         if not (isinstance(extra, pd.DataFrame | pd.Series) or np.ndim(extra) == 2):
             return frame, extra
         if len(extra) != len(frame):
             raise InputError(f"covariates has {len(extra)} rows, but the data have {len(frame)}")
         if not isinstance(extra, pd.DataFrame | pd.Series):
             extra = pd.DataFrame(extra).add_prefix("x")
-        elif isinstance(data, pd.DataFrame) and not extra.index.equals(frame.index):
+        elif indexed and not extra.index.equals(frame.index):
             raise InputError("covariates and data have different indexes; align them")
         extra = pd.DataFrame(extra).set_axis(frame.index)
         new = [x for x in extra if x not in frame or not extra[x].equals(frame[x])]
         return pd.concat([frame, extra[new]], axis=1), list(extra.columns)
 
-    def read(self, data: Any, columns: Any) -> tuple[list[Hashable], Design, list[Regression]]:
-        """Return the labels of the model's variables, the data, and each outcome's margin."""
-        frame, covariates = self._with_covariates(data)
-        labelled = self._families(frame, columns, covariates)
+    def read(self, data: Any, columns: Any) -> tuple[list, Design, list[Regression], list[str]]:
+        """Return the variables' labels, the data, each outcome's margin, and notes on the data."""
+        notes = notes_of(frame := as_frame(data))
+        frame, covariates = self._with_covariates(frame, isinstance(data, pd.DataFrame))
+        labelled = self._families(frame, columns, covariates, notes)
+        check_limits(len(frame), len(labelled))
         families = {str(label): family for label, family in labelled.items()}
         outcomes = list(families)
         if self.censored is not None and not isinstance(self.censored, Mapping) and outcomes[1:]:
@@ -161,7 +186,10 @@ class JointOptions:
             Regression.choose(design, name, families[name], covariates[name], exposures.get(name))
             for name in outcomes
         ]
-        return list(layout.variables if layout.occasions else labelled), design, regressions
+        if not (layout.covariates or layout.occasions):
+            notes += advice.serial_notes(design.records[outcomes])
+        notes += advice.tie_notes(_tied(design, families))
+        return list(layout.variables if layout.occasions else labelled), design, regressions, notes
 
     def _pattern(self, copula: str, design: Design, priors: Any) -> PatternModel | None:
         """Return the copula's model, if these options give it a pattern."""

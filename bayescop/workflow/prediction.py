@@ -18,15 +18,10 @@ from bayescop.inference.series_model import SeriesModel
 from bayescop.inference.specification import Specification, draw_count, flat, in_group
 from bayescop.reading.design import read_covariates, read_new_data
 from bayescop.reading.groups import read_groups
-from bayescop.reading.table import check_complete, check_uniform, read_table
+from bayescop.reading.table import as_table, check_complete, check_uniform
 from bayescop.workflow.joint_options import check_support
 
 _CELLS_AT_ONCE = 2**22
-
-
-def check_count(name: str, value: Any) -> None:
-    if not isinstance(value, int | np.integer) or value < 1:
-        raise InputError(f"{name} must be a whole number, 1 or more, not {value!r}")
 
 
 def check_scale(scale: Any) -> None:
@@ -130,9 +125,9 @@ def log_predictive(
     groups: Any,
 ) -> np.ndarray:
     if isinstance(new_data, pd.DataFrame | str | os.PathLike):
-        table = read_table(new_data, columns)
+        table = as_table(new_data, columns)
     else:
-        table = read_table(np.atleast_2d(new_data) if len(columns) > 1 else np.atleast_1d(new_data))
+        table = as_table(np.atleast_2d(new_data) if len(columns) > 1 else np.atleast_1d(new_data))
     if table.shape[1] != len(columns):
         raise InputError(f"new_data has {table.shape[1]} columns, but the fit has {len(columns)}")
     if margins.kind == "uniform":

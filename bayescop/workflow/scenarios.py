@@ -134,6 +134,17 @@ class Scenario:
         table = pd.DataFrame({name: x.T.ravel() for name, x in parts}, index)
         return table.assign(ess=ess)[np.repeat(np.less(*self._bounds), len(levels))]
 
+    def masses(self) -> pd.Series:
+        """Return the probability or the density of the conditions, for evenly spaced draws."""
+        count = draw_count(self.posterior)
+        draws = np.arange(0, count, -(-count // _DRAWS))
+        given = self.scale.conditions(
+            "columns", read_bounds("columns", self.given, self.columns), draws
+        )
+        log_weights = np.array([own for _, own in self._quasi_random(given, draws)])
+        _check_weights(np.median(_ess(log_weights)), 100, "rows per draw")
+        return pd.Series(np.exp(log_weights).mean(axis=1), pd.Index(draws, name="draw"))
+
     def probability(self, event: Any, prob: float) -> pd.Series:
         bounds, (draws, given) = read_bounds("event", event, self.columns), self._given(_DRAWS)
         if not np.isfinite(bounds).any():

@@ -42,7 +42,7 @@ for name in "poisson", "negative_binomial", "gamma", "lognormal":
 
 
 def assert_found(table, family, truth, **options):
-    _, design, own = JointOptions(family, "x", **options).read(
+    _, design, own, _ = JointOptions(family, "x", **options).read(
         table.assign(other=table["y"].to_numpy()[::-1]), ["y", "other"]
     )
     margins = ParametricMargins(tuple(own[:1]), 1, {})

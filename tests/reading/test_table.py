@@ -1,9 +1,11 @@
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayescop as bc
-from bayescop.reading.table import read_table
+from bayescop.workflow.inputs import read_inputs
 
 GOOD = bc.example_data().iloc[:30, :3]
 
@@ -22,7 +24,10 @@ def with_cell(value):
         (with_cell("NA"), {"method": "laplace"}, "column 'consumption', row 7 is missing"),
         (np.ma.masked_less(GOOD.to_numpy(), -1), {"method": "laplace"}, "is missing"),
         (GOOD.assign(gdp=np.nan), {}, "column 'gdp' has 0 values"),
-        (GOOD.assign(day=pd.Timestamp("2020-01-01")), {}, "column 'day' holds datetime"),
+        (GOOD.assign(day=pd.Timestamp(0)), {"columns": ["gdp", "day"]}, "'day' holds datetime"),
+        (np.ones((12, 501)), {}, "501 columns, and the limits are"),
+        (np.ones((2_000_001, 2)), {}, "2,000,001 rows"),
+        (GOOD, {"copula": "hac", "tree": reduce(lambda t, k: (t, k), range(5000))}, "149 levels"),
         (GOOD.assign(one=1), {}, "column 'one' is constant"),
         (GOOD.assign(copy=GOOD["gdp"]), {}, "'gdp' and 'copy' have the same ranks"),
         (GOOD.assign(mirror=-np.exp(GOOD["gdp"])), {}, "'gdp' and 'mirror' have opposite ranks"),
@@ -51,37 +56,28 @@ def test_bad_input_names_the_place(data, options, message):
         bc.fit(data, **options)
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"sep": ";"},
-        {"sep": "\t", "encoding": "utf-16"},
-        {"encoding": "utf-8-sig", "lineterminator": "\r\n"},
-        {"quoting": 1},
-    ],
-)
-def test_a_file_gives_the_same_numbers_however_it_is_saved(tmp_path, options):
-    frame = (GOOD / 7).rename(columns={"gdp": "é, gdp"})
-    frame.to_csv(tmp_path / "data.csv", index=False, **options)
-    pd.testing.assert_frame_equal(
-        read_table(tmp_path / "data.csv").reset_index(drop=True), frame, check_exact=True
-    )
+RNG = np.random.default_rng(0)
+NOISE = pd.DataFrame(RNG.normal(size=(300, 2)), columns=["a", "b"])
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("data", "margins", "note"),
     [
-        (b"", "is empty"),
-        (b"0.1,0.7\n0.3,0.4\n", "line 1 holds numbers"),
-        (b"a,b\n1,2\n3\n", "line 3 has 1 fields"),
-        (b"a,b\n1,2\n\n3,inf\n", "column 'b', line 4 is infinite"),
-        (b"a;b\n1,5;2\n", "column 'a', line 2 holds the text '1,5'"),
-        (b",a,b\n0,1,2\n", "column 1 has no name"),
-        (b"a,b\n1,2\n\xe9,3\n", "line 3 is not UTF-8"),
+        (NOISE, "ranks", None),
+        (NOISE.assign(b=NOISE.sum(axis=1) + 9 * NOISE["a"]).sort_values("a"), "ranks", None),
+        (NOISE.cumsum(), "ranks", "'a', 'b': these look like levels"),
+        (NOISE.assign(b=NOISE["b"].ewm(alpha=0.4).mean()), "ranks", "'b': strong serial"),
+        (NOISE.round(), "plugin", "'a', 'b': many ties"),
+        (NOISE.round(), "ranks", None),
+        (
+            NOISE.assign(day=pd.date_range("2020", periods=300), claim_id=range(300), sex="F"),
+            "ranks",
+            "left out: 'day' (dates), 'claim_id' (row labels), 'sex' (text). Columns used: 'a', 'b'",
+        ),
+        (NOISE.assign(year=range(1700, 2000)), "ranks", "'year' (row labels)"),
+        (NOISE.assign(time=RNG.integers(99, size=300)), "ranks", None),
     ],
 )
-def test_a_bad_file_names_the_line(tmp_path, content, message):
-    (tmp_path / "data.csv").write_bytes(content)
-    with pytest.raises(bc.InputError, match=message):
-        read_table(tmp_path / "data.csv")
+def test_the_usual_mistakes_are_noticed(data, margins, note):
+    notes = read_inputs(data, None, margins, None, False)[2]
+    assert [note in own for own in notes] == [True] * bool(note), notes

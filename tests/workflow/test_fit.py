@@ -193,7 +193,7 @@ def test_the_command_line(data, tmp_path, capsys):
     saved = (tmp_path / "out" / "fit.nc").read_bytes()
 
     for extra, cause in [
-        ([], "column 'day', line 2"),
+        (["--columns", "day,gas"], "column 'day', line 2"),
         (["--draws", "many"], "--draws"),
         (["--out", arguments[1]], "not a writable folder"),
     ]:

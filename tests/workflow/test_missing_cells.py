@@ -73,5 +73,5 @@ def test_wide_ties_are_intervals_of_their_probability():
 def test_approximations_that_cannot_take_such_cells_say_so():
     with pytest.raises(bc.InputError, match=r"is missing .* needs every value"):
         bc.fit(np.where(GAPS, np.nan, Z), method="laplace")
-    with pytest.warns(UserWarning, match="Column '0' has many ties"):
+    with pytest.warns(bc.DataWarning, match="'0': many ties"):
         bc.fit(np.c_[Z[:, 0] > 0, Z[:, 1:]], method="laplace", **SHORT)

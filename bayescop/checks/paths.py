@@ -1,11 +1,10 @@
-"""Posterior-predictive checks on statistics of a whole path."""
+"""The statistics by which a series is compared with its replicates."""
 
 import numpy as np
 import pandas as pd
 from scipy.stats import kurtosis, skew
 
-REPLICATES = 200
-_UNUSUAL = 0.02
+from bayescop.checks.verdicts import Measure
 
 
 def _correlation(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -31,19 +30,5 @@ def _statistics(paths: np.ndarray) -> pd.DataFrame:
     )
 
 
-def compare_paths(series: np.ndarray, replicates: np.ndarray) -> pd.DataFrame:
-    """Return each statistic with its 90% predictive interval, a two-sided p-value and a verdict."""
-    observed, simulated = _statistics(series[None]).iloc[0], _statistics(replicates)
-    below, above = (simulated <= observed).sum(), (simulated >= observed).sum()
-    p_value = np.minimum(2 * (np.minimum(below, above) + 1) / (len(replicates) + 1), 1)
-    table = {
-        "observed": observed,
-        "lower": simulated.quantile(0.05),
-        "upper": simulated.quantile(0.95),
-    }
-    verdict = np.where(
-        p_value > _UNUSUAL,
-        "fits",
-        np.where(below > above, "too high for the model", "too low for the model"),
-    )
-    return pd.DataFrame(table).assign(p_value=p_value, verdict=verdict).rename_axis("statistic")
+def path_measures(paths: np.ndarray, name: str) -> list[Measure]:
+    return [Measure(str(title), [name], own) for title, own in _statistics(paths).items()]

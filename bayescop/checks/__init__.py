@@ -1,0 +1,1 @@
+"""Statistics of samples, predictive checks and calibration."""

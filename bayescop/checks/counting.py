@@ -1,0 +1,47 @@
+"""How many rows of a sample lie at or below each of some points."""
+
+import numpy as np
+
+from bayescop.jit import compiled
+
+
+@compiled
+def _sweep(ranks: np.ndarray, reaches: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Count, among the first `reaches` entries, the `ranks` up to `limits`. Reaches must rise."""
+    tree, counts, entered = np.zeros(ranks.size + 1, np.int64), np.zeros(reaches.size), 0
+    for k in range(reaches.size):
+        while entered < reaches[k]:
+            node, entered = ranks[entered], entered + 1
+            while node < tree.size:
+                tree[node] += 1
+                node += node & -node
+        node = limits[k]
+        while node:
+            counts[k], node = counts[k] + tree[node], node & (node - 1)
+    return counts
+
+
+@compiled
+def _compare(columns: np.ndarray, points: np.ndarray) -> np.ndarray:
+    counts, below = np.zeros(len(points)), np.empty(columns.shape[1], np.bool_)
+    for k in range(len(points)):
+        below[:] = True
+        for j in range(len(columns)):
+            limit = points[k, j]
+            for i in range(below.size):
+                below[i] &= columns[j, i] <= limit
+        counts[k] = np.count_nonzero(below)
+    return counts
+
+
+def count_below(sample: np.ndarray, points: np.ndarray) -> np.ndarray:
+    if sample.shape[1] != 2:
+        return _compare(np.array(sample.T, order="C"), np.array(points, order="C"))
+    (x, y), order = sample[np.argsort(sample[:, 0])].T, np.argsort(points[:, 0])
+    heights, counts = np.sort(y), np.empty(len(points))
+    counts[order] = _sweep(
+        np.searchsorted(heights, y, "right"),
+        np.searchsorted(x, points[order, 0], "right"),
+        np.searchsorted(heights, points[order, 1], "right"),
+    )
+    return counts

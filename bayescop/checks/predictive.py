@@ -1,0 +1,31 @@
+"""The posterior-predictive check of any model."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescop.checks.discrepancies import table_measures
+from bayescop.checks.paths import path_measures
+from bayescop.checks.replicates import Replicates
+from bayescop.checks.verdicts import judge, users_measure, users_statistics
+
+
+def check_table(
+    replicates: Replicates, columns: Sequence[Hashable], statistics: Any = None
+) -> pd.DataFrame:
+    own, measures = users_statistics(statistics), []
+    if own:
+        tables = [pd.DataFrame(x, columns=columns) for x in replicates.on_data_scale()]
+        measures = [users_measure(name, function, tables) for name, function in own.items()]
+    return judge(measures + table_measures(replicates, list(map(str, columns))))
+
+
+def check_series(
+    series: np.ndarray, replicates: np.ndarray, name: Hashable, statistics: Any = None
+) -> pd.DataFrame:
+    paths, own = np.vstack([series, replicates]), users_statistics(statistics)
+    each = [pd.Series(path, name=name) for path in paths]
+    measures = [users_measure(title, function, each) for title, function in own.items()]
+    return judge(measures + path_measures(paths, str(name)))

@@ -1,0 +1,121 @@
+"""Tables from the posterior predictive distribution, treated just as the data were."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit, logit
+
+from bayescop.inference.copula_specification import CopulaSpecification
+from bayescop.inference.joint_model import JointModel, rows_of
+from bayescop.inference.margins import Margins, pseudo_obs
+from bayescop.inference.specification import Specification, draw_count, flat, in_group, some_draws
+from bayescop.structures.pair_taus import kendall_taus
+
+REPLICATES = 200
+_MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 3000, 300, 75_000
+_FARTHEST = 36.0
+
+
+def central_draw(posterior: xr.Dataset) -> xr.Dataset:
+    """Return the draw whose parametric margins are nearest their mean."""
+    values = flat(posterior["margin"])
+    distances = np.square((values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)).sum(1)
+    return some_draws(posterior, distances.argmin(keepdims=True))
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Some `rows` of the fitted data, and for each of the posterior's draws a table like them.
+
+    `logits` holds the data's table and then the draws', on the copula scale. With parametric
+    margins the data's is that under one central draw, and every interval has a drawn value.
+    """
+
+    specification: Specification
+    copula: CopulaSpecification
+    posterior: xr.Dataset
+    margins: Margins
+    rows: np.ndarray
+    logits: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        model: Specification,
+        posterior: xr.Dataset,
+        margins: Margins,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Self:
+        n, d = margins.values.shape
+        rows = np.sort(rng.permutation(n)[: np.clip(_MOST_CELLS // d, _FEWEST_ROWS, _MOST_ROWS)])
+        logits = np.empty((count + 1, len(rows), d))
+        if isinstance(model, JointModel):
+            own, draw = rows_of(margins).take(rows), central_draw(posterior)
+            copula, (_, lower, upper) = model.copula.at(own.terms), model.cells(draw, own)
+            logits[0] = copula.sample_within(draw, lower, upper, rng)[0]
+        else:
+            assert isinstance(model, CopulaSpecification)
+            copula, logits[0] = model, logit(margins.to_uniform()[rows])
+        posterior = some_draws(posterior, np.resize(rng.permutation(draw_count(posterior)), count))
+        groups = margins.group_of_row[rows]
+        for g, size in zip(*np.unique(groups, return_counts=True), strict=True):
+            drawn = copula.sample(in_group(posterior, g), np.arange(count), size, rng)
+            logits[1:, groups == g] = drawn
+        return cls(model, copula, posterior, margins, rows, logits)
+
+    @cached_property
+    def uniform(self) -> np.ndarray:
+        return expit(np.clip(self.logits, -_FARTHEST, _FARTHEST))
+
+    @cached_property
+    def groups(self) -> dict[int, np.ndarray]:
+        of_row = self.margins.group_of_row[self.rows]
+        return {g: np.flatnonzero(of_row == g) for g in np.unique(of_row)}
+
+    def _rearranged(self, table: np.ndarray) -> np.ndarray:
+        """Return the table, then copies whose columns have the order of each draw's."""
+        result = np.tile(table, (len(self.logits), 1, 1))
+        for rows in self.groups.values():
+            for j, column in enumerate(table.T):
+                seen = rows[~np.isnan(column[rows])]
+                ranks = self.logits[1:, seen, j].argsort(axis=1).argsort(axis=1)
+                result[1:, seen, j] = np.sort(column[seen])[ranks]
+        return result
+
+    @cached_property
+    def ranked(self) -> np.ndarray:
+        """The pseudo-observations of every table. All have the data's ties and missing cells."""
+        u = np.empty(self.logits.shape[1:])
+        for rows in self.groups.values():
+            u[rows] = pseudo_obs(self.logits[0, rows])
+        return self._rearranged(u)
+
+    @cached_property
+    def strongest_pairs(self) -> list[tuple[int, int]]:
+        """All pairs, the most dependent in the data first."""
+        pairs = list(combinations(range(self.logits.shape[2]), 2))
+        return [pairs[k] for k in np.argsort(-abs(kendall_taus(self.ranked[0])), kind="stable")]
+
+    def pair(self, pair: tuple[int, int]) -> np.ndarray:
+        """Return `ranked` for the rows that have both variables."""
+        u = self.ranked[..., pair]
+        return u[:, ~np.isnan(u[0]).any(axis=1)]
+
+    def on_data_scale(self) -> np.ndarray:
+        """Return every table. Censored values are drawn beyond their limits."""
+        model, values = self.specification, self.margins.values[self.rows]
+        if self.margins.kind == "uniform":
+            return np.where(np.isnan(values), np.nan, self.uniform)
+        if not isinstance(model, JointModel):
+            return self._rearranged(values)
+        own, draws = rows_of(self.margins).take(self.rows), flat(self.posterior["margin"])
+        each = zip([draws.mean(axis=0), *draws], self.logits, strict=True)
+        tables = np.array([model.margins.quantiles(draw, x, own.terms) for draw, x in each])
+        drawn = np.where(own.flags > 0, np.fmax(tables[0], values), np.fmin(tables[0], values))
+        tables[0] = np.where(own.flags == 0, values, drawn)
+        return np.where(np.isnan(values), np.nan, tables)

@@ -1,0 +1,132 @@
+"""The ``bayescop`` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayescop.atomic import replacing
+from bayescop.cli.flags import parser, split
+from bayescop.errors import ConvergenceWarning, DataWarning, InputError, check_count
+from bayescop.inference.sampling import INTERRUPTED
+from bayescop.reading.files import read_table
+from bayescop.reading.writing import to_csv
+from bayescop.workflow.comparison import compare
+from bayescop.workflow.fitting import fit
+from bayescop.workflow.result import Fit, load
+
+_BAD_INPUT, _INTERRUPTED = 2, 130
+_SAVED, _REPORT = "fit.nc", "report.html"
+
+
+def _check_output(path: Path, *inputs: Path) -> None:
+    """Fail before the work, not after."""
+    existing = next(folder for folder in path.absolute().parents if folder.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write to {path.parent}: {existing} is not a writable folder")
+    if path.is_dir():
+        raise InputError(f"cannot write {path}: it is a folder")
+    if path.exists() and any(own.exists() and path.samefile(own) for own in inputs):
+        raise InputError(f"cannot write {path}: it is an input")
+
+
+def _printed(table: pd.DataFrame) -> str:
+    if "ess_bulk" in table:
+        table = table.round({"ess_bulk": 0}).astype({"ess_bulk": "Int64"})
+    digits = "{:z.4g}" if "mean" in table else "{:z.3f}"
+    return table.to_string(float_format=digits.format, na_rep="", max_colwidth=40)
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"bayescop: {kind}:", *str(message).split(), file=sys.stderr)
+
+
+def _write(path: Path, table: pd.DataFrame) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(to_csv(table), encoding="utf-8")
+
+
+def _file(path: Path) -> Path:
+    return path / _SAVED if path.is_dir() else path
+
+
+def _check_converged(result: Fit) -> None:
+    if not result.convergence.converged:
+        _say("warning", "this fit has not converged")
+
+
+def _fit(data: str, out: Path, **options: Any) -> None:
+    for name in _SAVED, _REPORT:
+        _check_output(out / name, Path(data))
+    for name in ("columns", "families"):
+        if len(options.get(name, ())) == 1:
+            options[name] = split(options[name][0])
+    reading = {name: options.pop(name, None) for name in ("sheet", "encoding", "decimal")}
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        result = fit(read_table(data, **reading), **options, progressbar=sys.stdout.isatty())
+    saved = result.save(out / _SAVED)
+    if INTERRUPTED in result.idata.posterior.attrs:
+        _say("note", f"{saved} has the draws so far; no new report was written")
+        raise KeyboardInterrupt
+    report = result.report(out / _REPORT)
+    print("\n\n".join(map(_printed, result._tables())))
+    print(f"\n{result}\nWrote {report} and {saved}.")
+    _check_converged(result)
+
+
+def _simulate(fit: Path, out: Path | None = None, given: Any = None, **options: Any) -> None:
+    check_count("seed", options.get("random_seed", 0), 0)
+    if out is not None:
+        _check_output(out, _file(fit))
+    result = load(_file(fit))
+    labels = dict(zip(result._names, result._columns, strict=True))
+    given = given and {labels.get(name, name): value for name, value in given.items()}
+    rows = result.simulate(given=given, **options)
+    if out is None:
+        sys.stdout.write(to_csv(rows))
+    else:
+        _write(out, rows)
+    _check_converged(result)
+
+
+def _report(fit: Path, out: Path | None = None) -> None:
+    _check_output(out := out or _file(fit).with_name(_REPORT), _file(fit))
+    print(f"Wrote {load(_file(fit)).report(out)}.")
+
+
+def _compare(fits: list[Path], out: Path | None = None) -> None:
+    if out is not None:
+        _check_output(out, *map(_file, fits))
+    print(_printed(table := compare({str(path): load(_file(path)) for path in fits})))
+    if out is not None:
+        _write(out, table.reset_index())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status."""
+
+    def show(message: object, category: type, *where: Any, **more: Any) -> None:
+        _say("note" if category is DataWarning else "warning", message)
+
+    commands: dict[str, Any] = {
+        "fit": _fit,
+        "simulate": _simulate,
+        "report": _report,
+        "compare": _compare,
+    }
+    try:
+        options = vars(parser().parse_args(arguments))
+        with warnings.catch_warnings():
+            warnings.showwarning = show
+            commands[options.pop("command")](**options)
+    except (InputError, OSError) as error:
+        _say("error", error)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("bayescop: interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    return 0

@@ -1,0 +1,92 @@
+"""Notice what a user probably did not mean: columns of labels, and data unfit for a copula."""
+
+import re
+from collections.abc import Collection, Hashable
+
+import numpy as np
+import pandas as pd
+
+from bayescop.errors import InputError
+from bayescop.reading.table import check_limits, is_text, numbers
+
+_COUNTER = re.compile(
+    r"|unnamed: \d+|#|index|idx|rows?|rownames|no\.?|nr\.?|obs|year|date|day|month|week|time|"
+    r"timestamp|period",
+    re.IGNORECASE,
+)
+_IDENTIFIER = re.compile(r"(.*[\W_])?(id|ID|Id)|.*[a-z]I[dD]")
+_LEVELS, _SERIAL = 0.9, 0.3
+_MOST_NAMED = 6
+
+
+def listed(names: Collection) -> str:
+    shown = ", ".join(repr(str(name)) for name in list(names)[:_MOST_NAMED])
+    return shown + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+
+
+def _counts_rows(column: pd.Series) -> bool:
+    name = str(column.name).strip()
+    if not (_COUNTER.fullmatch(name) or _IDENTIFIER.fullmatch(name)):
+        return False
+    try:
+        values = numbers(column)
+    except InputError:
+        return False
+    steps, whole = np.diff(values), np.all(values % 1 == 0)
+    ordered = np.all(steps > 0) or np.all(steps < 0)
+    return bool(whole and (ordered or not name or _IDENTIFIER.fullmatch(name)))
+
+
+def default_columns(
+    frame: pd.DataFrame, taken: Collection[str], fewest: int, notes: list[str]
+) -> list[Hashable]:
+    """Return all but those that are `taken`, and those of dates, text or row numbers."""
+    check_limits(*frame.shape)
+    columns = [column for label, column in frame.items() if str(label) not in taken]
+    reasons = [
+        "dates"
+        if column.dtype.kind in "mM"
+        else "text"
+        if is_text(column)
+        else "row labels" * _counts_rows(column)
+        for column in columns
+    ]
+    if reasons.count("") < fewest:
+        reasons = [reason * (reason != "row labels") for reason in reasons]
+    if reasons.count("") < fewest:
+        return [column.name for column in columns]
+    used = [column.name for column, reason in zip(columns, reasons, strict=True) if not reason]
+    if left := [f"{str(c.name)!r} ({why})" for c, why in zip(columns, reasons, strict=True) if why]:
+        notes.append(f"Columns left out: {', '.join(left)}. Columns used: {listed(used)}.")
+    return used
+
+
+def serial_notes(table: pd.DataFrame) -> list[str]:
+    """Warn of columns that follow their own past, unless the table was just sorted by one."""
+    ranks = table.rank()
+    if any(x.is_monotonic_increasing or x.is_monotonic_decreasing for _, x in ranks.items()):
+        return []
+    with np.errstate(all="ignore"):
+        lagged = pd.Series([x.autocorr() if x.count() > 20 else 0.0 for _, x in ranks.items()])
+    clear = lagged.abs() > np.maximum(_SERIAL, 4 / np.sqrt(ranks.count().to_numpy()))
+    levels, notes = table.columns[clear & (lagged > _LEVELS)], []
+    if len(levels):
+        notes.append(
+            f"{listed(levels)}: these look like levels, such as prices, since each row is close to "
+            "the last. The dependence of levels is mostly spurious; fit returns or differences."
+        )
+    if len(serial := table.columns[clear & (lagged <= _LEVELS)]):
+        notes.append(
+            f"{listed(serial)}: strong serial dependence, with an autocorrelation of up to "
+            f"{lagged[lagged <= _LEVELS].abs().max():.2f}. The fit takes rows as independent, so "
+            "its intervals may be too narrow; fit the residuals of a time-series model."
+        )
+    return notes
+
+
+def tie_notes(tied: Collection) -> list[str]:
+    text = (
+        f"{listed(tied)}: many ties, which bias a model of continuous values. Use "
+        'margins="ranks" with MCMC, or a discrete, hurdle or censored margin.'
+    )
+    return [text] * bool(len(tied))
