@@ -4,16 +4,19 @@ VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all lint notebooks
+.PHONY: demo test test-all test-docs lint notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/bayescop fit bayescop/data/us_macro.csv --out out/demo --seed 1
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" $(TESTS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow and not docs" $(TESTS)
 
 test-all: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile $(TESTS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not docs" $(TESTS)
+
+test-docs: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 -m docs tests/test_docs.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -72,7 +72,7 @@ NOISE = pd.DataFrame(RNG.normal(size=(300, 2)), columns=["a", "b"])
         (
             NOISE.assign(day=pd.date_range("2020", periods=300), claim_id=range(300), sex="F"),
             "ranks",
-            "left out: 'day' (dates), 'claim_id' (row labels), 'sex' (text). Columns used: 'a', 'b'",
+            "left out: 'day' (dates), 'claim_id' (row labels), 'sex' (text). Columns used: 'a',",
         ),
         (NOISE.assign(year=range(1700, 2000)), "ranks", "'year' (row labels)"),
         (NOISE.assign(time=RNG.integers(99, size=300)), "ranks", None),

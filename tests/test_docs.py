@@ -1,0 +1,88 @@
+"""The manual's examples and the notebooks run, with short chains, and the reference is current."""
+
+import json
+import re
+import runpy
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from matplotlib import pyplot
+
+import bayescop as bc
+from bayescop.workflow import scenarios
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = {
+    page.name: blocks
+    for page in PAGES
+    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
+}
+
+
+@pytest.fixture(autouse=True)
+def _quickly(monkeypatch, tmp_path):
+    fit, short = bc.fit, {"draws": 60, "tune": 30, "chains": 1, "progressbar": False}
+    monkeypatch.setattr(bc, "fit", lambda *given, **options: fit(*given, **options | short))
+    monkeypatch.setattr(scenarios, "_DRAWS", 20)
+    monkeypatch.chdir(tmp_path)
+    pyplot.switch_backend("agg")
+    yield
+    pyplot.close("all")
+
+
+def assumed(saved_fit):
+    """Return the variables that examples take for granted."""
+    rng, data = np.random.default_rng(0), bc.example_data().iloc[:, :3]
+    claims = pd.DataFrame(rng.pareto(2, (60, 2)), columns=["loss", "alae"]).assign(
+        censored=np.arange(60) < 5, visits=rng.poisson(2, 60), age=rng.normal(50, 9, 60)
+    )
+    claims.to_csv("loss.csv", index=False)
+    visits = pd.DataFrame({"id": np.arange(60) // 2, "week": np.arange(60) % 2 * 4})
+    visits = visits.assign(score=rng.integers(3, size=60), arm=visits["id"] % 2)
+    names = {"bc": bc, "pm": pm, "fit": saved_fit, "data": data, "claims": claims, "visits": visits}
+    names |= {"animals": data.assign(sex=np.resize(["F", "M"], len(data))), "series": data["gdp"]}
+    names |= {"u": rng.random((60, 5)), "covariate": claims["age"].to_numpy(), "limit": 1e4}
+    return names | {"age": claims["age"].to_numpy(), "y": claims[["loss", "visits"]].to_numpy()}
+
+
+def test_the_reference_is_current():
+    script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
+    assert script["reference"]() == script["TARGET"].read_text(encoding="utf-8")
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
+        ):
+            assert (path := page.parent / target if target else page).exists(), (page.name, target)
+            if anchor:
+                titles = re.findall("^#+ (.*)", path.read_text("utf-8").lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w-]", "", x.replace(" ", "-")) for x in titles], (
+                    anchor
+                )
+
+
+@pytest.mark.docs
+@pytest.mark.parametrize("page", EXAMPLES)
+def test_a_pages_examples_run(page, saved_fit):
+    names = assumed(saved_fit)
+    for block in EXAMPLES[page]:
+        exec(block, names)
+
+
+@pytest.mark.docs
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs(path, shared_data, monkeypatch):
+    monkeypatch.setenv("BAYESCOP_DATA", str(shared_data))
+    monkeypatch.setattr("warnings.formatwarning", warnings.formatwarning)
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    assert all(cell["execution_count"] for cell in code), "it is committed without its results"
+    exec("\n".join("".join(cell["source"]) for cell in code), {})
