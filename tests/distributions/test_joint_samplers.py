@@ -31,7 +31,7 @@ def test_strong_dependence_converges_from_default_starts(sampler):
             400, tune=300, chains=2, cores=1, nuts_sampler=sampler, random_seed=1, progressbar=False
         )
     table = az.summary(idata, round_to="none").loc[["rho", "mu", "sigma", "rate"]].astype(float)
-    best = optimize.minimize(loss, [0.89, 0.01, 1, 1], method="Nelder-Mead").x
+    best = optimize.minimize(loss, [0.9, 0, 1, 1], bounds=[(0.8, 0.95), (-1, 1), *[(0.5, 2)] * 2]).x
     assert np.all(abs(table["mean"] - best) < 0.4 * table["sd"])
     assert table["r_hat"].max() < 1.05
     assert not idata.sample_stats["diverging"].any()

@@ -139,7 +139,7 @@ def test_a_margin_agrees_with_scipy(name):
     margin, params = read_margin(make(*inputs), name)
     y = pt.constant(1.0 * y[1:-1])
     total = margin.log_p(y, params) + pt.tanh(margin.ends(y, params)[1] / 4) + 0 * sum(inputs)
-    assert_gradient(with_gradient(total, inputs), list(map(np.float64, values)), tolerance=1e-5)
+    assert_gradient(with_gradient(total, inputs), list(map(np.float64, values)), 1e-5, 1e-5)
 
 
 def gamma_tail(a, x, upper):

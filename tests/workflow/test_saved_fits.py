@@ -43,7 +43,10 @@ def test_a_sample_file_means_what_it_meant_when_saved(path):
         )
         return
     averaged = logsumexp(stored, axis=(0, 1)) - np.log(stored[..., 0].size)
-    np.testing.assert_allclose(fit.log_predictive(fit.data), averaged, atol=1e-8)
+    # The samples' likelihoods take a tied rank as exact, where new ones integrate over it.
+    rows = ~fit._margins.wide_ties().any(axis=1) | (fit._margins.kind != "ranks")
+    assert rows.sum() > 10
+    np.testing.assert_allclose(fit.log_predictive(fit.data)[rows], averaged[rows], atol=1e-8)
     assert set(fit.simulate(3)) == set(fit.data) - {"limited"}
 
 
