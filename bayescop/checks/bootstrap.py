@@ -105,7 +105,8 @@ def parametric_bootstrap(
         _by_tau(estimate) if isinstance(estimate, str) else estimate,
     )
     copula, ordered = fitted(u), np.sort(u, axis=0)
-    tables = draws_of(copula, replicates * len(u), np.random.default_rng(random_seed))
+    seed = int(np.random.default_rng(random_seed).integers(2**32))
+    tables = draws_of(copula, replicates * len(u), seed)
     # Each replicate takes the data's own ranks, and so its ties.
     ranks = tables.reshape(replicates, *u.shape).argsort(axis=1).argsort(axis=1)
     found = [statistic(v, fitted(v)) for v in np.take_along_axis(ordered[None], ranks, 1)]

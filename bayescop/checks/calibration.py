@@ -56,9 +56,8 @@ class Calibration:
 
 
 def _draws(result: Any, name: str) -> np.ndarray:
-    if isinstance(result, dict):
-        found = result
-    else:
+    found: Any = result
+    if not isinstance(result, dict):
         found = compat.groups(getattr(result, "idata", result))["posterior"]
     if name not in found:
         raise InputError(f"the truth has {name!r}, but the posterior has only {list(found)}")
@@ -95,7 +94,7 @@ def calibrate(
     check_count("replicates", replicates)
     rows = []
     for rng in np.random.default_rng(random_seed).spawn(replicates):
-        (truth, data), row = simulate(rng), {}
+        (truth, data), row = simulate(rng), dict[str, int]()
         with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
             result = infer(data, rng)
         for name, value in truth.items():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
@@ -40,7 +41,7 @@ def _every_pair(u: np.ndarray, names: Sequence[str]) -> Iterator[Measure]:
         )
 
 
-def _distances(name: str, label: str, n: int, features: Sequence, largest: bool) -> list[Measure]:
+def _distances(name: str, label: str, n: int, features: Any, largest: bool) -> list[Measure]:
     """Measure how far each table's function lies from the mean of all."""
     gaps = np.sqrt(n) * (np.array(features) - np.mean(features, axis=0))
     return [

@@ -25,11 +25,11 @@ def _value(x: Tensor) -> np.ndarray:
         return pytensor.function([], x, mode="FAST_COMPILE")()
 
 
-def draws_of(copula: Tensor, rows: int, rng: Any = 0) -> np.ndarray:
+def draws_of(copula: Tensor, rows: int, seed: int = 0) -> np.ndarray:
     if unpack(copula) and copula.ndim != 1:
         raise InputError("copula must have one set of parameters, and no size")
     with np.errstate(all="ignore"):
-        return compile_graph([], change_dist_size(copula, rows), rng, mode="FAST_COMPILE")()
+        return compile_graph([], change_dist_size(copula, rows), seed, mode="FAST_COMPILE")()
 
 
 def _sample_for(u: Any, copula: Tensor) -> np.ndarray:

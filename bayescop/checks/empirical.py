@@ -86,11 +86,13 @@ def asymmetries(u: np.ndarray, grid: int) -> list[float]:
     levels = np.unique(u)
     levels = levels if levels.size <= grid else np.arange(1, grid + 1) / (grid + 1)
     size, cells = levels.size + 1, np.searchsorted(levels, u)
-    counts = np.bincount(cells @ [size, 1], minlength=size**2).reshape(size, size)[:-1, :-1]
+    counts = np.bincount(cells[:, 0] * size + cells[:, 1], minlength=size**2).reshape(size, size)[
+        :-1, :-1
+    ]
     gaps, widths = (counts - counts.T).cumsum(axis=0).cumsum(axis=1), np.diff(levels, append=1)
     own = count_below(u, u) - count_below(u, u[:, ::-1])
     sizes = abs(gaps).max(), np.sqrt(widths @ gaps**2 @ widths), np.sqrt(np.mean(own**2))
-    return [size / len(u) for size in sizes]
+    return [float(size) / len(u) for size in sizes]
 
 
 def radial_asymmetry(u: Any) -> float:

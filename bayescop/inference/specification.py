@@ -132,7 +132,7 @@ def some_draws(posterior: xr.Dataset, draws: np.ndarray) -> xr.Dataset:
     """Return these draws, which are numbered across chains, as one chain."""
     places = np.divmod(draws, posterior.sizes["draw"])
     chain, draw = (xr.DataArray(place, dims="picked") for place in places)
-    picked = posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"])
+    picked = posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"], errors="ignore")
     return picked.rename(picked="draw").expand_dims("chain")
 
 

@@ -251,7 +251,7 @@ class VineSpecification(CopulaSpecification):
             return flat(posterior["pair_tau"])
         taus = np.array([pair_taus(p, c[0], x[0]) for p, c, x in self._vines(posterior, draws)])
         pairs, exact = list(combinations(range(d), 2)), flat(posterior["tau"])[draws]
-        for e in np.flatnonzero(self.edge_trees(posterior)[0] == 1):
+        for e in np.flatnonzero(self.edge_trees(posterior)[0] == 1).tolist():
             taus[:, pairs.index((min(self.pairs[e]), max(self.pairs[e])))] = exact[:, e]
         return taus
 

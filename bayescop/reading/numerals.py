@@ -86,5 +86,5 @@ def plain_numbers(
                     f"In column {name!r}, {next(iter(own.found))} was read with a decimal point. "
                     "If the point separates thousands, give the option decimal."
                 )
-        result.append(own.converted(mark))
+        result.append(own.converted(mark) if own.marks else own.cells)
     return pd.concat(result, axis=1).set_axis(frame.columns, axis=1)

@@ -43,7 +43,14 @@ def plot_prior_predictive(
         ax.plot(np.ravel(observed)[-draws.shape[1] :], color=INK, linewidth=1)
         return ax
     taus = [kendall_taus(table[:, pair])[0] for table in draws]
-    ax.hist(taus, 24, (-1, 1), density=True, color=POSITIVE, alpha=0.6, label="prior predictive")
+    ax.hist(
+        taus,
+        np.linspace(-1, 1, 25).tolist(),
+        density=True,
+        color=POSITIVE,
+        alpha=0.6,
+        label="prior predictive",
+    )
     if observed is not None:
         ax.axvline(kendall_taus(np.asarray(observed)[:, pair])[0], color=INK, label="observed")
     ax.set(xlabel="Kendall's tau of a table", yticks=[])

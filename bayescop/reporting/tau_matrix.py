@@ -30,7 +30,7 @@ def plot_tau_matrix(taus: np.ndarray, names: Sequence[str], prob: float, ax: Axe
             text = "{:z.2f}\n{:z.2f} to {:z.2f}".format(*own)
             colour = "white" if abs(own[0]) > 0.65 * reach else INK
             size = min(10, 4 + 26 / d)
-            ax.text(column, row, text, ha="center", va="center", size=size, color=colour)
+            ax.text(int(column), int(row), text, ha="center", va="center", size=size, color=colour)
     shown, size = [short(name, 16) for name in names], float(np.clip(400 / d, 3, 9))
     ax.set_xticks(range(d), shown, rotation=90 * (d > 4), size=size, parse_math=False)
     ax.set_yticks(range(d), shown, size=size, parse_math=False)

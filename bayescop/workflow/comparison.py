@@ -69,7 +69,7 @@ def compare(fits: Mapping[Hashable, Fit] | Sequence[Fit]) -> pd.DataFrame:
     """
     if not isinstance(fits, Mapping | list | tuple) or len(fits) < 2:
         raise InputError("compare needs a dict or a list of 2 or more fits")
-    named = dict(fits if isinstance(fits, Mapping) else enumerate(fits))  # type: ignore[arg-type]
+    named: dict = dict(fits) if isinstance(fits, Mapping) else dict(enumerate(fits))
     first = next(iter(named))
     for name, fit in named.items():
         if not isinstance(fit, Fit):

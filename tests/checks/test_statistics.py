@@ -48,7 +48,16 @@ def test_the_danube_figures(shared_data):
     u = pd.read_csv(shared_data / "danube.csv")
     sizes = bc.stats.asymmetry(u) * [3, 54**0.5, 54**0.5]
     np.testing.assert_allclose(sizes, [0.091, 0.063, 0.065], atol=0.0005)
-    assert bc.stats.radial_asymmetry(bc.pseudo_obs(u)) == pytest.approx(0.2297499, abs=1e-7)
+
+    def radial(x, turned):
+        return np.sum(
+            (np.all(x[:, None] <= x, -1).mean(0) - np.all(turned[:, None] <= x, -1).mean(0)) ** 2
+        )
+
+    # The published figure has rounding errors in 1 - u, which whole ranks do not.
+    v, ranks = bc.pseudo_obs(u).to_numpy(), u.rank().to_numpy()
+    assert radial(v, 1 - v) == pytest.approx(0.2297499, abs=1e-7)
+    assert bc.stats.radial_asymmetry(v) == pytest.approx(radial(ranks, 660 - ranks))
     test = bc.stats.symmetry_test(u, random_seed=1)
     assert test.loc["S", "statistic"] == pytest.approx(0.05196866, abs=1e-8)
     # Genest and Nešlehová have p-values near 0 for R and S, and 1.5% for T.
@@ -116,5 +125,5 @@ def test_the_parametric_bootstrap_keeps_the_true_family(gumbel):
 
 
 def test_raw_data_are_refused():
-    with pytest.raises(bc.InputError, match=r"row 0, column 1 .* pseudo_obs"):
+    with pytest.raises(bc.InputError, match=r"row 0, column 1 .*pseudo_obs"):
         bc.stats.asymmetry([[0.5, 1.5], [0.2, 0.3]])
