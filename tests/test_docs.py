@@ -25,8 +25,8 @@ EXAMPLES = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _quickly(monkeypatch, tmp_path):
+@pytest.fixture
+def short_chains(monkeypatch, tmp_path):
     fit, short = bc.fit, {"draws": 60, "tune": 30, "chains": 1, "progressbar": False}
     monkeypatch.setattr(bc, "fit", lambda *given, **options: fit(*given, **options | short))
     monkeypatch.setattr(scenarios, "_DRAWS", 20)
@@ -38,7 +38,7 @@ def _quickly(monkeypatch, tmp_path):
 
 def assumed(saved_fit):
     """Return the variables that examples take for granted."""
-    rng, data = np.random.default_rng(0), bc.example_data().iloc[:, :3]
+    rng, data = np.random.default_rng(0), saved_fit.data
     claims = pd.DataFrame(rng.pareto(2, (60, 2)), columns=["loss", "alae"]).assign(
         censored=np.arange(60) < 5, visits=rng.poisson(2, 60), age=rng.normal(50, 9, 60)
     )
@@ -71,7 +71,7 @@ def test_links_lead_somewhere():
 
 @pytest.mark.docs
 @pytest.mark.parametrize("page", EXAMPLES)
-def test_a_pages_examples_run(page, saved_fit):
+def test_a_pages_examples_run(page, saved_fit, short_chains):
     names = assumed(saved_fit)
     for block in EXAMPLES[page]:
         exec(block, names)
@@ -79,7 +79,7 @@ def test_a_pages_examples_run(page, saved_fit):
 
 @pytest.mark.docs
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs(path, shared_data, monkeypatch):
+def test_a_notebook_runs(path, shared_data, monkeypatch, short_chains):
     monkeypatch.setenv("BAYESCOP_DATA", str(shared_data))
     monkeypatch.setattr("warnings.formatwarning", warnings.formatwarning)
     cells = json.loads(path.read_text(encoding="utf-8"))["cells"]

@@ -1,5 +1,6 @@
 """The ``bayescop`` command."""
 
+import io
 import os
 import sys
 import warnings
@@ -38,7 +39,8 @@ def _printed(table: pd.DataFrame) -> str:
     if "ess_bulk" in table:
         table = table.round({"ess_bulk": 0}).astype({"ess_bulk": "Int64"})
     digits = "{:z.4g}" if "mean" in table else "{:z.3f}"
-    return table.to_string(float_format=digits.format, na_rep="", max_colwidth=40)
+    width = None if table.index.name == "model" else 40
+    return table.to_string(float_format=digits.format, na_rep="", max_colwidth=width)
 
 
 def _say(kind: str, message: object) -> None:
@@ -118,6 +120,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "report": _report,
         "compare": _compare,
     }
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         options = vars(parser().parse_args(arguments))
         with warnings.catch_warnings():

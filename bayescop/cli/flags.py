@@ -95,7 +95,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _fit_flags(add: Callable) -> None:
     add("data", metavar="FILE", help="a CSV, TSV, Excel or Parquet file with a header")
-    add("--sheet", help="a workbook's sheet (default: the first with data)")
+    add("--sheet", help="a workbook's sheet (default: the first with a table)")
     add("--encoding", help="such as cp1251, if the file is not Unicode or Windows-1252")
     add("--decimal", help="the decimal mark, if the numbers leave it open")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")

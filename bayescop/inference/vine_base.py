@@ -27,7 +27,6 @@ from bayescop.vines.density import log_density
 from bayescop.vines.rosenblatt import complete, inverse_rosenblatt, rosenblatt
 from bayescop.vines.structure import Edge, VineStructure
 
-_TAU_DRAWS = 400
 SHARE = "tau_share"
 """Where a candidate cannot reach every tau, the prior is on this share of each family's range."""
 
@@ -246,7 +245,8 @@ class VineSpecification(CopulaSpecification):
 
     def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
         """Simulate those of pairs that the first tree does not join."""
-        d, draws = len(self.names), slice(None, None, -(-draw_count(posterior) // _TAU_DRAWS))
+        d = len(self.names)
+        draws = slice(None, None, -(-draw_count(posterior) // (400 if d <= 20 else 100)))
         if "pair_tau" in posterior:
             return flat(posterior["pair_tau"])
         taus = np.array([pair_taus(p, c[0], x[0]) for p, c, x in self._vines(posterior, draws)])

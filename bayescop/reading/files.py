@@ -15,6 +15,7 @@ from bayescop.reading.numerals import plain_numbers
 NOTES = "notes"
 """The key of a list of sentences in a table's ``attrs``."""
 _LARGEST_FILE = 2**30
+_COVER_ROWS = 10
 _WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -38,9 +39,10 @@ def _sheet(path: Path, sheet: Any, notes: list[str]) -> dict[int, list[str]]:
     filled = [name for name, own in sheets.items() if own.height]
     if not filled:
         raise InputError(f"{path} is empty")
+    name = next((name for name in filled if sheets[name].height > _COVER_ROWS), filled[0])
     if sheet is None and len(filled) > 1:
-        notes.append(f"The sheet {filled[0]!r} was read, of {filled}; see the option sheet.")
-    if (name := filled[0] if sheet is None else str(sheet)) not in filled:
+        notes.append(f"The sheet {name!r} was read, of {filled}; see the option sheet.")
+    if (name := name if sheet is None else str(sheet)) not in filled:
         raise InputError(f"{path} has no sheet {name!r} with data; it has {filled}")
     rows = sheets[name].to_python(skip_empty_area=False)
     return {line: list(map(_cell, row)) for line, row in enumerate(rows, 1)}
@@ -69,7 +71,7 @@ def read_table(
     ----------
     path : path
     sheet : str, optional
-        By default the first that has data.
+        By default the first that has more than 10 rows.
     encoding : str, optional
         By default UTF-8 or UTF-16, or failing those Windows-1252.
     decimal : {".", ","}, optional

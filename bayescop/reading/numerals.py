@@ -7,6 +7,7 @@ import pandas as pd
 
 MISSING = {"", "na", "n/a", "#n/a", "#na", "<na>", "nan", "null", "none", ".", "-", "--"}
 MISSING |= {"\u2013", "\u2014", "?", "..", "missing", "\\n", "#nv"}
+_TRUTHS = {"true": "1", "false": "0"}
 _CURRENCY = r"(?:[$€£¥₹]|R\$|US\$|USD|EUR|GBP|CHF|JPY)"
 NUMERAL = re.compile(
     rf"'?(?P<open>\()?\s*(?P<sign>[-+\u2212\u2013]?)\s*{_CURRENCY}?\s*(?P<inner>[-\u2212]?)"
@@ -30,6 +31,10 @@ def _marks(found: re.Match) -> set[str]:
     return {mark for mark, form in forms if form and (grouped or not form["group"])}
 
 
+def is_numeral(text: str) -> bool:
+    return bool((found := NUMERAL.fullmatch(text)) and _marks(found))
+
+
 def _value(found: re.Match, mark: str) -> float:
     digits = re.sub(rf"[^\d{mark}]", "", found["digits"]).replace(",", ".")
     size = Decimal(digits + (found["exponent"] or "")) / (100 if found["percent"] else 1)
@@ -41,7 +46,11 @@ class _Column:
     """Its distinct texts, and the decimal `marks` that all its numerals allow."""
 
     def __init__(self, cells: pd.Series) -> None:
-        self.cells, self.absent = cells, cells.str.lower().isin(MISSING)
+        lowered = cells.str.lower()
+        self.absent = lowered.isin(MISSING)
+        if lowered[~self.absent].isin(_TRUTHS).all():
+            cells = lowered.map(lambda text: _TRUTHS.get(text, text))
+        self.cells = cells
         texts = cells[~self.absent]
         self.plain = bool(pd.to_numeric(texts, errors="coerce").notna().all())
         # Plain numbers need no closer look, unless each point could separate thousands.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayescop.errors import InputError
 from bayescop.reading import files
-from bayescop.reading.numerals import MISSING, NUMERAL
+from bayescop.reading.numerals import MISSING, is_numeral
 
 MIN_ROWS, _MIN_VALUES = 10, 3
 _MOST_ROWS, _MOST_COLUMNS = 2_000_000, 500
@@ -74,10 +74,7 @@ def is_text(column: pd.Series) -> bool:
     if column.dtype.kind in "biufcmM":
         return False
     cells = column[~is_missing(column)].astype(object)
-    numeric = (
-        pd.to_numeric(cells, errors="coerce").notna()
-        | cells.map(str).map(NUMERAL.fullmatch).notna()
-    )
+    numeric = pd.to_numeric(cells, errors="coerce").notna() | cells.map(str).map(is_numeral)
     return numeric.mean() < 0.5
 
 
@@ -104,7 +101,7 @@ def numbers(column: pd.Series) -> np.ndarray:
         if text.any():
             cell = str(cells.iloc[np.argmax(text)])
             problem = "not a number; correct it, or select the other columns"
-            if NUMERAL.fullmatch(cell):
+            if is_numeral(cell):
                 problem = (
                     "whose value is in doubt; write the column in one way, or give the option "
                     "decimal to read_table or the command"

@@ -20,7 +20,7 @@ _FEWEST_ROWS = 10
 def _point(statistic: str, own: pd.DataFrame) -> str:
     variables, row = own.index[0][1], own.iloc[0]
     place = "" if variables == ALL else f" of {short(variables, 80)}"
-    others = f" {len(own) - 1} more fail this check." * (len(own) > 1)
+    others = f" It fails for {len(own) - 1} more." * (len(own) > 1)
     return (
         f"{statistic[0].upper()}{statistic[1:]}{place}: {row['observed']:z.3g} is "
         f"{row['verdict']}, which gives {row['lower']:z.3g} to {row['upper']:z.3g}.{others}"
@@ -40,8 +40,9 @@ def misfit_section(checks: pd.DataFrame) -> Section:
     )
     figure, shown = Figure(figsize=scores_size(checks)), worst.head(_MOST_ROWS if len(wrong) else 5)
     plot_scores(checks, figure.subplots())
+    table = shown.drop(columns=["score", "p_value"]).reset_index("variables")
     points = [_point(*kind) for kind in kinds[:_MOST_POINTS]]
-    return Section("Where it misfits", text, points, figure, shown.reset_index("variables"))
+    return Section("Where it misfits", text, points, figure, table)
 
 
 def pair_sections(replicates: Replicates, names: list[str]) -> list[Section]:

@@ -112,7 +112,7 @@ def _cell(value: Any, column: str) -> str:
     if pd.isna(value):
         return ""
     if column in ("mean", "sd", "lower", "upper", "observed"):
-        return f"{value:z.4g}"
+        return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:z.4g}"
     digits = (
         0 if column.startswith("ess") else 1 if column == "nu" else 4 if "mcse" in column else 3
     )

@@ -127,8 +127,8 @@ class Mixed(Margin):
         atom, terms, weights = self.atom(y, params), [], []
         for part, weight, own in self._parts(params):
             # Beside an atom, a density counts for nothing.
-            unused = pt.neq(atom, part.atom(y, own)) if self.has_atoms else pt.constant(False)
-            unused = (unused & ~pt.constant(self.discrete)) | pt.isinf(part.log_p(y, own))
+            unused = pt.neq(atom, part.atom(y, own)) if self.has_atoms else np.False_
+            unused = (unused & np.bool_(not self.discrete)) | pt.isinf(part.log_p(y, own))
             logp = part.log_p(y, part.shielded(unused, own))
             terms.append(_log_weight(weight) + pt.switch(unused, -OPEN, logp))
             weights.append(weight)

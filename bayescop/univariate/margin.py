@@ -50,7 +50,7 @@ class Margin(ABC):
             logit = self.ends(y, params)[1]
             return pt.switch(pt.switch(pt.isnan(logit), y > 0, logit >= x), high - step, high)
 
-        start = pt.full_like(x + self.ends(as_float(0.0), params)[1], 1440.0)
+        start = pt.full_like(x + self.ends(as_float(0.0), params)[1], np.float64(1440))
         # The loop must get its own variables, or it reaches into the graphs behind these.
         fixed = [disconnected_grad(own) for own in (x, *params)]
         return value(iterate(narrow, [pt.constant(1440 * 0.5 ** np.arange(55))], start, fixed)[-1])

@@ -71,6 +71,10 @@ def test_numbers_as_people_write_them(read, content):
     assert as_table(read(content)).to_dict("list") == {"a": [1234.5, -2], "b": [0.05, -0.125]}
 
 
+def test_truth_values_are_ones_and_zeros(read):
+    assert list(as_table(read("a,b\nTRUE,2\nfalse,3\n"))["a"]) == [1, 0]
+
+
 def test_one_column_with_decimal_commas(read):
     assert as_table(read("rate\n1,5\n2,25\n3\n")).to_dict("list") == {"rate": [1.5, 2.25, 3]}
 

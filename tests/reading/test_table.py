@@ -74,6 +74,7 @@ NOISE = pd.DataFrame(RNG.normal(size=(300, 2)), columns=["a", "b"])
             "ranks",
             "left out: 'day' (dates), 'claim_id' (row labels), 'sex' (text). Columns used: 'a',",
         ),
+        (NOISE.assign(when="01.07.2003"), "ranks", "'when' (text)"),
         (NOISE.assign(year=range(1700, 2000)), "ranks", "'year' (row labels)"),
         (NOISE.assign(time=RNG.integers(99, size=300)), "ranks", None),
     ],
