@@ -68,10 +68,11 @@ def log_mean_density(
         return shaped_like(variable.log_box(lower, upper, *flat), batch)
     result, exact = pt.zeros_like(lower[:, 0]), pt.all(narrow, axis=-1)
     for chosen, method, points in (
-        (exact, variable.beside_boxes, [lower]),
+        (exact, variable.beside_boxes, [pt.switch(narrow, lower, 0.0)]),
         (~exact, variable.log_box, [lower, upper]),
     ):
-        (rows,) = chosen.nonzero()
+        # PyTensor 2 fails on an empty batch. A box is right for any row, and it comes last.
+        (rows,) = (chosen | (pt.eq(pt.arange(exact.shape[0]), 0) & ~chosen.any())).nonzero()
         own = [
             x[rows] if x.ndim > n else x for x, n in zip(flat, variable.ndims_params, strict=True)
         ]

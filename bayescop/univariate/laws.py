@@ -54,8 +54,12 @@ def from_hazard(log_hazard: Tensor) -> Tensor:
     return -logit_from_log_neglog(log_hazard)
 
 
+def _within(x: Tensor, limit: float) -> Tensor:
+    return at_least(at_most(x, np.float64(limit)), np.float64(-limit))
+
+
 def t_logit(t: Tensor, nu: Tensor) -> Tensor:
-    ratio = at_least(at_most(t / pt.sqrt(nu), 1e150), -1e150)
+    ratio = _within(t / pt.sqrt(nu), 1e150)
     return score_logit(scaled_score(ratio, 0.0) * pt.sqrt(nu), nu)
 
 
@@ -65,7 +69,7 @@ def t_quantile(x: Tensor, nu: Tensor) -> Tensor:
 
 
 def _normal(z: Tensor) -> Tensor:
-    return score_logit(at_least(at_most(z, 1e50), -1e50))
+    return score_logit(_within(z, 1e50))
 
 
 def _laplace(z: Tensor) -> Tensor:
