@@ -136,6 +136,11 @@ class Margins:
         below, upto, n = self._counts(values)
         return upto - below >= np.maximum(_WIDE_SHARE * n, _WIDE_COUNT)
 
+    @property
+    def tied_columns(self) -> np.ndarray:
+        """Whether a column has more `wide_ties` than rounding leaves in a small table."""
+        return self.wide_ties().sum(axis=0) >= 3 * _WIDE_COUNT
+
     def cells(self, values: np.ndarray | None = None) -> np.ndarray:
         """Return the lower and the upper logit of each cell.
 

@@ -47,5 +47,5 @@ def read_inputs(
         check_groups(groups := read_groups(data, groups, len(table)), table)
     treated = Margins(margins, table.to_numpy(), groups)
     if margins != "ranks":
-        notes += advice.tie_notes(table.columns[treated.wide_ties().any(axis=0)])
+        notes += advice.tie_notes(table.columns[treated.tied_columns])
     return table, treated, notes

@@ -91,7 +91,7 @@ def _tied(design: Design, families: Mapping[str, str]) -> list[str]:
     for outcome, family in families.items():
         exact = records.get(design.layout.flags.get(outcome), 0 * records[outcome]) == 0
         y = records.loc[exact & ((records[outcome] != 0) | ("hurdle" not in family)), [outcome]]
-        if not FAMILIES[family].support.whole and Margins("plugin", y.to_numpy()).wide_ties().any():
+        if not FAMILIES[family].support.whole and Margins("plugin", y.to_numpy()).tied_columns[0]:
             tied.append(outcome)
     return tied
 
