@@ -4,19 +4,19 @@ VENV ?= .venv
 DATA ?= data
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-all test-docs lint notebooks
+.PHONY: demo test test-all test-long lint notebooks
 
 demo: $(VENV)/.base
 	$(BIN)/bayescop fit bayescop/data/us_macro.csv --out out/demo --seed 1
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow and not docs" $(TESTS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow and not long" $(TESTS)
 
 test-all: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not docs" $(TESTS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not long" $(TESTS)
 
-test-docs: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 -m docs tests/test_docs.py
+test-long: $(VENV)/.test
+	$(BIN)/python -m pytest -n 2 -m long
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

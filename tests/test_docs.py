@@ -69,7 +69,7 @@ def test_links_lead_somewhere():
                 )
 
 
-@pytest.mark.docs
+@pytest.mark.long
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_a_pages_examples_run(page, saved_fit, short_chains):
     names = assumed(saved_fit)
@@ -77,7 +77,7 @@ def test_a_pages_examples_run(page, saved_fit, short_chains):
         exec(block, names)
 
 
-@pytest.mark.docs
+@pytest.mark.long
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs(path, shared_data, monkeypatch, short_chains):
     monkeypatch.setenv("BAYESCOP_DATA", str(shared_data))

@@ -9,7 +9,7 @@ from scipy.special import expit, logsumexp, softmax, xlogy
 
 import bayescop as bc
 from bayescop import cli
-from tests.evaluation import ONE_CHAIN, assert_mean
+from tests.evaluation import ONE_CHAIN, assert_mean, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
 TWO_CHAINS = {"cores": 1, "random_seed": 1, "progressbar": False}
@@ -146,7 +146,7 @@ def test_families_and_margins_have_the_posterior_that_quadrature_gives():
     assert_mean(posterior["margin"][..., 1], np.sum(weights * (1 - v)))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_clusters_of_unequal_size_with_a_regression_on_tau():
     rng, n = np.random.default_rng(0), 250
     arm = rng.choice(["old", "new"], n)
@@ -235,3 +235,28 @@ BOTH = {"size": "normal", "sick": "bernoulli"}
 def test_bad_input_is_named(options, message):
     with pytest.raises(bc.InputError, match=message):
         bc.fit(TABLE, **{"margins": BOTH} | options)
+
+
+SHORT = {"draws": 150, "tune": 150, **ONE_CHAIN}
+
+
+@pytest.mark.long
+def test_a_tree_is_sampled_beside_a_binary_margin():
+    u = draw(bc.HAC.dist(((0, 2), 1), "clayton", tau=[0.2, 0.65], size=300))
+    table = np.c_[stats.norm(3, 2).ppf(u[:, :2]), u[:, 2] > 0.6]
+    fit = bc.fit(table, "hac", ["normal", "normal", "bernoulli"], families="clayton", **SHORT)
+    assert fit.tree == ((0, 2), 1)
+    assert_recovers(fit, {"0: mu": 3, "1: sigma": 2, "2: p": 0.4})
+    assert np.all(abs(fit.summary()["tau"] - [0.2, 0.65]) < 3.5 * fit.summary()["tau_sd"])
+
+
+@pytest.mark.long
+def test_two_outcomes_over_time_have_a_kronecker_correlation():
+    corr = np.kron([[1, -0.5], [-0.5, 1]], 0.4 * np.eye(3) + 0.6)
+    z = np.random.default_rng(0).multivariate_normal(np.zeros(6), corr, 200).reshape(-1, 2, 3)
+    table = pd.DataFrame({"id": np.arange(600) // 3, "a": z[:, 0].ravel(), "b": z[:, 1].ravel()})
+    fit = bc.fit(table, "gaussian", "normal", clusters="id", **SHORT)
+    assert list(fit.summary().index) == ["a,b", "all occasions"]
+    taus = fit._specification.copula.pair_taus(fit._posterior)
+    expected = 2 / np.pi * np.arcsin(corr[np.triu_indices(6, 1)])
+    assert np.all(abs(taus.mean(axis=0) - expected) < 3.5 * taus.std(axis=0))
