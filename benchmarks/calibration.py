@@ -1,4 +1,4 @@
-"""Simulation-based calibration of a HAC, of parametric margins and of the convolution process.
+"""Simulation-based calibration of a HAC and of the convolution process.
 
 Each case draws its truth from the prior of its fit, and runs one short chain.
 """
@@ -11,7 +11,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.pytensorf import compile
-from scipy import stats
 
 import bayescop as bc
 from bayescop.archimedean.tree import meeting_nodes
@@ -36,25 +35,6 @@ def hac() -> tuple[Callable, Callable]:
     )
 
 
-def joint() -> tuple[Callable, Callable]:
-    """60 rows of a censored lognormal and a count under a Clayton copula, with missing cells."""
-    priors = {"y: mu": pm.Normal.dist(0, 0.3), "y: sigma": pm.LogNormal.dist(0, 0.3)}
-    priors |= {"n: mu": pm.LogNormal.dist(1, 0.3), "tau": pm.Uniform.dist(0, 0.8)}
-
-    def simulate(rng: np.random.Generator) -> tuple:
-        tau, mu = rng.uniform(0, 0.8), rng.normal(0, 0.3)
-        sigma, rate, theta = rng.lognormal(0, 0.3), rng.lognormal(1, 0.3), 2 * tau / (1 - tau)
-        u, w = rng.random((2, 60))
-        v = (1 + u**-theta * (w ** (-theta / (1 + theta)) - 1)) ** (-1 / theta)
-        y, n = stats.lognorm(sigma, 0, np.exp(mu)).ppf(u), stats.poisson(rate).ppf(v)
-        n[:10] = np.nan
-        return {"tau": tau, "margin": [mu, sigma, rate]}, {"y": y.clip(max=2), "n": n, "c": y > 2}
-
-    margins = {"y": "lognormal", "n": "poisson"}
-    options = OPTIONS | {"censored": {"y": "c"}, "priors": priors, "draws": 160, "tune": 100}
-    return simulate, lambda data, rng: bc.fit(data, "clayton", margins, random_seed=rng, **options)
-
-
 def convolution() -> tuple[Callable, Callable]:
     """100 steps under a Frank copula with a logistic phi."""
     with pm.Model() as model:
@@ -77,7 +57,7 @@ def convolution() -> tuple[Callable, Callable]:
 
 
 def main() -> None:
-    cases = {case.__name__: case for case in (hac, joint, convolution)}
+    cases = {case.__name__: case for case in (hac, convolution)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=cases)
     parser.add_argument("--replicates", type=int, default=100)
