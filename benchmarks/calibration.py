@@ -18,12 +18,14 @@ from bayescop.archimedean.tree import meeting_nodes
 OPTIONS = {"chains": 1, "progressbar": False}
 
 
-def hac() -> tuple[Callable, Callable]:
+def hac(seed: int) -> tuple[Callable, Callable]:
     """50 rows of 4 variables, with the tree and one of two families sampled."""
     options = OPTIONS | {"margins": "uniform", "families": ["clayton", "gumbel"]}
     options |= {"priors": {"tau": pm.Beta.dist(2, 3)}}
     template = bc.fit(np.random.default_rng(0).random((50, 4)), "hac", draws=9, tune=0, **options)
-    draw = compile([], [template.model[x] for x in ("family", "tree", "tau", "u")], random_seed=1)
+    draw = compile(
+        [], [template.model[x] for x in ("family", "tree", "tau", "u")], random_seed=seed
+    )
 
     def simulate(rng: np.random.Generator) -> tuple:
         family, tree, tau, u = draw()
@@ -35,14 +37,17 @@ def hac() -> tuple[Callable, Callable]:
     )
 
 
-def convolution() -> tuple[Callable, Callable]:
+def convolution(seed: int) -> tuple[Callable, Callable]:
     """100 steps under a Frank copula with a logistic phi."""
     with pm.Model() as model:
         tau, sigma = pm.Uniform("tau", -0.4, 0.2), pm.LogNormal("sigma", 0, 0.3)
         lam, mu = pm.LogNormal("lam", np.log(0.5), 0.5), pm.Normal("mu", 0.5, 0.2)
         data = pm.Data("data", np.zeros(100))
         y = bc.ConvolutionAR("y", bc.Frank.dist(tau=tau), sigma, lam=lam, mu=mu, observed=data)
-        draw, step = compile([], [pt.stack([tau, sigma, lam, mu]), y], random_seed=0), pm.NUTS()
+        draw, step = (
+            compile([], [pt.stack([tau, sigma, lam, mu]), y], random_seed=seed - 1),
+            pm.NUTS(),
+        )
 
     def simulate(rng: np.random.Generator) -> tuple:
         truth, series = draw()
@@ -61,9 +66,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=cases)
     parser.add_argument("--replicates", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=1, help="1 or more")
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
-    result = bc.calibrate(*cases[options.case](), options.replicates, random_seed=1)
+    result = bc.calibrate(
+        *cases[options.case](options.seed), options.replicates, random_seed=options.seed
+    )
     print(f"{options.replicates} replicates\n{result.summary().round(3)}")
 
 
