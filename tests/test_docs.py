@@ -61,7 +61,8 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(
             r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")
         ):
-            assert (path := page.parent / target if target else page).exists(), (page.name, target)
+            path = page.parent / target if target else page
+            assert path.exists(), (page.name, target)
             if anchor:
                 titles = re.findall("^#+ (.*)", path.read_text("utf-8").lower(), re.MULTILINE)
                 assert anchor in [re.sub(r"[^\w-]", "", x.replace(" ", "-")) for x in titles], (
