@@ -132,6 +132,7 @@ TRIPLES = {
 
 
 @pytest.mark.parametrize("name", TRIPLES)
+@pytest.mark.slow
 def test_three_variables_keep_their_digits(name):
     (copula, cdf), cells = TRIPLES[name], np.array(CELLS * 2 + FAR)
     boxes = cells[np.random.default_rng(0).integers(len(cells), size=(60, 3))]
@@ -139,6 +140,7 @@ def test_three_variables_keep_their_digits(name):
     np.testing.assert_allclose(log_probability(copula, boxes), expected, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_composed_pairs():
     copula = bc.Mixture.dist([0.25, 0.75], [bc.Clayton.dist(2), bc.Gumbel.dist(3)])
     boxes = list(product(CELLS + FAR[:1], CELLS))
@@ -223,6 +225,7 @@ GRADIENTS = {
 
 
 @pytest.mark.parametrize("name", GRADIENTS)
+@pytest.mark.slow
 def test_gradients_in_the_parameters_and_the_ends(name):
     (make, values, d), rng = GRADIENTS[name], np.random.default_rng(1)
     cells = np.array(CELLS[:5] * 3 + [(9, 12)])[rng.integers(16, size=(40, d))]

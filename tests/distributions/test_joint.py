@@ -64,6 +64,7 @@ def test_censoring_on_either_side_with_limits_by_row():
     np.testing.assert_allclose(found, expected, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_gradients_in_every_margin_far_into_both_tails():
     x = pt.tensor(shape=(7,))
     margins = [
@@ -88,6 +89,7 @@ DISCRETE = {
 
 
 @pytest.mark.parametrize("name", DISCRETE)
+@pytest.mark.slow
 def test_discrete_draws_follow_the_likelihood(name):
     margins = [pm.Bernoulli.dist(0.3), pm.Categorical.dist([0.2, 0.5, 0.3]), pm.Bernoulli.dist(0.6)]
     cells, n = np.array(list(product(range(2), range(3), range(2)))), 8000
@@ -108,10 +110,12 @@ def test_discrete_draws_follow_the_likelihood(name):
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_copulas_for_discrete_data_draw_from_their_cdfs(make):
     assert_follows_cdf(draw(make(size=6000)), lambda u: quickly(bc.cdf(make(), u)), points=15)
 
 
+@pytest.mark.slow
 def test_kendalls_tau_with_ties():
     def joint(**size):
         return bc.Joint.dist(bc.Frank.dist(4), [pm.Poisson.dist(2), pm.Poisson.dist(3)], **size)

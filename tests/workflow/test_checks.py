@@ -105,6 +105,7 @@ def test_compare_refuses_likelihoods_of_different_things(right, table):
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_every_kind_of_saved_fit_is_checked_and_shown(path):
     fit = bc.load(path)
     checks = fit.check(lambda data: np.nanmax(data), replicates=39, random_seed=1)

@@ -29,6 +29,7 @@ def assert_recovers(fit):
     assert fit.idata.log_likelihood.sizes["row"] == len(Z)
 
 
+@pytest.mark.slow
 def test_a_vine_on_ranks_sees_through_binary_ordinal_and_missing_cells(tmp_path):
     table = pd.DataFrame({"a": Z[:, 0] > 0.5, "b": np.digitize(Z[:, 1], [-1, 0]), "c": Z[:, 2]})
     table = table.astype(float).mask(GAPS)
