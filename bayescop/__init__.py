@@ -8,6 +8,8 @@ from bayescop.archimedean.subordinators import (
     GammaSubordinator,
     StableSubordinator,
 )
+from bayescop.backtesting.result import Backtest
+from bayescop.backtesting.rolling import backtest
 from bayescop.checks.calibration import Calibration, calibrate
 from bayescop.distributions.archimedean import AMH, Clayton, Frank, Gumbel, InverseGaussian, Joe
 from bayescop.distributions.bivariate import (
@@ -49,13 +51,16 @@ from bayescop.distributions.functions import (
     spearman_rho,
     tail_dependence,
 )
+from bayescop.distributions.garch import GARCH, MEM
 from bayescop.distributions.hac import HAC
 from bayescop.distributions.independence import Independence
 from bayescop.distributions.joint import Joint
 from bayescop.distributions.levy import LevyHAC
+from bayescop.distributions.markov import MarkovChain
 from bayescop.distributions.max_id import MaxIdMixture
 from bayescop.distributions.nested_tau import NestedTau
 from bayescop.distributions.normal_mixture import NormalMixture
+from bayescop.distributions.regimes import RegimeSwitching
 from bayescop.distributions.univariate import (
     GEV,
     GeneralizedPareto,
@@ -71,10 +76,13 @@ from bayescop.inference.margins import pseudo_obs
 from bayescop.reading.example import example_data
 from bayescop.reading.files import read_table
 from bayescop.reporting.prior_plot import plot_prior_predictive
+from bayescop.risk.variance import expectation
 from bayescop.vines.structure import VineStructure
+from bayescop.workflow.by_group import fit_groups
 from bayescop.workflow.comparison import compare
 from bayescop.workflow.fitting import fit, select_structure
 from bayescop.workflow.forecast import Forecast
+from bayescop.workflow.local_change import local_change_points
 from bayescop.workflow.result import Fit, load
 
 __version__ = metadata.version("bayescop")
@@ -85,9 +93,12 @@ __all__ = [
     "BB7",
     "BB8",
     "FGM",
+    "GARCH",
     "GEV",
     "HAC",
+    "MEM",
     "TEV",
+    "Backtest",
     "Calibration",
     "Clayton",
     "CompoundPoissonSubordinator",
@@ -115,12 +126,14 @@ __all__ = [
     "LKJCholesky",
     "LevyHAC",
     "Lomax",
+    "MarkovChain",
     "MaxIdMixture",
     "Mixture",
     "MultivariateFGM",
     "NestedTau",
     "NormalMixture",
     "Plackett",
+    "RegimeSwitching",
     "SkewT",
     "StableSubordinator",
     "StudentT",
@@ -128,6 +141,7 @@ __all__ = [
     "Vine",
     "VineStructure",
     "ar1_corr",
+    "backtest",
     "block_corr",
     "c_convolution",
     "calibrate",
@@ -136,7 +150,9 @@ __all__ = [
     "compare",
     "example_data",
     "exchangeable_corr",
+    "expectation",
     "fit",
+    "fit_groups",
     "from_pyvinecopulib",
     "hfunc",
     "hinv",
@@ -145,6 +161,7 @@ __all__ = [
     "kendall_tau",
     "kronecker_corr",
     "load",
+    "local_change_points",
     "marginal_cdf",
     "plot_prior_predictive",
     "pseudo_obs",

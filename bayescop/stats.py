@@ -18,11 +18,13 @@ from bayescop.checks.empirical import (
     quantile_dependence,
     radial_asymmetry,
 )
+from bayescop.risk.coverage import coverage_tests
 
 __all__ = [
     "anderson_darling",
     "associativity",
     "asymmetry",
+    "coverage_tests",
     "cramer_von_mises",
     "empirical_copula",
     "extreme_value_moment",

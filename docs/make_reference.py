@@ -29,7 +29,7 @@ def members(kind: type) -> Iterator[str]:
 
 def reference() -> str:
     public = {name: getattr(bc, name) for name in bc.__all__ if name != "stats"}
-    results = [bc.Fit, bc.Forecast, bc.Calibration, bc.VineStructure]
+    results = [bc.Fit, bc.Forecast, bc.Backtest, bc.Calibration, bc.VineStructure]
     sections: dict[str, list[str]] = {"Functions": [], "Distributions": [], "Other classes": []}
     for name, item in public.items():
         if not inspect.isclass(item):

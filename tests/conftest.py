@@ -31,3 +31,13 @@ def interpreted():
     """Do not compile the graphs inside Ops either."""
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         yield
+
+
+@pytest.fixture
+def cluster():
+    """Two Dask workers, each a process, on loopback."""
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as running:
+        yield running

@@ -8,18 +8,19 @@ import bayescop
 LAYERS = [
     {"__main__", "__init__"},
     {"cli", "stats"},
+    {"backtesting"},
     {"workflow"},
     {"reading", "reporting"},
-    {"checks"},
+    {"checks", "risk"},
     {"inference"},
     {"distributions"},
     {"structures", "univariate"},
     {"boxes"},
-    {"archimedean", "convolution", "vines"},
+    {"archimedean", "convolution", "recursions", "vines"},
     {"kernels"},
     {"families"},
     {"special"},
-    {"jax_bridge"},
+    {"jax_bridge", "parallel"},
     {"atomic", "compat", "errors", "jit"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

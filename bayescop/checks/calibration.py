@@ -1,8 +1,10 @@
 """Simulation-based calibration: whether inference is right on data from its own prior."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from scipy import stats
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError, check_count
 from bayescop.inference.specification import flat
+from bayescop.parallel import Folder, Result, Task, fixed_seed, key_of, run_tasks
 
 _KEPT, _BINS = 39, 8
 
@@ -67,12 +70,34 @@ def _draws(result: Any, name: str) -> np.ndarray:
     return draws[np.linspace(0, len(draws) - 1, _KEPT).astype(int)].reshape(_KEPT, -1)
 
 
+def _ranks(infer: Callable, truth: dict[str, Any], data: Any, rng: np.random.Generator) -> Result:
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        result, ranks, labels = infer(data, rng), [], []
+    for name, value in truth.items():
+        draws, true = _draws(result, name), np.ravel(value)
+        if draws.shape[1] != true.size:
+            raise InputError(f"{name!r} has {true.size} true values and {draws.shape[1]} drawn")
+        ranks.append(np.sum(draws < true, axis=0) + rng.integers(1 + np.sum(draws == true, axis=0)))
+        labels += [f"{name}[{k}]" for k in range(true.size)] if true.size > 1 else [name]
+    return {"ranks": np.concatenate(ranks), "labels": np.array(labels)}
+
+
+def _source(function: Callable) -> str:
+    try:
+        return inspect.getsource(function)
+    except (OSError, TypeError):
+        return getattr(function, "__qualname__", type(function).__name__)
+
+
 def calibrate(
     simulate: Callable[[np.random.Generator], tuple[Mapping[str, Any], Any]],
     infer: Callable[[Any, np.random.Generator], Any],
     replicates: int = 100,
     *,
+    executor: Any = None,
+    folder: Folder = None,
     random_seed: int | np.random.Generator | None = None,
+    progressbar: bool = False,
 ) -> Calibration:
     """Rank true values among posterior draws. If inference is right, the ranks are uniform.
 
@@ -84,7 +109,14 @@ def calibrate(
         Takes the data and a generator. Returns a `Fit`, ArviZ data or a dict of draws, with the
         truth's names. Every 39th part of the draws should be nearly independent of the next.
     replicates : int
+    executor : int, Executor, Dask client or address, optional
+        Where `infer` runs; by default a process for each processor. If its result depends on its
+        arguments alone, so do the ranks.
+    folder : path, optional
+        Keeps each replicate's ranks, so that the same call resumes. It notices a new truth or new
+        source of `infer`, but no other change; take a new folder then.
     random_seed : int or Generator, optional
+    progressbar : bool
 
     References
     ----------
@@ -92,17 +124,11 @@ def calibrate(
     with simulation-based calibration*.
     """
     check_count("replicates", replicates)
-    rows = []
-    for rng in np.random.default_rng(random_seed).spawn(replicates):
-        (truth, data), row = simulate(rng), dict[str, int]()
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            result = infer(data, rng)
-        for name, value in truth.items():
-            draws, true = _draws(result, name), np.ravel(value)
-            if draws.shape[1] != true.size:
-                raise InputError(f"{name!r} has {true.size} true values and {draws.shape[1]} drawn")
-            ranks = np.sum(draws < true, axis=0) + rng.integers(1 + np.sum(draws == true, axis=0))
-            labels = [f"{name}[{k}]" for k in range(true.size)] if true.size > 1 else [name]
-            row |= dict(zip(labels, ranks, strict=True))
-        rows.append(row)
+    seed, tasks = fixed_seed(random_seed, folder), []
+    for k, rng in enumerate(np.random.default_rng(seed).spawn(replicates)):
+        truth, data = simulate(rng)
+        key = key_of("calibration", _source(infer), seed, k, *map(np.asarray, truth.values()))
+        tasks.append(Task(key, (dict(truth), data, rng)))
+    results = run_tasks(partial(_ranks, infer), tasks, executor, folder, progressbar)
+    rows = [dict(zip(own["labels"].tolist(), own["ranks"], strict=True)) for own in results]
     return Calibration(pd.DataFrame(rows).rename_axis("replicate"))

@@ -107,6 +107,8 @@ def _margins(replicates: Replicates, names: Sequence[str]) -> Iterator[Measure]:
 
 def table_measures(replicates: Replicates, names: Sequence[str]) -> list[Measure]:
     u, d = replicates.ranked, len(names)
+    if d == 1:
+        return list(_margins(replicates, names))
     measures, complete = list(_every_pair(u, names)), ~np.isnan(u[0]).any(axis=1)
     # Points from several tables favour none of them.
     probes = replicates.uniform[1:, : -(-_PROBES // (len(u) - 1))].reshape(-1, d)

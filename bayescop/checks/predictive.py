@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayescop.checks.discrepancies import table_measures
-from bayescop.checks.paths import path_measures
 from bayescop.checks.replicates import Replicates
+from bayescop.checks.serial import path_measures, serial_measures
 from bayescop.checks.verdicts import judge, users_measure, users_statistics
+from bayescop.inference.process import Process
 
 
 def check_table(
@@ -19,7 +20,11 @@ def check_table(
     if own:
         tables = [pd.DataFrame(x, columns=columns) for x in replicates.on_data_scale()]
         measures = [users_measure(name, function, tables) for name, function in own.items()]
-    return judge(measures + table_measures(replicates, list(map(str, columns))))
+    names = list(map(str, columns))
+    measures += table_measures(replicates, names)
+    if isinstance(replicates.specification, Process):
+        measures += serial_measures(replicates, names)
+    return judge(measures)
 
 
 def check_series(

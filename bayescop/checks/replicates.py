@@ -10,8 +10,11 @@ import xarray as xr
 from scipy.special import expit, logit
 
 from bayescop.inference.copula_specification import CopulaSpecification
+from bayescop.inference.dynamic_model import DynamicModel
+from bayescop.inference.filtered_model import FilteredModel
 from bayescop.inference.joint_model import JointModel, rows_of
 from bayescop.inference.margins import Margins, pseudo_obs
+from bayescop.inference.process import Process
 from bayescop.inference.specification import Specification, draw_count, flat, in_group, some_draws
 from bayescop.structures.pair_taus import kendall_taus
 
@@ -53,11 +56,17 @@ class Replicates:
     ) -> Self:
         n, d = margins.values.shape
         rows = np.sort(rng.permutation(n)[: np.clip(_MOST_CELLS // d, _FEWEST_ROWS, _MOST_ROWS)])
+        if isinstance(model, Process):
+            changing = isinstance(getattr(model, "copula", None), DynamicModel)
+            rows = np.arange(n)[0 if changing or isinstance(model, DynamicModel) else -len(rows) :]
         logits = np.empty((count + 1, len(rows), d))
         if isinstance(model, JointModel):
             own, draw = rows_of(margins).take(rows), central_draw(posterior)
             copula, (_, lower, upper) = model.copula.at(own.terms), model.cells(draw, own)
             logits[0] = copula.sample_within(draw, lower, upper, rng)[0]
+        elif isinstance(model, FilteredModel):
+            draw = flat(central_draw(posterior)["margin"])[0]
+            copula, logits[0] = model.copula, model.filters.cells(draw, margins.values)[1, rows]
         else:
             assert isinstance(model, CopulaSpecification)
             copula, logits[0] = model, logit(margins.to_uniform()[rows])
@@ -98,7 +107,8 @@ class Replicates:
     @cached_property
     def strongest_pairs(self) -> list[tuple[int, int]]:
         """All pairs, the most dependent in the data first."""
-        pairs = list(combinations(range(self.logits.shape[2]), 2))
+        if not (pairs := list(combinations(range(self.logits.shape[2]), 2))):
+            return []
         return [pairs[k] for k in np.argsort(-abs(kendall_taus(self.ranked[0])), kind="stable")]
 
     def pair(self, pair: tuple[int, int]) -> np.ndarray:
@@ -111,6 +121,12 @@ class Replicates:
         model, values = self.specification, self.margins.values[self.rows]
         if self.margins.kind == "uniform":
             return np.where(np.isnan(values), np.nan, self.uniform)
+        if isinstance(model, FilteredModel):
+            before = self.margins.values[: self.rows[0]]
+            drawn = zip(flat(self.posterior["margin"]), self.logits[1:], strict=True)
+            return np.array(
+                [values, *(model.filters.paths(x, before, w[None])[0] for x, w in drawn)]
+            )
         if not isinstance(model, JointModel):
             return self._rearranged(values)
         own, draws = rows_of(self.margins).take(self.rows), flat(self.posterior["margin"])

@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from bayescop.atomic import replacing
+from bayescop.backtesting.rolling import backtest
 from bayescop.cli.flags import parser, split
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError, check_count
 from bayescop.inference.sampling import INTERRUPTED
 from bayescop.reading.files import read_table
 from bayescop.reading.writing import to_csv
+from bayescop.reporting.findings import report_style
 from bayescop.workflow.comparison import compare
 from bayescop.workflow.fitting import fit
 from bayescop.workflow.result import Fit, load
@@ -61,15 +64,40 @@ def _check_converged(result: Fit) -> None:
         _say("warning", "this fit has not converged")
 
 
-def _fit(data: str, out: Path, **options: Any) -> None:
-    for name in _SAVED, _REPORT:
-        _check_output(out / name, Path(data))
+def _read(data: str, outputs: Sequence[Path], options: dict[str, Any]) -> pd.DataFrame:
+    """Return the table, and take the options that are for reading it."""
+    for path in outputs:
+        _check_output(path, Path(data))
     for name in ("columns", "families"):
         if len(options.get(name, ())) == 1:
             options[name] = split(options[name][0])
     reading = {name: options.pop(name, None) for name in ("sheet", "encoding", "decimal")}
+    return read_table(data, **reading)
+
+
+def _backtest(
+    data: str, out: Path, workers: Any = None, scheduler: Any = None, **options: Any
+) -> None:
+    if workers is not None:
+        check_count("workers", workers)
+        if scheduler is not None:
+            raise InputError("give --workers or --scheduler, not both")
+    files = [out / name for name in ("tests.csv", "forecasts.csv", "backtest.png")]
+    table = _read(data, files, options)
+    options |= {"executor": scheduler or workers, "folder": out / "windows"}
+    result = backtest(table, **options, progressbar=sys.stdout.isatty())
+    _write(files[0], result.summary().reset_index())
+    _write(files[1], result.forecasts.reset_index())
+    with report_style(), replacing(files[2]) as temporary:
+        result.plot(ax=(figure := Figure(figsize=(10, 4))).subplots())
+        figure.savefig(temporary, format="png", dpi=130)
+    print(f"{result}\n\nWrote {', '.join(map(str, files))}.")
+
+
+def _fit(data: str, out: Path, **options: Any) -> None:
+    table = _read(data, [out / _SAVED, out / _REPORT], options)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        result = fit(read_table(data, **reading), **options, progressbar=sys.stdout.isatty())
+        result = fit(table, **options, progressbar=sys.stdout.isatty())
     saved = result.save(out / _SAVED)
     if INTERRUPTED in result.idata.posterior.attrs:
         _say("note", f"{saved} has the draws so far; no new report was written")
@@ -119,6 +147,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "simulate": _simulate,
         "report": _report,
         "compare": _compare,
+        "backtest": _backtest,
     }
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

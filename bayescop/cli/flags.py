@@ -51,6 +51,22 @@ def _covariates(text: str) -> object:
     return {key: [name for own, name in pairs if own == key] for key, _ in pairs}
 
 
+def _listed(kind: type) -> Callable[[str], list]:
+    def numbers(text: str) -> list:
+        return list(map(kind, split(text)))
+
+    return numbers
+
+
+def _weights(text: str) -> object:
+    try:
+        if "=" not in text:
+            return _listed(float)(text)
+        return {name: float(weight) for name, weight in _one_each(text).items()}  # type: ignore[attr-defined]
+    except ValueError:
+        raise argparse.ArgumentTypeError("write numbers, or COLUMN=NUMBER for each") from None
+
+
 def _given(text: str) -> dict[str, object]:
     conditions: dict[str, object] = {}
     for column, value in _pairs(text):
@@ -90,22 +106,47 @@ def parser() -> argparse.ArgumentParser:
     add = command("compare", "rank saved fits of the same data by leave-one-out prediction")
     add("fits", metavar="FIT", type=Path, nargs="+", help=_SAVED)
     add("--out", metavar="FILE", type=Path, help="also write the table as CSV")
+    _backtest_flags(command("backtest", "forecast a portfolio's VaR day by day, and test it"))
     return top
 
 
-def _fit_flags(add: Callable) -> None:
+def _file_flags(add: Callable) -> None:
     add("data", metavar="FILE", help="a CSV, TSV, Excel or Parquet file with a header")
     add("--sheet", help="a workbook's sheet (default: the first with a table)")
     add("--encoding", help="such as cp1251, if the file is not Unicode or Windows-1252")
     add("--decimal", help="the decimal mark, if the numbers leave it open")
     add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
-    add("--copula", help="vine (the default), hac, convolution_ar, or one family")
+    add("--columns", nargs="+", metavar="NAME", help="the columns to use (default: all numeric)")
+    add("--seed", dest="random_seed", metavar="SEED", type=int, help="makes the draws repeatable")
+    add("--arma", type=_listed(int), metavar="P,Q", help="a GARCH margin's mean (default: 0,0)")
+    add("--order", type=_listed(int), metavar="P,Q", help="the lags of alpha, beta (default: 1,1)")
+
+
+def _backtest_flags(add: Callable) -> None:
+    _file_flags(add)
+    add("--copula", type=split, help="one or more, such as gaussian,hac,vine (default: studentt)")
+    add("--weights", type=_weights, help="such as 0.7,0.3 or oil=0.7,gas=0.3 (default: equal)")
+    add("--level", type=_listed(float), help="of the VaR (default: 0.95,0.99)")
+    add("--window", type=int, help="the rows of each fit (default: half of them, up to 1000)")
+    add("--days", type=int, help="the last days to test (default: all after the first window)")
+    add("--refit", type=int, help="the days between two fits (default: 20)")
+    add("--prices", action=argparse.BooleanOptionalAction, help="whether the columns are prices")
+    add("--log-returns", action="store_true", help="a return r changes a holding by exp(r) - 1")
+    add("--innovation", help="studentt (the default), normal or skewt")
+    add("--draws", type=int, help="draws per fit (default: 500)")
+    add("--workers", type=int, help="local processes (default: one per processor)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, in place of local processes")
+
+
+def _fit_flags(add: Callable) -> None:
+    _file_flags(add)
+    add("--copula", help="vine (the default), hac, convolution_ar, markov, or one family")
     add(
         "--margins",
         type=_one_each,
-        help="ranks (the default), plugin, uniform, a family, or such as loss=lomax,visits=poisson",
+        help="ranks (the default), plugin, uniform, garch, mem, fimem, a family, or such as "
+        "loss=lomax,visits=poisson",
     )
-    add("--columns", nargs="+", metavar="NAME", help="the columns to use (default: all numeric)")
     add("--families", nargs="+", metavar="NAME", help="the candidate families")
     add(
         "--structure", help="a vine's trees: joint, sequential, or a selection such as tau or cvine"
@@ -124,8 +165,12 @@ def _fit_flags(add: Callable) -> None:
     add("--clusters", metavar="NAME", help="in long form, the column that marks dependent records")
     add("--within", metavar="NAME", help="the column that gives a record's occasion in its cluster")
     add("--correlation", help="exchangeable, ar1 or unstructured, for a Gaussian or t copula")
+    add("--spillover", action="store_true", help="GARCH or MEM margins respond to each other")
+    add("--stages", type=int, help="1 fits those margins with the copula, and 2 before it")
+    add("--dynamics", help="how the copula changes over time: change_points, regimes or ar1")
+    add("--regimes", type=int, help="their number (default: 2)")
     add("--phi", help="a process's persistence: logistic (the default), constant or one")
-    add("--innovation", help="a process's innovations: normal (the default) or studentt")
+    add("--innovation", help="normal, studentt or skewt; for a MEM, gamma, weibull or exponential")
     add("--martingale", action="store_true", help="give a process's innovations a random sign")
     add("--y0", type=float, help="the value before a series (default: its first is the start)")
     add("--resolution", type=int, help="raise it if a process's grid is too coarse")
@@ -133,4 +178,3 @@ def _fit_flags(add: Callable) -> None:
     add("--tune", type=int, help="tuning steps per chain (default: 500, or 250 for a process)")
     add("--chains", type=int, help="the number of chains (default: 2)")
     add("--target-accept", type=float, help="raise it if there are divergences")
-    add("--seed", dest="random_seed", metavar="SEED", type=int, help="makes the draws repeatable")

@@ -10,8 +10,8 @@ from bayescop.boxes import lattice
 from bayescop.boxes.intervals import FARTHEST, OPEN, log_mass
 from bayescop.boxes.ops import EllipticalBox
 from bayescop.compat import disconnected_grad
-from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
-from bayescop.distributions.correlation import exchangeable_corr, is_factor
+from bayescop.distributions.base import CopulaRV, Tailored, resolve_dimension
+from bayescop.distributions.correlation import is_factor
 from bayescop.distributions.pair import PairCopula, pair_box, pair_rv
 from bayescop.families.pair import Pair
 from bayescop.families.registry import BY_NAME
@@ -25,17 +25,6 @@ GaussianRV, StudentTRV = pair_rv("Gaussian", __name__), pair_rv("StudentT", __na
 
 def _times(matrix: Tensor, x: Tensor) -> Tensor:
     return x @ matrix.T if matrix.ndim == 2 else pt.sum(matrix * x[..., None, :], axis=-1)
-
-
-def _whiten(chol: Tensor, x: Tensor) -> Tensor:
-    eye = np.eye(chol.type.shape[-1])
-    # The parameter check reports an invalid factor; the solver must not see it.
-    safe = pt.switch(is_factor(chol)[..., None, None], chol, eye)
-    return _times(pt.linalg.solve_triangular(safe, eye, lower=True, b_ndim=2), x)
-
-
-def _log_root_determinant(chol: Tensor) -> Tensor:
-    return pt.sum(pt.log(pt.diagonal(chol, axis1=-2, axis2=-1)), axis=-1)
 
 
 class MvGaussianRV(CopulaRV):
@@ -57,6 +46,17 @@ class MvGaussianRV(CopulaRV):
         return is_factor(chol) & cls.family.valid(as_float(0.0), *extra)
 
     @classmethod
+    def _whiten(cls, chol: Tensor, x: Tensor) -> Tensor:
+        eye = np.eye(chol.type.shape[-1])
+        # The parameter check reports an invalid factor; the solver must not see it.
+        safe = pt.switch(is_factor(chol)[..., None, None], chol, eye)
+        return _times(pt.linalg.solve_triangular(safe, eye, lower=True, b_ndim=2), x)
+
+    @classmethod
+    def _log_root_determinant(cls, chol: Tensor) -> Tensor:
+        return pt.sum(pt.log(pt.diagonal(chol, axis1=-2, axis2=-1)), axis=-1)
+
+    @classmethod
     def pair(cls, chol: Tensor, *extra: Tensor) -> Pair:
         return Pair.from_parameter(cls.family, 0, chol[..., 1, 0], *extra)
 
@@ -68,8 +68,8 @@ class MvGaussianRV(CopulaRV):
 
     @classmethod
     def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
-        squares = pt.square(score(x)) - pt.square(_whiten(chol, score(x)))
-        return pt.sum(squares, axis=-1) / 2 - _log_root_determinant(chol)
+        squares = pt.square(score(x)) - pt.square(cls._whiten(chol, score(x)))
+        return pt.sum(squares, axis=-1) / 2 - cls._log_root_determinant(chol)
 
     @classmethod
     def _variates(cls, x: Tensor, *extra: Tensor) -> tuple[Tensor, Tensor]:
@@ -104,7 +104,7 @@ class MvGaussianRV(CopulaRV):
 
     @classmethod
     def rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
-        return score_logit(_whiten(chol, score(x)))
+        return score_logit(cls._whiten(chol, score(x)))
 
     @classmethod
     def inverse_rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
@@ -167,7 +167,7 @@ class MvStudentTRV(MvGaussianRV):
         """Return the whitened t / sqrt(nu) over exp(excess), that excess, and the levels."""
         sine, level = sine_and_level(x, nu[..., None])
         excess = disconnected_grad(at_least(level.max(axis=-1, keepdims=True) - SATURATION, 0.0))
-        return _whiten(chol, sine * pt.exp(level - excess)), excess, level
+        return cls._whiten(chol, sine * pt.exp(level - excess)), excess, level
 
     @classmethod
     def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
@@ -176,7 +176,7 @@ class MvStudentTRV(MvGaussianRV):
         joint = excess[..., 0] + pt.log1p(pt.sum(pt.square(white), axis=-1)) / 2
         return (
             cls._log_constant(as_float(d), d, nu)
-            - _log_root_determinant(chol)
+            - cls._log_root_determinant(chol)
             + (nu + 1) * level.sum(axis=-1)
             - (nu + d) * joint
         )
@@ -198,12 +198,40 @@ class MvStudentTRV(MvGaussianRV):
         return _t_logit(_times(chol, sine * pt.exp(reach - excess)), excess, nu)
 
 
-class _MvGaussian(Copula):
-    rv_type, rv_op = MvGaussianRV, MvGaussianRV.rv_op
+def _exchangeable_columns(rho: Tensor, d: int) -> tuple[Tensor, Tensor]:
+    """Return the factor's diagonal, and each variable's slope on the sum of those before it."""
+    rho, before = rho[..., None], np.arange(d)
+    slopes = pt.switch(before > 0, rho / (1 + np.maximum(before - 1, 0) * rho), 0.0)
+    return pt.sqrt(1 - before * rho * slopes), slopes
 
 
-class _MvStudentT(Copula):
-    rv_type, rv_op = MvStudentTRV, MvStudentTRV.rv_op
+def _exchangeable_factor(rho: Tensor, d: int) -> Tensor:
+    diagonal, slopes = _exchangeable_columns(rho, d)
+    below = rho[..., None] * (1 - np.arange(d) * slopes) / diagonal
+    return np.eye(d) * diagonal[..., None, :] + np.tri(d, k=-1) * below[..., None, :]
+
+
+class ExchangeableGaussianRV(MvGaussianRV):
+    """All pairs have one correlation, so that no row needs a solver of its own."""
+
+    @classmethod
+    def _whiten(cls, chol: Tensor, x: Tensor) -> Tensor:
+        diagonal, slopes = _exchangeable_columns(chol[..., 1, 0], d := cls.dimension(chol))
+        return (x - slopes * (x @ np.tri(d, k=-1).T)) / diagonal
+
+    @classmethod
+    def _log_root_determinant(cls, chol: Tensor) -> Tensor:
+        rho, d = chol[..., 1, 0], cls.dimension(chol)
+        return ((d - 1) * pt.log1p(-rho) + pt.log1p((d - 1) * rho)) / 2
+
+    @classmethod
+    def valid(cls, chol: Tensor, *extra: Tensor) -> Tensor:
+        rho, lowest = chol[..., 1, 0], np.float64(-1 / (cls.dimension(chol) - 1))
+        return (rho > lowest) & (rho < 1) & cls.family.valid(as_float(0.0), *extra)
+
+
+class ExchangeableStudentTRV(ExchangeableGaussianRV, MvStudentTRV):
+    extended_signature = MvStudentTRV.extended_signature
 
 
 def _square(name: str, matrix: Tensor, d: int | None) -> Tensor:
@@ -218,7 +246,8 @@ def _square(name: str, matrix: Tensor, d: int | None) -> Tensor:
 
 
 class _Elliptical(PairCopula):
-    _beyond_pairs: type[Copula]
+    _beyond_pairs: tuple[type[CopulaRV], type[CopulaRV]]
+    """For a matrix, and for one correlation."""
 
     @classmethod
     def _dispatch(
@@ -233,16 +262,20 @@ class _Elliptical(PairCopula):
         if name == "tau":
             tau = as_float(value)
             value = pt.switch(pt.abs(tau) < 1, cls.rv_type.family.from_tau(tau), np.nan)
+        shared = name in ("rho", "tau")
         matrix = (
-            exchangeable_corr(value, d or 2) if name in ("rho", "tau") else _square(name, value, d)
+            _exchangeable_factor(as_float(value), d or 2) if shared else _square(name, value, d)
         )
-        if name != "chol":
+        if name == "corr":
             symmetric = pt.all(pt.abs(matrix - matrix.mT) < 1e-8, axis=(-2, -1), keepdims=True)
             matrix = pt.switch(symmetric, pt.linalg.cholesky(matrix), np.nan)
         chol = _square(name, matrix, d)
-        if (valid := known_value(is_factor(chol))) is not None and not valid.all():
+        with np.errstate(all="ignore"):
+            valid = known_value(is_factor(chol))
+        if valid is not None and not valid.all():
             raise ValueError(f"{name} must give {MvGaussianRV.domain}")
-        return cls._beyond_pairs.dist([chol, *map(as_float, extra)], **kwargs)
+        params = [chol, *map(as_float, extra)]
+        return Tailored.dist(params, variable=cls._beyond_pairs[shared], **kwargs)
 
 
 _PARAMETERS = """rho : tensor_like of float, optional
@@ -273,7 +306,8 @@ class Gaussian(_Elliptical):
             bc.Gaussian("u", rho=pm.Uniform("rho", -1, 1), observed=u)
     """
 
-    rv_type, rv_op, _beyond_pairs = GaussianRV, GaussianRV.rv_op, _MvGaussian
+    rv_type, rv_op = GaussianRV, GaussianRV.rv_op
+    _beyond_pairs = MvGaussianRV, ExchangeableGaussianRV
 
     @classmethod
     def dist(
@@ -309,7 +343,8 @@ class StudentT(_Elliptical):
             bc.StudentT("u", tau=tau, nu=nu, observed=u)
     """
 
-    rv_type, rv_op, _beyond_pairs = StudentTRV, StudentTRV.rv_op, _MvStudentT
+    rv_type, rv_op = StudentTRV, StudentTRV.rv_op
+    _beyond_pairs = MvStudentTRV, ExchangeableStudentTRV
 
     @classmethod
     def dist(

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
+from bayescop.distributions.coupled import signature
 from bayescop.distributions.functions import unpack
 from bayescop.distributions.joint_variable import JointRV
 from bayescop.special.logs import Tensor, as_float
@@ -103,7 +103,7 @@ class Joint(Distribution):
         **kwargs: Any,
     ) -> Tensor:
         op, own, columns, params = _read(copula, margins)
-        kind, axes = type(op), count()
+        kind = type(op)
         if points is not None:
             if not hasattr(kind, "points") or not isinstance(points, int) or points < 2:
                 raise ValueError(
@@ -115,13 +115,12 @@ class Joint(Distribution):
             latent = _Latent(np.zeros(0, dtype=bool), None, bool(latent))
         extra = [] if latent.places is None else [latent.places]
         cores = [*op.ndims_params, *columns.cores, *[1] * len(extra)]
-        signature = "".join(f",({','.join(f'a{k}' for k in islice(axes, n))})" for n in cores)
         attributes = {
             "copula": kind,
             "columns": columns,
             "latent": latent.cells,
             "integrated": not latent.everywhere,
-            "extended_signature": f"[rng],[size]{signature}->[rng],(d)",
+            "extended_signature": signature(cores),
         }
         if kwargs.get("shape") is None and kwargs.get("size") is None:
             kwargs["size"] = _size(copula, margins)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import _support_point
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
@@ -15,19 +15,19 @@ from pytensor.tensor.basic import infer_static_shape
 from bayescop.boxes.intervals import between
 from bayescop.compat import disconnected_grad, draw
 from bayescop.distributions import boxed
-from bayescop.distributions.base import CopulaRV, as_points, begin_draw
+from bayescop.distributions.base import as_points, begin_draw
+from bayescop.distributions.coupled import CoupledRV
 from bayescop.special.compiled_op import shaped_like
 from bayescop.special.logs import Tensor
 from bayescop.special.student import score_logit
 from bayescop.univariate.columns import Cells, Columns
 
 
-class JointRV(SymbolicRandomVariable):
+class JointRV(CoupledRV):
     """Its parameters are the copula's, the margins', and the normal scores of any latent cells."""
 
     name = "joint"
     _print_name = ("Joint", "\\operatorname{Joint}")
-    copula: type[CopulaRV]
     columns: Columns
     latent: np.ndarray
     """Marks the cells of the observed data that have a latent position."""

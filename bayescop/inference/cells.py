@@ -7,23 +7,23 @@ import pymc as pm
 from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.traversal import ancestors
 
-from bayescop.distributions.joint_variable import JointRV
+from bayescop.distributions.coupled import CoupledRV
 from bayescop.special.logs import Tensor, as_float, logit
 
 Point = dict[str, np.ndarray]
 
 
 def copula_of(rv: Tensor) -> tuple[type, list[Tensor]]:
-    """Return the class and the parameters of a copula, or of the copula in a `Joint`."""
+    """Return the class and the parameters of a copula, or of the one that a variable holds."""
     op = rv.owner.op
     params = list(op.dist_params(rv.owner))
-    return (op.copula, op.split(params)[0]) if isinstance(op, JointRV) else (type(op), params)
+    return (op.copula, op.split(params)[0]) if isinstance(op, CoupledRV) else (type(op), params)
 
 
 def cells_of(model: pm.Model, rv: Tensor) -> list[Tensor]:
     """Return the logits of the cells' lower ends, and of the upper ones if these can differ."""
     value = rv if rv in model.free_RVs else model.rvs_to_values[rv]
-    if not isinstance(op := rv.owner.op, JointRV):
+    if not isinstance(op := rv.owner.op, CoupledRV):
         return model.replace_rvs_by_values([logit(as_float(value))])
     return model.replace_rvs_by_values(op.cells(value, op.dist_params(rv.owner))[1:])
 

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 from bayescop.inference.guide import weighted_points
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
-from bayescop.inference.specification import Specification, Start, draw_count, in_group
+from bayescop.inference.specification import Specification, Start, draw_count, in_group, some_draws
 from bayescop.special.logs import Tensor
 from bayescop.special.normal import scores_of_logits
 
@@ -98,6 +98,16 @@ class CopulaSpecification(Specification):
     def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
         """Return every pair's unconditional tau, for some or all draws."""
 
+    def ahead(
+        self, posterior: xr.Dataset, steps: int, rng: np.random.Generator
+    ) -> tuple["CopulaSpecification", list[xr.Dataset]]:
+        """Return a model of independent rows, and its posterior for each of the next rows."""
+        return self, [posterior] * steps
+
+    def log_later(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        """Return `log_density` for rows that follow the fitted ones, each given those before."""
+        return self.log_density(posterior, logits)
+
     def rough_correlation(self, posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
         """Return roughly that of the predictive distribution's normal scores."""
         logits = self.sample(posterior, rng.integers(draw_count(posterior), size=64), 64, rng)
@@ -108,11 +118,10 @@ class CopulaSpecification(Specification):
     ) -> list[Completion]:
         """Return for each draw a way to weigh points at which the `known` variables are given."""
 
-        def completion(chain: int, draw: int) -> Completion:
-            one = posterior.isel(chain=[chain], draw=[draw])
+        def completion(one: xr.Dataset) -> Completion:
             return Completion(lambda logits: (logits, self.log_density(one, logits)[0]))
 
-        return [completion(*divmod(k, posterior.sizes["draw"])) for k in draws]
+        return [completion(some_draws(posterior, draw)) for draw in np.reshape(draws, (-1, 1))]
 
     def _weighted(
         self,

@@ -23,6 +23,20 @@ class _DenseMass(QuadPotentialFullAdapt):
         return np.diag(self._cov)
 
 
+def dense_nuts(
+    model: pm.Model, point: Point, function: Any, mean: Any, covariance: Any, **options: Any
+) -> pm.NUTS:
+    """Return NUTS whose mass matrix adapts from this `covariance` on."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*experimental")
+        mass = _DenseMass(mean.size, mean.copy(), covariance.copy(), max(_WEIGHT, 2 * mean.size))
+    step = pm.NUTS(
+        model=model, potential=mass, initial_point=point, logp_dlogp_func=function, **options
+    )
+    step.integrator = BoundedKicks(step.integrator, mass, np.arange(mean.size))
+    return step
+
+
 class Modes:
     """The modes of a model that a search finds from each of several points."""
 
@@ -42,16 +56,7 @@ class Modes:
 
     def nuts(self, **options: Any) -> pm.NUTS:
         """Return NUTS with a dense mass matrix that starts from the highest mode's curvature."""
-        mode = self._peak.mode
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*experimental")
-            mass = _DenseMass(mode.size, mode, self._peak.covariance, _WEIGHT)
-        step = pm.NUTS(
-            model=self._model,
-            potential=mass,
-            initial_point=self._point,
-            logp_dlogp_func=self._function,
-            **options,
+        peak = self._peak
+        return dense_nuts(
+            self._model, self._point, self._function, peak.mode, peak.covariance, **options
         )
-        step.integrator = BoundedKicks(step.integrator, mass, np.arange(mode.size))
-        return step

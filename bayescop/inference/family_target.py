@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.graph.traversal import ancestors
 
 from bayescop.boxes.incremental import BoxedVine
-from bayescop.distributions.joint_variable import JointRV
+from bayescop.distributions.coupled import CoupledRV
 from bayescop.distributions.vine import VineRV
 from bayescop.inference.cells import Point, at_points, cells_of, copula_of
 from bayescop.special.logs import Tensor
@@ -119,7 +119,7 @@ def _like(template: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 def _find_vine(model: pm.Model, choice: Tensor) -> Tensor:
     for rv in model.basic_RVs:
-        if isinstance(rv.owner.op, VineRV | JointRV):
+        if isinstance(rv.owner.op, VineRV | CoupledRV):
             kind, params = copula_of(rv)
             if issubclass(kind, VineRV) and choice in ancestors([params[1]]):
                 return rv

@@ -37,6 +37,11 @@ _UNDECIDED = 0.1
 """Convergence is judged on the clusters whose probability is this far from 0 and 1."""
 
 
+def tree_target_of(candidates: Any, weights: Any, nodes: Any, shapes: Any) -> TreeTarget:
+    codes, d = np.array([registry.encode_generator(name) for name in candidates]), len(nodes) + 1
+    return TreeTarget(codes, np.log(weights), np.log(nodes) - log_tree_counts(d)[d, 1:], shapes)
+
+
 @dataclass(frozen=True)
 class HACModel(CopulaSpecification):
     """`tree` numbers the variables, or is None; then `node_prior` is by the number of nodes."""
@@ -78,12 +83,7 @@ class HACModel(CopulaSpecification):
         priors = check_keys(priors, keys)
         weights = hac_options.family_probabilities(candidates, priors)
         nodes, shapes = tree_prior.node_probabilities(d, priors), hac_options.tau_shapes(priors)
-        target = TreeTarget(
-            np.array([registry.encode_generator(name) for name in candidates]),
-            np.log(weights),
-            np.log(nodes) - log_tree_counts(d)[d, 1:],
-            shapes,
-        )
+        target = tree_target_of(candidates, weights, nodes, shapes)
         found = survey(target, margins.logits, parents, rng)
         hac_options.warn_of_negative_dependence(found.taus, len(margins.values), names)
         numbers = {label: j for j, name in enumerate(names) for label in (name, j)}

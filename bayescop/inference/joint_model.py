@@ -1,5 +1,6 @@
 """Parametric margins and a copula in one posterior."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -17,17 +18,12 @@ from bayescop.inference.copula_specification import CopulaSpecification, box_eff
 from bayescop.inference.dense_nuts import Modes
 from bayescop.inference.design import Rows
 from bayescop.inference.diagnostics import Convergence, describe
-from bayescop.inference.elliptical_model import EllipticalModel
 from bayescop.inference.guide import completed
-from bayescop.inference.hac_model import HACModel
 from bayescop.inference.margins import DIMS, Margins
 from bayescop.inference.parametric import SCORES, ParametricMargins
-from bayescop.inference.pattern_model import PatternModel
 from bayescop.inference.peak import Peak
-from bayescop.inference.specification import Specification, Start, flat
-from bayescop.inference.vine_model import VineModel
+from bayescop.inference.specification import Specification, Start, described, flat, restored
 
-_COPULAS: dict[str, Any] = {m.kind: m for m in (VineModel, HACModel, EllipticalModel, PatternModel)}
 _MOST_DENSE = 100
 """The most parameters for which NUTS has a dense mass matrix."""
 _FARTHEST_START = 12.0
@@ -55,8 +51,56 @@ class Survey:
         return cls(peaks, Margins("uniform", expit(logits)), sum(np.any(lower < upper, axis=1)))
 
 
+def joint_sampler(
+    copula: CopulaSpecification,
+    model: pm.Model,
+    starts: list[Start],
+    rows: int,
+    scales: Mapping[str, float],
+    rng: np.random.Generator,
+    **nuts: Any,
+) -> tuple[list[Start], list]:
+    """Return the starts and the steps: dense NUTS from the modes, or else the `copula`'s own.
+
+    `scales` guesses the posterior sds of the variables that are not like a tau.
+    """
+    points = [
+        make_initial_point_fn(model=model, overrides=start, jitter_rvs=set())(0) for start in starts
+    ]
+    if model.discrete_value_vars or sum(x.size for x in points[0].values()) > _MOST_DENSE:
+        return starts, copula.steps(model, points[0], **nuts)
+    values = model.rvs_to_values.items()
+    modes = Modes(model, points, {v.name: scales.get(rv.name, 2 / rows**0.5) for rv, v in values})
+    return [modes.start(rng) for _ in starts], [modes.nuts(**nuts)]
+
+
+class WithMargins(Specification):
+    """A `copula`, and margins whose parameters are the posterior's vector ``margin``."""
+
+    copula: CopulaSpecification
+
+    @abstractmethod
+    def coefficients(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame: ...
+
+    def kept(self, model: pm.Model) -> list[str]:
+        own = (x for x in self.copula.kept(model) if not x.startswith(("margin", "y_latent")))
+        return [*own, "margin"]
+
+    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
+        return self.copula.monitored(posterior).assign(margin=posterior["margin"])
+
+    def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
+        return self.copula.problems(posterior, diagnostics)
+
+    def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
+        return self.copula.summary(posterior, prob)
+
+    def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
+        return self.copula.family_probabilities(posterior, rotations)
+
+
 @dataclass(frozen=True)
-class JointModel(Specification):
+class JointModel(WithMargins):
     copula: CopulaSpecification
     margins: ParametricMargins
     survey: Survey | None = field(default=None, repr=False, compare=False)
@@ -75,13 +119,13 @@ class JointModel(Specification):
         return self.copula.describe_priors() | self.margins.describe_priors()
 
     def settings(self) -> dict[str, Any]:
-        copula = {"kind": self.copula.kind, "settings": self.copula.settings()}
-        return {"copula": copula, "margins": self.margins.settings()}
+        return {"copula": described(self.copula), "margins": self.margins.settings()}
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        copula = _COPULAS[settings["copula"]["kind"]].from_settings(settings["copula"]["settings"])
-        return cls(copula, ParametricMargins.from_settings(settings["margins"]))
+        return cls(
+            restored(settings["copula"]), ParametricMargins.from_settings(settings["margins"])
+        )
 
     def build(self, margins: Margins) -> None:
         rows = rows_of(margins)
@@ -99,38 +143,11 @@ class JointModel(Specification):
             start |= self.margins.start(scores, rng)
             if "y_latent" in model.named_vars:
                 start["y_latent"] = 0.5 * rng.normal(size=model["y_latent"].type.shape)
-        points = [
-            make_initial_point_fn(model=model, overrides=start, jitter_rvs=set())(0)
-            for start in starts
-        ]
-        if model.discrete_value_vars or sum(x.size for x in points[0].values()) > _MOST_DENSE:
-            return starts, self.copula.steps(model, points[0], **nuts)
-        guess = 2 / np.sqrt(len(margins.values))
-        scales = {
-            value.name: 1.0 if rv.name in (SCORES, "y_latent") else guess
-            for rv, value in model.rvs_to_values.items()
-        }
-        modes = Modes(model, points, scales)
-        return [modes.start(rng) for _ in range(chains)], [modes.nuts(**nuts)]
-
-    def kept(self, model: pm.Model) -> list[str]:
-        own = (x for x in self.copula.kept(model) if not x.startswith(("margin_", "y_latent")))
-        return [*own, "margin"]
+        own = dict.fromkeys((SCORES, "y_latent"), 1.0)
+        return joint_sampler(self.copula, model, starts, len(margins.values), own, rng, **nuts)
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return self.copula.finish(draws, margins)
-
-    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
-        return self.copula.monitored(posterior).assign(margin=posterior["margin"])
-
-    def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
-        return self.copula.problems(posterior, diagnostics)
-
-    def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
-        return self.copula.summary(posterior, prob)
-
-    def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
-        return self.copula.family_probabilities(posterior, rotations)
 
     def coefficients(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         tables = [describe(posterior["margin"], prob).set_axis(self.margins.labels)]

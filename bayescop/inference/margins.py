@@ -24,8 +24,16 @@ MODELLED = "modelled"
 """The margins of a process, which follow from its parameters."""
 PARAMETRIC = "parametric"
 DIMS = "row", "variable"
+TIME = "time"
 _WIDE_SHARE, _WIDE_COUNT = 0.05, 5
 """A run of ties is *wide* if it has this share of its column, and this many values."""
+
+
+def times_of(observed: xr.Dataset) -> pd.Index:
+    """Return the rows' dates, or their numbers."""
+    if TIME in observed:
+        return pd.Index(observed[TIME].to_numpy(), name=observed[TIME].attrs["column"])
+    return pd.RangeIndex(observed.sizes["row"], name="row")
 
 
 def pseudo_obs(x: Any) -> Any:
@@ -177,14 +185,17 @@ class Margins:
         """Tie a copula's ``.dist()`` to the data, as the current model's variable u."""
         model = pm.modelcontext(None)
         if self.kind == "ranks":
-            transform = RankOrder(self.values, self.rows_by_group)
-            start = self._by_group(Margins._untied)
+            transform, start = RankOrder(self.values, self.rows_by_group), self.untied()
             model.register_rv(copula, "u", default_transform=transform, initval=start, dims=DIMS)
         elif np.isnan(u := self.to_uniform()).any():
             uniforms = [pm.Uniform.dist()] * u.shape[1]
             Joint("u", copula, uniforms, observed=u, latent=latent, dims=DIMS)
         else:
             model.register_rv(copula, "u", observed=u, dims=DIMS)
+
+    def untied(self) -> np.ndarray:
+        """Return points of the cube that are ranked like the data, without ties."""
+        return self._by_group(Margins._untied)
 
     def _untied(self) -> np.ndarray:
         # Breaking ties by row number in every column would start them out as dependent.

@@ -23,6 +23,7 @@ from bayescop.distributions.functions import unpack
 from bayescop.distributions.pair import BY_FAMILY
 from bayescop.errors import InputError
 from bayescop.families import registry
+from bayescop.families.base import Family
 from bayescop.inference import clusters
 from bayescop.inference.copula_specification import CopulaSpecification, per_draw
 from bayescop.inference.design import Design
@@ -38,7 +39,7 @@ from bayescop.special.normal import scores_of_logits
 
 CORRELATIONS = ("exchangeable", "ar1", "unstructured")
 ELLIPTICAL = ("gaussian", "studentt")
-_TAU = "typical_tau"
+TAU = "typical_tau"
 _SHAPE_STARTS = {"nu": (5, 15), "form": (0.3, 0.7), "asymmetry": (0.3, 0.7)}
 
 
@@ -46,8 +47,18 @@ def _tau_range(code: int, d: int, correlation: str) -> tuple[float, float]:
     family = registry.decode(code)[0]
     if family.name in ELLIPTICAL:
         return -1.0 if correlation == "ar1" else -2 / np.pi * np.arcsin(1 / (d - 1)), 1.0
+    if d > 2:
+        registry.encode_generator(registry.label(code))
     lowest, highest = family.tau_range
     return (-highest, 0.0) if code % 2 else (lowest if d == 2 else 0.0, highest)
+
+
+def _priors(family: Family, given: Mapping[str, Any], reach: Any) -> dict[str, Prior]:
+    """Without a `reach`, there is no one tau."""
+    own = {name: parameter_prior(name, given) for name in family.shapes}
+    if "tau" in given:
+        return own | {"tau": Prior.from_dist("tau", given["tau"], reach)}
+    return own | ({"tau": Prior("Uniform", reach)} if reach else {})
 
 
 @dataclass(frozen=True)
@@ -81,25 +92,27 @@ class PatternModel(CopulaSpecification):
         outer, inner = [], layout.variables
         if family.name in ELLIPTICAL and layout.occasions and len(layout.outcomes) > 1:
             outer, inner = layout.outcomes, layout.occasions
-        if family.name not in ELLIPTICAL and len(inner) > 2:
-            registry.encode_generator(registry.label(code))
         free = correlation == "unstructured"
         if free and covariates:
             raise InputError('dependence needs one tau: use correlation="exchangeable" or "ar1"')
         names = ["tau"] * (not free) + list(family.shapes)
         priors = check_keys(priors, names + ["eta"] * bool(outer))
         reach = _tau_range(code, len(inner), correlation)
-        own = {name: parameter_prior(name, priors) for name in family.shapes}
-        if "tau" in priors:
-            own["tau"] = Prior.from_dist("tau", priors["tau"], reach)
-        elif not free:
-            own["tau"] = Prior("Uniform", reach)
+        own = _priors(family, priors, None if free else reach)
         terms = chosen_terms(layout, covariates)
         x, labels = design.rows.terms.mean(axis=1)[:, terms], [layout.term_labels[k] for k in terms]
         check_terms(x, labels, "the dependence")
         regression = terms, labels, x.mean(axis=0).tolist(), (1 / x.std(axis=0)).tolist()
         pattern = tuple(outer), tuple(inner), correlation, reach, lkj_shape(priors)
         return cls(registry.label(code), *pattern, *map(tuple, regression), own)  # type: ignore[arg-type,call-arg]
+
+    @classmethod
+    def exchangeable(cls, names: Sequence[str], code: int, priors: Any, others: list[str]) -> Self:
+        """Return one tau for all pairs. `others` are the keys that a wider model's priors take."""
+        family, reach = registry.decode(code)[0], _tau_range(code, len(names), CORRELATIONS[0])
+        own = _priors(family, check_keys(priors, ["tau", *family.shapes, *others]), reach)
+        label, pattern = registry.label(code), CORRELATIONS[0]
+        return cls(label, (), tuple(names), pattern, reach, 1.0, (), (), (), (), own)
 
     @property
     def title(self) -> str:
@@ -119,7 +132,7 @@ class PatternModel(CopulaSpecification):
     @property
     def _inputs(self) -> dict[str, tuple[int, ...]]:
         """The shapes of the posterior's variables that define the copula."""
-        shapes: dict[str, Any] = {_TAU if name == "tau" else name: () for name in self.priors}
+        shapes: dict[str, Any] = {TAU if name == "tau" else name: () for name in self.priors}
         shapes |= {name: (len(own),) * 2 for name, own in self._matrices.items()}
         return shapes | ({"dependence": (len(self.terms),)} if self.terms else {})
 
@@ -151,9 +164,9 @@ class PatternModel(CopulaSpecification):
         own = self._x[draw % len(self._x)]
         return own[np.arange(rows) * len(own) // rows]
 
-    def _dist(self, values: Mapping[str, Tensor], x: Tensor, **size: Any) -> Tensor:
+    def dist(self, values: Mapping[str, Tensor], x: Tensor, **size: Any) -> Tensor:
         family, rotation = registry.decode(registry.encode(self.family))
-        tau: Tensor = values.get(_TAU)
+        tau: Tensor = values.get(TAU)
         if self.terms:
             lowest, span = self.reach[0], np.ptp(self.reach)
             place = logit((tau - lowest) / span) + x @ values["dependence"]
@@ -163,25 +176,31 @@ class PatternModel(CopulaSpecification):
             return kind._dist(None, tau, *shapes.values(), rotation=rotation, **size)
         if family.name not in ELLIPTICAL:
             return kind.dist(tau=tau, d=self._d, rotation=rotation, **size)
+        if self.correlation == "exchangeable" and not self.outer:
+            return kind.dist(tau=tau, d=self._d, **shapes, **size)
         if (chol := values.get("chol_occasions")) is None:
             pattern = ar1_corr if self.correlation == "ar1" else exchangeable_corr
             chol = pt.linalg.cholesky(pattern(pt.sin(np.pi / 2 * tau), len(self.inner)))
         chol = kronecker_corr(values["chol_outcomes"], chol) if self.outer else chol
         return kind.dist(chol=chol, d=self._d, **shapes, **size)
 
-    def copula(self, margins: Margins) -> Tensor:
-        model, rows = pm.modelcontext(None), len(margins.values)
+    def register(self) -> dict[str, Tensor]:
+        """Add the priors to the current model, and return the values that `dist` takes."""
         values = {
-            _TAU if name == "tau" else name: prior.register(_TAU if name == "tau" else name)
+            TAU if name == "tau" else name: prior.register(TAU if name == "tau" else name)
             for name, prior in self.priors.items()
         }
         for name, own in self._matrices.items():
             values[name] = LKJCholesky(name, len(own), self.eta)
         if self.terms:
-            model.add_coord("term", self.term_labels)
+            pm.modelcontext(None).add_coord("term", self.term_labels)
             slopes = pm.Normal("dependence_scores", dims="term") * as_input(self.slope_sds)
             values["dependence"] = pm.Deterministic("dependence", slopes, dims="term")
-        return self._dist(values, pt.constant(self._centred(0, rows)), size=rows)
+        return values
+
+    def copula(self, margins: Margins) -> Tensor:
+        rows = len(margins.values)
+        return self.dist(self.register(), pt.constant(self._centred(0, rows)), size=rows)
 
     def kept(self, model: pm.Model) -> list[str]:
         return list(self._inputs)
@@ -198,7 +217,7 @@ class PatternModel(CopulaSpecification):
         for _ in range(chains):
             tau = np.clip(2 / np.pi * np.arcsin(rho.mean()) + 0.03 * rng.normal(), *inside)
             start = {
-                _TAU if name == "tau" else name: prior.admit(
+                TAU if name == "tau" else name: prior.admit(
                     np.array(tau if name == "tau" else rng.uniform(*_SHAPE_STARTS[name])), rng
                 )
                 for name, prior in self.priors.items()
@@ -221,8 +240,8 @@ class PatternModel(CopulaSpecification):
             rho = (chol @ chol.swapaxes(-1, -2))[..., *np.transpose(pairs)]
             taus.append(2 / np.pi * np.arcsin(rho))
             labels += clusters.labels(pairs, own)
-        if _TAU in draws:
-            taus.append(draws[_TAU].to_numpy()[..., None])
+        if TAU in draws:
+            taus.append(draws[TAU].to_numpy()[..., None])
             some = "adjacent" if self.correlation == "ar1" else "all"
             whole = f"{some} {'occasions' if self.outer else 'pairs'}"
             labels.append(",".join(self.inner) if self._d == 2 else whole)
@@ -243,7 +262,7 @@ class PatternModel(CopulaSpecification):
         """Return a function of a draw, the centred terms, and two tables or a generator."""
         if name not in self._functions:
             values = {k: pt.tensor(dtype="float64", shape=own) for k, own in self._inputs.items()}
-            op, params = unpack(self._dist(values, x := pt.dmatrix()))
+            op, params = unpack(self.dist(values, x := pt.dmatrix()))
             rest = [pt.tensor(dtype="float64", shape=(None, self._d)) for _ in range(2)]
             if name == "sample":
                 rest = [pt.random.type.random_generator_type()]

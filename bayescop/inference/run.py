@@ -1,6 +1,5 @@
 """A sampler's options, and chains that run in threads."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from rich.progress import MofNCompleteColumn, Progress
 
 from bayescop.compat import finish_lazy_imports
 from bayescop.errors import InputError, check_count
+from bayescop.parallel import processors
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,7 @@ class Run:
 
     @property
     def workers(self) -> int:
-        affinity = getattr(os, "sched_getaffinity", None)
-        available = len(affinity(0)) if affinity else os.cpu_count() or 1
-        return self.cores or min(self.chains, available)
+        return self.cores or min(self.chains, processors())
 
     def map(self, function: Callable, items: Iterable) -> list:
         """Apply `function` in threads, which helps where it releases the GIL."""

@@ -28,7 +28,8 @@ from bayescop.inference.dense_nuts import Modes
 from bayescop.inference.diagnostics import Convergence, describe
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
-from bayescop.inference.specification import Specification, Start, flat
+from bayescop.inference.process import SingleSeries
+from bayescop.inference.specification import Start, flat
 from bayescop.special.logs import Tensor
 
 _CHECKED_DRAWS = 10
@@ -37,7 +38,7 @@ _MOST_DRAWS = 250
 
 
 @dataclass(frozen=True)
-class SeriesModel(Specification):
+class SeriesModel(SingleSeries):
     """Without `y0`, the first value is the start. `priors` has those that are not the defaults."""
 
     family: str
@@ -215,6 +216,10 @@ class SeriesModel(Specification):
         )
         return np.array([function(*row, y[0], y[1:]) for row in self._draws(posterior)])
 
+    def log_ahead(self, posterior: xr.Dataset, margins: Margins, values: np.ndarray) -> np.ndarray:
+        longer = Margins(margins.kind, np.vstack([margins.values, values]))
+        return self.log_likelihood(posterior, longer)[:, -len(values) :]
+
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         return posterior[self._inputs]
 
@@ -239,7 +244,6 @@ class SeriesModel(Specification):
     def replicate(
         self, posterior: xr.Dataset, margins: Margins, count: int, rng: np.random.Generator
     ) -> np.ndarray:
-        """Return new series like the fitted one, a row each."""
         y = self.series(margins)
         function = self._compiled(
             "paths", [pt.dtensor3()], lambda dist, w: as_process(dist).paths(w[0], w[1])
@@ -257,7 +261,6 @@ class SeriesModel(Specification):
         count: int,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """Return continuations of the fitted series, a row each."""
         y, inputs = self.series(margins), [pt.dtensor3(), pt.dvector()]
         function = self._compiled(
             "forecast",

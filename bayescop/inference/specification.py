@@ -17,6 +17,8 @@ from bayescop.inference.run import Run
 
 Start = dict[str, np.ndarray]
 
+_KINDS: dict[str, Any] = {}
+
 
 class Specification(ABC):
     """A model with all its options settled. Methods take draws flattened over chains."""
@@ -29,6 +31,10 @@ class Specification(ABC):
     target_accept: float = 0.8
     threaded: bool = False
     """Whether `log_likelihood` may run in several threads at once."""
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            _KINDS[cls.kind] = cls
 
     @property
     @abstractmethod
@@ -124,8 +130,21 @@ class Specification(ABC):
         raise InputError(f"a {self.title} has no choice of families")
 
 
+def described(model: Specification) -> dict[str, Any]:
+    return {"kind": model.kind, "settings": model.settings()}
+
+
+def restored(description: Mapping[str, Any]) -> Any:
+    """Invert `described`."""
+    return _KINDS[description["kind"]].from_settings(description["settings"])
+
+
 def draw_count(posterior: xr.Dataset) -> int:
     return posterior.sizes["chain"] * posterior.sizes["draw"]
+
+
+def spaced_draws(posterior: xr.Dataset, most: int) -> np.ndarray:
+    return np.arange(0, draw_count(posterior), -(-draw_count(posterior) // most))
 
 
 def some_draws(posterior: xr.Dataset, draws: np.ndarray) -> xr.Dataset:

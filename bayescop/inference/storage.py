@@ -10,26 +10,9 @@ import xarray as xr
 
 from bayescop.atomic import replacing
 from bayescop.errors import InputError
-from bayescop.inference.elliptical_model import EllipticalModel
-from bayescop.inference.hac_model import HACModel
-from bayescop.inference.joint_model import JointModel
-from bayescop.inference.pooled_model import PooledModel
-from bayescop.inference.series_model import SeriesModel
-from bayescop.inference.specification import Specification
-from bayescop.inference.structure_model import StructureModel
-from bayescop.inference.vine_model import VineModel
+from bayescop.inference.specification import Specification, described, restored
 
 FORMAT_VERSION = 1
-_MODELS: tuple[type[Specification], ...] = (
-    VineModel,
-    StructureModel,
-    HACModel,
-    PooledModel,
-    EllipticalModel,
-    SeriesModel,
-    JointModel,
-)
-_KINDS = {model.kind: model for model in _MODELS}
 _REQUIRED_GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data")
 
 
@@ -41,9 +24,7 @@ class Saved(NamedTuple):
 
 
 def write(path: str | os.PathLike[str], saved: Saved) -> None:
-    description = {
-        "kind": saved.specification.kind,
-        "settings": saved.specification.settings(),
+    description = described(saved.specification) | {
         "margins": saved.margins,
         "columns": [int(c) if isinstance(c, int | np.integer) else str(c) for c in saved.columns],
     }
@@ -77,7 +58,7 @@ def read(path: str | os.PathLike[str]) -> Saved:
         )
     try:
         description = json.loads(tree.attrs["bayescop_model"])
-        specification = _KINDS[description["kind"]].from_settings(description["settings"])
+        specification = restored(description)
         groups = {name: tree[name].to_dataset() for name in (*_REQUIRED_GROUPS, *tree.children)}
         return Saved(groups, specification, description["margins"], description["columns"])
     except (KeyError, TypeError, ValueError) as error:

@@ -25,6 +25,7 @@ from bayescop.special.logs import Tensor, as_float
 from bayescop.structures.selection import fit_sequentially
 from bayescop.vines.edges import from_row
 from bayescop.vines.plan import to_plan
+from bayescop.vines.rosenblatt import inverse_rosenblatt
 from bayescop.vines.structure import Edge, VineStructure
 
 _START_TEMPERATURE = 3.0
@@ -114,6 +115,17 @@ class VineModel(VineSpecification):
         return np.array(
             [log_box(a, b, params, plan, codes)[0] for a, b, (plan, codes, params) in each]
         )
+
+    def chains(
+        self, posterior: xr.Dataset, first: np.ndarray, steps: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Under each draw of a pair copula, continue its logit `first` as a Markov chain."""
+        codes, params = map(np.ascontiguousarray, self._edges(posterior, slice(None)))
+        plan, found = to_plan(self.structure), [first]
+        for noise in rng.logistic(size=(steps, len(first))):
+            both = np.stack([found[-1], noise], axis=-1)[:, None]
+            found.append(inverse_rosenblatt(both, plan, codes, params)[:, 0, 1])
+        return np.transpose(found[1:])
 
     def _approximate(
         self, margins: Margins, shape: tuple[int, ...], temperature: float, rng: np.random.Generator

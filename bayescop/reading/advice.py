@@ -61,21 +61,35 @@ def default_columns(
     return used
 
 
-def serial_notes(table: pd.DataFrame) -> list[str]:
-    """Warn of columns that follow their own past, unless the table was just sorted by one."""
+def _lagged(table: pd.DataFrame) -> pd.Series:
+    """Return each column's autocorrelation of ranks, or 0 unless it is clear."""
     ranks = table.rank()
-    if any(x.is_monotonic_increasing or x.is_monotonic_decreasing for _, x in ranks.items()):
-        return []
     with np.errstate(all="ignore"):
         lagged = pd.Series([x.autocorr() if x.count() > 20 else 0.0 for _, x in ranks.items()])
     clear = lagged.abs() > np.maximum(_SERIAL, 4 / np.sqrt(ranks.count().to_numpy()))
-    levels, notes = table.columns[clear & (lagged > _LEVELS)], []
-    if len(levels):
-        notes.append(
-            f"{listed(levels)}: these look like levels, such as prices, since each row is close to "
-            "the last. The dependence of levels is mostly spurious; fit returns or differences."
-        )
-    if len(serial := table.columns[clear & (lagged <= _LEVELS)]):
+    return lagged.where(clear, 0.0)
+
+
+def levels(table: pd.DataFrame) -> pd.Index:
+    """Return the columns in which each row is close to the last."""
+    return table.columns[_lagged(table) > _LEVELS]
+
+
+def level_notes(columns: Collection) -> list[str]:
+    text = (
+        f"{listed(columns)}: these look like levels, such as prices, since each row is close to "
+        "the last. The dependence of levels is mostly spurious; fit returns or differences."
+    )
+    return [text] * bool(len(columns))
+
+
+def serial_notes(table: pd.DataFrame) -> list[str]:
+    """Warn of columns that follow their own past, unless the table was just sorted by one."""
+    if any(x.is_monotonic_increasing or x.is_monotonic_decreasing for _, x in table.items()):
+        return []
+    lagged = _lagged(table)
+    notes = level_notes(table.columns[lagged > _LEVELS])
+    if len(serial := table.columns[(lagged != 0) & (lagged <= _LEVELS)]):
         notes.append(
             f"{listed(serial)}: strong serial dependence, with an autocorrelation of up to "
             f"{lagged[lagged <= _LEVELS].abs().max():.2f}. The fit takes rows as independent, so "

@@ -13,7 +13,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayescop.inference.margins import Margins
+from bayescop.inference.margins import Margins, times_of
 from bayescop.inference.specification import Specification
 
 INK, POSITIVE, NEGATIVE, MUTED = "#1f2933", "#1f6fb2", "#c8501e", "#9aa5b1"
@@ -45,6 +45,10 @@ class Findings:
     @property
     def posterior(self) -> xr.Dataset:
         return self.groups["posterior"]
+
+    @property
+    def times(self) -> pd.Index:
+        return times_of(self.groups["observed_data"])
 
     @property
     def names(self) -> list[str]:

@@ -14,7 +14,9 @@ from bayescop.atomic import replacing
 from bayescop.checks.predictive import check_table
 from bayescop.checks.replicates import REPLICATES, Replicates
 from bayescop.inference.diagnostics import Convergence
+from bayescop.inference.filtered_model import FilteredModel
 from bayescop.inference.joint_model import JointModel
+from bayescop.inference.process import SingleSeries
 from bayescop.reporting.check_sections import misfit_section, pair_sections
 from bayescop.reporting.copula_sections import elliptical_sections, hac_sections, pooled_sections
 from bayescop.reporting.findings import INTERVAL, Findings, Section, data_uri, report_style
@@ -22,6 +24,7 @@ from bayescop.reporting.joint_sections import margin_sections
 from bayescop.reporting.sampler_section import sampler_section
 from bayescop.reporting.series_sections import series_sections
 from bayescop.reporting.tau_matrix import matrix_size, plot_tau_matrix
+from bayescop.reporting.time_sections import dynamic_sections, filter_sections
 from bayescop.reporting.vine_sections import vine_sections
 
 _MARGINS = {
@@ -38,6 +41,7 @@ _SECTIONS = {
     "pooled_hac": pooled_sections,
     "elliptical": elliptical_sections,
     "pattern": elliptical_sections,
+    **dict.fromkeys(("change_points", "regimes", "latent_tau"), dynamic_sections),
 }
 
 
@@ -51,12 +55,17 @@ def _template(name: str) -> jinja2.Template:
 def _sections(findings: Findings) -> list[Section]:
     """What was found comes first, and then where it misfits."""
     model, posterior, names = findings.specification, findings.posterior, findings.names
-    if len(names) == 1:
+    if isinstance(model, SingleSeries):
         return series_sections(findings)
     replicates = Replicates.of(
         model, posterior, findings.margins, REPLICATES, np.random.default_rng(0)
     )
     copula = replicates.copula
+    margins = margin_sections(findings) if isinstance(model, JointModel) else []
+    margins += filter_sections(findings) if isinstance(model, FilteredModel) else []
+    misfits = misfit_section(check_table(replicates, names))
+    if copula.kind == "independence":
+        return [margins[0], misfits, *margins[1:]]
     found, *details = _SECTIONS[copula.kind](replace(findings, specification=copula))
     if len(names) > 2:
         figure = Figure(figsize=(9, min(matrix_size(len(names))[1], 8)))
@@ -64,8 +73,6 @@ def _sections(findings: Findings) -> list[Section]:
         details.insert(
             0, Section("Every pair", "Kendall's tau, with nothing held fixed.", [], figure)
         )
-    margins = margin_sections(findings) if isinstance(model, JointModel) else []
-    misfits = misfit_section(check_table(replicates, names))
     return [found, misfits, *margins, *details, *pair_sections(replicates, names)]
 
 

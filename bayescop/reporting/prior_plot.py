@@ -7,7 +7,7 @@ import pymc as pm
 from matplotlib.axes import Axes
 
 from bayescop.distributions.base import CopulaRV
-from bayescop.distributions.joint_variable import JointRV
+from bayescop.distributions.coupled import CoupledRV
 from bayescop.errors import InputError
 from bayescop.reporting.fan_chart import plot_fan
 from bayescop.reporting.findings import INK, POSITIVE, new_axes
@@ -32,15 +32,19 @@ def plot_prior_predictive(
     observed : array, optional
         Data to mark; by default those of the model.
     """
-    tables = [rv for rv in model.basic_RVs if isinstance(rv.owner.op, CopulaRV | JointRV)]
-    if not (found := [rv for rv in tables or model.observed_RVs if rv.ndim == 1 + bool(tables)]):
+    tables = [rv for rv in model.basic_RVs if isinstance(rv.owner.op, CopulaRV | CoupledRV)]
+    series = [rv for rv in tables if rv.type.shape[-1] == 1 or not rv.owner.op.ndim_supp]
+    tables = [rv for rv in tables if rv not in series]
+    found = [rv for rv in tables or model.observed_RVs if rv.ndim == 1 + bool(tables)] or series
+    if not found:
         raise InputError("the model needs a copula or a Joint with rows, or an observed process")
     if observed is None and found[-1] in model.observed_RVs:
         observed = model.rvs_to_values[found[-1]].eval()
     draws, ax = pm.draw(found[-1], _DRAWS, random_seed=0), ax or new_axes((6, 3.4))
     if not tables:
-        plot_fan(np.arange(draws.shape[1]), draws, "prior predictive paths", ax)
-        ax.plot(np.ravel(observed)[-draws.shape[1] :], color=INK, linewidth=1)
+        plot_fan(np.arange(draws.shape[1]), draws.reshape(_DRAWS, -1), "prior predictive paths", ax)
+        if observed is not None:
+            ax.plot(np.ravel(observed)[-draws.shape[1] :], color=INK, linewidth=1)
         return ax
     taus = [kendall_taus(table[:, pair])[0] for table in draws]
     ax.hist(

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from bayescop.checks.predictive import check_series
 from bayescop.checks.replicates import REPLICATES
-from bayescop.inference.series_model import SeriesModel
+from bayescop.inference.process import SingleSeries
 from bayescop.reporting.check_sections import misfit_section
 from bayescop.reporting.fan_chart import plot_fan, plot_forecast
 from bayescop.reporting.findings import INK, INTERVAL, Findings, Section
@@ -22,7 +22,7 @@ _MEANINGS = {
 
 def series_sections(findings: Findings) -> list[Section]:
     model, posterior, margins = findings.specification, findings.posterior, findings.margins
-    assert isinstance(model, SeriesModel)
+    assert isinstance(model, SingleSeries)
     rng, series, name = np.random.default_rng(0), margins.values[:, 0], findings.names[0]
     summary = model.summary(posterior, INTERVAL)
     points = [text for parameter, text in _MEANINGS.items() if parameter in summary.index]

@@ -12,8 +12,9 @@ from bayescop.checks.replicates import REPLICATES, Replicates
 from bayescop.errors import InputError, check_count
 from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.hac_model import HACModel
+from bayescop.inference.margins import KINDS
 from bayescop.inference.pooled_model import POPULATION
-from bayescop.inference.series_model import SeriesModel
+from bayescop.inference.process import SingleSeries
 from bayescop.reporting import pair_plots
 from bayescop.reporting.check_plot import plot_scores
 from bayescop.reporting.dendrogram import plot_dendrogram
@@ -63,17 +64,19 @@ class Checks(Fitted):
         """
         check_count("replicates", replicates, _FEWEST_REPLICATES)
         rng, model = np.random.default_rng(random_seed), self._specification
-        if isinstance(model, SeriesModel):
+        if isinstance(model, SingleSeries):
             paths = model.replicate(self._posterior, self._margins, replicates, rng)
             return check_series(self._margins.values[:, 0], paths, self._columns[0], statistics)
         return check_table(self._replicated(replicates, rng), self._columns, statistics)
 
     def check_paths(self, *, random_seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """Return `check` for a series, by statistic alone."""
-        self._needs(SeriesModel, "check_paths", 'copula="convolution_ar"')
+        self._needs(SingleSeries, "check_paths", 'copula="convolution_ar" or "markov"')  # type: ignore[type-abstract]
         return self.check(random_seed=random_seed).droplevel("variables")
 
     def _pair(self, columns: Pair) -> tuple[int, int]:
+        if len(self._columns) < 2:
+            raise InputError("this needs a fit of a table with 2 or more columns")
         if columns is None:
             return self._replicates.strongest_pairs[0]
         if len(set(columns)) != 2 or isinstance(columns, str) or set(columns) - set(self._columns):
@@ -104,7 +107,9 @@ class Checks(Fitted):
     def plot_prior(self, columns: Pair = None, ax: Any = None) -> Any:
         """Draw a pair's tau under the prior predictive distribution, or a process's paths."""
         pair = (0, 1) if len(self._columns) == 1 else self._pair(columns)
-        return plot_prior_predictive(self.model, pair, ax, self._margins.values)
+        ranked = self._margins.kind in KINDS
+        observed = self._margins.to_uniform() if ranked else self._margins.values
+        return plot_prior_predictive(self.model, pair, ax, observed)
 
     def plot_tau_matrix(self, ax: Any = None, prob: float = 0.9) -> Any:
         """Draw every pair's unconditional tau with its interval, and return the axes."""

@@ -1,5 +1,6 @@
 """From ``bc.fit``'s `copula` and its options to a model."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from bayescop.families import registry
 from bayescop.inference.elliptical_model import EllipticalModel
 from bayescop.inference.hac_model import HACModel
 from bayescop.inference.margins import Margins
+from bayescop.inference.markov_model import MarkovModel
 from bayescop.inference.pooled_model import PooledModel
 from bayescop.inference.series_model import SeriesModel
 from bayescop.inference.specification import Specification
@@ -16,22 +18,39 @@ from bayescop.inference.structure_model import StructureModel
 from bayescop.inference.structure_options import SAMPLED
 from bayescop.inference.vine_model import VineModel
 
-SERIES = "convolution_ar"
+SERIES, MARKOV = ONE_SERIES = "convolution_ar", "markov"
+INDEPENDENCE = "independence"
 _OPTIONS = {
     "vine": ("families", "structure", "start", "method"),
     "hac": ("families", "tree", "groups"),
     SERIES: ("families", "phi", "innovation", "martingale", "y0", "resolution"),
+    MARKOV: ("families",),
 }
+
+
+def is_family(copula: str) -> bool:
+    return copula not in _OPTIONS
+
+
+def own_priors(priors: Any) -> dict[str, Any]:
+    """Return a copy, from which each part of a model takes its own."""
+    if priors is not None and not isinstance(priors, Mapping):
+        raise InputError("priors must be a dict")
+    return dict(priors or {})
 
 
 def check_options(copula: Any, options: dict[str, Any]) -> dict[str, Any]:
     """Return the options that were given, all of which must belong to this kind of model."""
     if not isinstance(copula, str):
         raise InputError(f"copula must be a name, not {copula!r}")
+    if is_family(copula):
+        family_code(copula)
     given = {name: value for name, value in options.items() if value is not None}
     for name in given:
         if name not in _OPTIONS.get(copula, ("groups",)):
             owners = " and ".join(f'"{kind}"' for kind, names in _OPTIONS.items() if name in names)
+            if not owners:
+                raise InputError(f"there is no option {name!r} for a copula")
             raise InputError(f"{name} is one of the options of copula={owners}, not of {copula!r}")
     return {name: value for name, value in given.items() if name != "groups"}
 
@@ -76,9 +95,34 @@ def specify(
         return nested.choose(names, margins, rng, **options)
     if copula == SERIES:
         return SeriesModel.choose(**options)
+    if copula == MARKOV:
+        return MarkovModel.choose(margins, **options)
     family, _ = registry.decode(code := family_code(copula))
     if len(names) == 2 and margins.groups is None:
         return VineModel.choose(names, margins, registry.label(code), **options)
     if family.name in ("gaussian", "studentt") and code % 4 == 0 and margins.groups is None:
         return EllipticalModel.choose(names, bool(family.extra), **options)
     return nested.choose(names, margins, rng, copula, tuple(range(len(names))), **options)
+
+
+def held(
+    copula: str, names: list[str], margins: Margins, rng: np.random.Generator, **options: Any
+) -> Any:
+    """Return a model with one family, and for a vine one structure, chosen on these data."""
+    if copula == "vine":
+        families, structure = options.get("families", "studentt"), options.get("structure")
+        sampled = isinstance(structure, str) and structure in SAMPLED
+        if np.size(families) > 1 or sampled or options.keys() & {"start", "method"}:
+            raise InputError("here a vine takes one family and one structure, and no method")
+        options |= {
+            "families": families,
+            "structure": "top_down" if structure is None else structure,
+        }
+    model = specify(copula, names, margins, rng, **options)
+    if isinstance(model, HACModel) and model.survey and len(model.candidates) > 1:
+        best = model.candidates[int(model.survey.scores.argmax())]
+        priors = {k: x for k, x in own_priors(options.get("priors")).items() if k != "families"}
+        return specify(
+            copula, names, margins, rng, **options | {"families": best, "priors": priors}
+        )
+    return model

@@ -17,8 +17,8 @@ from bayescop.errors import InputError
 from bayescop.inference.design import Design
 from bayescop.inference.diagnostics import Convergence, assess
 from bayescop.inference.hac_model import HACModel
-from bayescop.inference.joint_model import JointModel
-from bayescop.inference.margins import Margins
+from bayescop.inference.joint_model import WithMargins
+from bayescop.inference.margins import Margins, times_of
 from bayescop.inference.pooled_model import PooledModel
 from bayescop.inference.sampling import INTERRUPTED, build_model, total_log_likelihood
 from bayescop.inference.specification import Specification, draw_count
@@ -58,12 +58,14 @@ class Fitted:
     def _needs(self, kind: type[_Kind], feature: str, fits: str) -> _Kind:
         """Return the model, which must be of this kind."""
         model = self._specification
-        if isinstance(model, JointModel) and kind is not JointModel:
+        if isinstance(model, WithMargins) and not issubclass(kind, WithMargins):
             model = model.copula
         if isinstance(model, PooledModel) and kind is HACModel:
             model = model.shared
         if not isinstance(model, kind):
-            raise InputError(f"{feature} is for fits of {fits}, and this is a {model.title}")
+            raise InputError(
+                f"{feature} is for fits of {fits}, and this is a {self._specification.title}"
+            )
         return model
 
     def _vine(self, feature: str) -> VineSpecification:
@@ -76,6 +78,10 @@ class Fitted:
     @property
     def _names(self) -> list[str]:
         return list(map(str, self._columns))
+
+    @property
+    def _times(self) -> pd.Index:
+        return times_of(self._group("observed_data"))
 
     @cached_property
     def model(self) -> pm.Model:
@@ -152,7 +158,7 @@ class Fitted:
         as ``"loss: alpha"`` and ``"visits ~ age"``, are also the keys of `priors`.
         """
         check_probability("prob", prob)
-        model = self._needs(JointModel, "coefficients", "parametric margins")
+        model = self._needs(WithMargins, "coefficients", "parametric margins")  # type: ignore[type-abstract]
         return model.coefficients(self._posterior, prob)
 
     def family_probabilities(self, rotations: bool = False) -> pd.DataFrame:

@@ -11,17 +11,16 @@ import numpy as np
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError
 from bayescop.inference import sampling
-from bayescop.inference.margins import KINDS, PARAMETRIC, Margins
+from bayescop.inference.margins import KINDS, PARAMETRIC, TIME, Margins
 from bayescop.inference.run import Run
 from bayescop.inference.structure_options import selected
-from bayescop.reading.table import (
-    check_complete,
-)
+from bayescop.reading.table import check_complete
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow import choice
-from bayescop.workflow.inputs import read_inputs
+from bayescop.workflow.inputs import read_filtered, read_inputs
 from bayescop.workflow.joint_options import JointOptions
 from bayescop.workflow.result import Fit
+from bayescop.workflow.time_options import TimeOptions
 
 
 def fit(
@@ -43,6 +42,12 @@ def fit(
     clusters: Hashable | None = None,
     within: Hashable | None = None,
     correlation: str | None = None,
+    arma: tuple[int, int] | None = None,
+    order: tuple[int, int] | None = None,
+    spillover: bool | None = None,
+    stages: int | None = None,
+    dynamics: str | None = None,
+    regimes: int | None = None,
     phi: str | None = None,
     innovation: str | None = None,
     martingale: bool | None = None,
@@ -65,12 +70,14 @@ def fit(
         One observation per row. Cells may be missing. A path is read by `read_table`.
     copula : str
         ``"vine"``; ``"hac"``, a hierarchical Archimedean copula; one family, such as ``"gumbel"``,
-        ``"clayton180"`` or ``"studentt"``; or ``"convolution_ar"``, a process for one column.
-    margins : {"ranks", "plugin", "uniform"}, dict, list or family
+        ``"clayton180"`` or ``"studentt"``; or for one column, the process ``"convolution_ar"`` or
+        a ``"markov"`` chain.
+    margins : {"ranks", "plugin", "uniform", "garch", "mem", "fimem"}, dict, list or family
         ``"ranks"`` treats the margins as unknown and includes their uncertainty. ``"plugin"``
         takes pseudo-observations as exact, which is faster and overconfident. ``"uniform"`` says
         that the data are on the copula scale. Families, such as
-        ``{"loss": "lomax", "visits": "negative_binomial"}``, are fitted with the copula.
+        ``{"loss": "lomax", "visits": "negative_binomial"}``, are fitted with the copula. So are
+        ``"garch"`` for returns, and ``"mem"`` or the fractional ``"fimem"`` for positive series.
     columns : sequence, optional
         By default those that `margins` names, or all but dates, text and row labels.
     families : str or sequence of str, optional
@@ -108,9 +115,23 @@ def fit(
     correlation : {"exchangeable", "ar1", "unstructured"}, optional
         For a Gaussian or t copula. With clusters it holds between occasions, and is exchangeable
         by default; several outcomes then get a Kronecker product.
+    arma, order : tuple of two int, optional
+        The lags of a GARCH margin's mean, by default (0, 0); and the lags of alpha and of beta in a
+        GARCH or a MEM, by default (1, 1).
+    spillover : bool, optional
+        Whether each of those margins also responds to the other series.
+    stages : {1, 2}, optional
+        Whether they are fitted with the copula or before it. The default is 1 for up to 10 columns,
+        unless the copula has dynamics, a sampled vine structure or Laplace's method.
+    dynamics : {"change_points", "regimes", "ar1"}, optional
+        How the copula changes along the rows. Change points turn ``"ranks"`` into ``"plugin"``.
+    regimes : int, optional
+        Their number; by default 2.
     phi : {"logistic", "constant", "one"}, optional
         A process's persistence. The default is 1 / (1 + lam exp(-mu y)).
-    innovation : {"normal", "studentt"}, optional
+    innovation : str, optional
+        For a process, "normal" or "studentt". For GARCH margins, "studentt", "normal" or "skewt".
+        For a MEM, "gamma", "weibull" or "exponential". The first of each is the default.
     martingale : bool, optional
         Whether a process's innovations get a random sign.
     y0 : float, optional
@@ -159,25 +180,34 @@ def fit(
     run = Run(draws, tune, chains, cores, target_accept, progressbar)
     rng = _generator(random_seed)
     options = {"families": families, "structure": structure, "tree": tree, "groups": groups}
-    options |= {"phi": phi, "innovation": innovation, "martingale": martingale, "y0": y0}
+    options |= {"phi": phi, "martingale": martingale, "y0": y0}
+    time = TimeOptions(margins, innovation, arma, order, spillover, stages, dynamics, regimes)
+    options |= {} if time.filtered else {"innovation": innovation}
     options = choice.check_options(
         copula, options | {"resolution": resolution, "start": start, "method": method}
     )
     joint = JointOptions(
         margins, covariates, dependence, exposure, censored, clusters, within, correlation
     )
-    if isinstance(margins, str) and margins in KINDS:
+    time.check(copula, groups)
+    times = None
+    if time.filtered or (isinstance(margins, str) and margins in KINDS):
         for name in (name for name, value in list(vars(joint).items())[1:] if value is not None):
             raise InputError(f'{name} needs parametric margins, such as margins="normal"')
-        margins = "plugin" if (method, margins) == ("laplace", "ranks") else margins
-        table, treated, notes = read_inputs(data, columns, margins, groups, copula == choice.SERIES)
+        if margins == "ranks" and (method == "laplace" or dynamics == "change_points"):
+            margins = "plugin"
+        table, treated, notes, times = (
+            read_filtered(data, columns, str(margins))
+            if time.filtered
+            else read_inputs(data, columns, margins, groups, copula, dynamics is not None)
+        )
         if method == "laplace":
             check_complete(table, 'method="laplace" needs every value')
         labels, names = list(table.columns), [str(label) for label in table.columns]
-        specification = choice.specify(copula, names, treated, rng, priors=priors, **options)
+        specification = time.specify(copula, names, treated, rng, priors, **options)
     else:
-        if groups is not None or copula == choice.SERIES:
-            raise InputError("parametric margins are not for groups or for a process")
+        if groups is not None or dynamics is not None or copula in choice.ONE_SERIES:
+            raise InputError("parametric margins are not for groups, dynamics or a process")
         labels, design, regressions, notes = joint.read(data, columns)
         names, treated = (
             design.layout.variables,
@@ -190,6 +220,8 @@ def fit(
     model = cache(lambda: sampling.build_model(specification, treated, names))
     datasets = sampling.sample(specification, treated, model, run, rng)
     observed = treated.to_dataset(names).assign_attrs(notes=json.dumps(notes))
+    if times is not None:
+        observed[TIME] = "row", times.to_numpy(), {"column": times.name}
     idata = compat.inference_data(datasets | {"observed_data": observed})
     result = Fit(idata, specification, treated.kind, labels, model)
     for problem in result.convergence.problems:
@@ -223,7 +255,7 @@ def select_structure(
     ----------
     Czado, Brechmann and Gruber (2013), *Selection of Vine Copulas*, section 2.5.
     """
-    return selected(read_inputs(data, None, margins, None, False)[1], families, method, weight)
+    return selected(read_inputs(data, None, margins).margins, families, method, weight)
 
 
 def _generator(random_seed: Any) -> np.random.Generator:

@@ -1,5 +1,6 @@
 """The forecast of a series."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,23 +14,34 @@ from bayescop.reporting.findings import new_axes
 
 @dataclass(frozen=True, repr=False)
 class Forecast:
-    """Draws of a series' future, from `Fit.forecast`.
+    """Draws of the next rows, from `Fit.forecast`.
 
     Attributes
     ----------
-    history : Series
+    history : Series or DataFrame
         The fitted values.
-    paths : array of shape (paths, steps)
+    paths : array of shape (paths, steps), or (paths, steps, columns) for several series
     """
 
-    history: pd.Series
+    history: pd.Series | pd.DataFrame
     paths: np.ndarray
 
+    def __getitem__(self, column: Hashable) -> "Forecast":
+        table = pd.DataFrame(self.history)
+        if column not in table.columns:
+            raise InputError(f"there is no column {column!r}; there are {list(table.columns)}")
+        return Forecast(
+            table[column], np.atleast_3d(self.paths)[..., table.columns.get_loc(column)]
+        )
+
     def __repr__(self) -> str:
-        return f"Forecast of {self.history.name}, from {len(self.paths)} paths:\n{self.summary()}"
+        names = ", ".join(map(str, pd.DataFrame(self.history)))
+        return f"Forecast of {names}, from {len(self.paths)} paths:\n{self.summary()}"
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a row per step ahead, with the equal-tailed interval of probability `prob`."""
+        if self.history.ndim == 2:
+            return pd.concat({x: self[x].summary(prob) for x in self.history}, names=["variable"])
         if not 0 < prob < 1:
             raise InputError(f"prob must lie between 0 and 1, not {prob!r}")
         lower, median, upper = np.quantile(
@@ -39,7 +51,13 @@ class Forecast:
         return pd.DataFrame(table, pd.RangeIndex(1, len(median) + 1, name="step"))
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw a fan chart after the recent history, and return the axes."""
+        """Draw a fan chart after the recent history, and return the axes: one for each series."""
+        if self.history.ndim == 2:
+            count = self.history.shape[1]
+            axes = new_axes((9, 2.2 * count), count) if ax is None else ax
+            for column, own in zip(self.history, np.ravel(axes), strict=False):
+                self[column].plot(own)
+            return axes
         ax = ax or new_axes((9, 3.5))
         plot_forecast(self.history.to_numpy(), self.paths, str(self.history.name), ax)
         return ax

@@ -1,6 +1,6 @@
-"""From ``bc.fit``'s data to a table with its margins, when those are not parametric."""
+"""From ``bc.fit``'s data to a table with its margins, when those are not regressions."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,43 +9,92 @@ from bayescop.errors import InputError
 from bayescop.inference.margins import KINDS, MODELLED, Margins
 from bayescop.reading import advice
 from bayescop.reading.groups import check_groups, read_groups
+from bayescop.reading.series import check_positive, in_order
 from bayescop.reading.table import (
     as_frame,
     as_table,
     check_columns,
+    check_complete,
     check_series,
     check_size,
     check_uniform,
     notes_of,
 )
+from bayescop.workflow.choice import MARKOV, SERIES
+
+_FEWEST_FILTERED = 50
+
+
+class Inputs(NamedTuple):
+    """`notes` says what the user should know about the data."""
+
+    table: pd.DataFrame
+    margins: Margins
+    notes: list[str]
+    times: pd.Index | None
+
+
+def _read(data: Any, columns: Any, groups: Any, fewest: int, ordered: bool) -> tuple:
+    notes, times = notes_of(frame := as_frame(data)), None
+    if ordered:
+        frame, times = in_order(frame, notes)
+    if columns is None:
+        without = groups if np.ndim(groups) == 0 else getattr(groups, "name", None)
+        columns = advice.default_columns(
+            frame, [] if without is None else [str(without)], fewest, notes
+        )
+    table = as_table(frame, columns)
+    if ordered:
+        check_complete(table, "a model over time needs every value")
+    return frame, table, notes, times
 
 
 def read_inputs(
-    data: Any, columns: Any, margins: Any, groups: Any, series: bool
-) -> tuple[pd.DataFrame, Margins, list[str]]:
-    """The last result says what the user should know about the data."""
+    data: Any,
+    columns: Any,
+    margins: Any,
+    groups: Any = None,
+    copula: str = "vine",
+    ordered: bool = False,
+) -> Inputs:
     if not isinstance(margins, str) or margins not in KINDS:
         raise InputError(f"margins must be one of {', '.join(KINDS)}, not {margins!r}")
-    notes = notes_of(frame := as_frame(data))
-    if columns is None:
-        without = groups if np.ndim(groups) == 0 else getattr(groups, "name", None)
-        taken = [] if without is None else [str(without)]
-        columns = advice.default_columns(frame, taken, 1 if series else 2, notes)
-    table = as_table(frame, columns)
-    if series:
-        if margins != "ranks":
-            raise InputError("a process has no option margins: they follow from its parameters")
+    single, ordered = copula in (SERIES, MARKOV), ordered or copula == MARKOV
+    frame, table, notes, times = _read(data, columns, groups, 2 - single, ordered)
+    if copula == SERIES and margins != "ranks":
+        raise InputError("a process has no option margins: they follow from its parameters")
+    if single:
         check_series(table)
-        return table, Margins(MODELLED, table.to_numpy()), notes
-    check_size(*table.shape)
-    check_columns(table)
+    else:
+        check_size(*table.shape)
+        check_columns(table)
     if margins == "uniform":
         check_uniform(table)
-    if groups is None:
+    if groups is not None:
+        source = frame if np.ndim(groups) == 0 else data
+        check_groups(groups := read_groups(source, groups, len(table)), table)
+    elif not single:
         notes += advice.serial_notes(table)
-    else:
-        check_groups(groups := read_groups(data, groups, len(table)), table)
-    treated = Margins(margins, table.to_numpy(), groups)
+    treated = Margins(MODELLED if copula == SERIES else margins, table.to_numpy(), groups)
     if margins != "ranks":
         notes += advice.tie_notes(table.columns[treated.tied_columns])
-    return table, treated, notes
+    return Inputs(table, treated, notes, times)
+
+
+def read_filtered(data: Any, columns: Any, kind: str) -> Inputs:
+    """Read the series of GARCH or MEM margins."""
+    _, table, notes, times = _read(data, columns, None, 1, True)
+    if len(table) < _FEWEST_FILTERED or table.empty:
+        raise InputError(
+            f"{kind} margins need a column of {_FEWEST_FILTERED} rows or more, but the data have "
+            f"the shape {table.shape}"
+        )
+    check_columns(table)
+    if kind == "garch":
+        notes += advice.level_notes(advice.levels(table))
+    else:
+        check_positive(table, "but a MEM takes values above 0")
+    treated = Margins(MODELLED, np.ascontiguousarray(table))
+    if len(tied := table.columns[treated.tied_columns]):
+        notes.append(f"{advice.listed(tied)}: many ties, which bias a model of continuous values.")
+    return Inputs(table, treated, notes, times)

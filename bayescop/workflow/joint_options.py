@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescop.errors import InputError
 from bayescop.families import registry
+from bayescop.inference import filter_form
 from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.design import Design, Layout
 from bayescop.inference.joint_model import JointModel, Survey
@@ -38,7 +39,9 @@ _BY_KEY = {name.replace("_", ""): name for name in FAMILIES} | _ALIASES
 def _family(name: Any, argument: str) -> str:
     key = "".join(filter(str.isalnum, name.lower())) if isinstance(name, str) else None
     if key not in _BY_KEY:
-        kinds = f"one of {', '.join(KINDS)}; a dict by column; or " * (argument == "margins")
+        kinds = f"one of {', '.join(KINDS + filter_form.KINDS)}; a dict by column; or " * (
+            argument == "margins"
+        )
         raise InputError(
             f"{argument} must be {kinds}a family, not {name!r}. The families are "
             f"{', '.join(FAMILIES)}; bc.Joint takes any other distribution"
@@ -197,7 +200,7 @@ class JointOptions:
         dependence = _names("dependence", self.dependence)
         if correlation is not None and correlation not in CORRELATIONS:
             raise InputError(f"correlation must be one of {CORRELATIONS}, not {correlation!r}")
-        code = None if copula in ("vine", "hac") else choice.family_code(copula)
+        code = choice.family_code(copula) if choice.is_family(copula) else None
         elliptical = code is not None and registry.label(code) in ELLIPTICAL
         if correlation is not None and not elliptical:
             raise InputError('correlation is for copula="gaussian" or "studentt"')
@@ -228,10 +231,9 @@ class JointOptions:
             raise InputError(
                 "parametric margins need MCMC on one vine structure, given or selected"
             )
-        if priors is not None and not isinstance(priors, Mapping):
-            raise InputError("priors must be a dict")
-        margins = ParametricMargins.choose(regressions, design.layout.width, priors or {})
-        priors = {key: own for key, own in (priors or {}).items() if key not in margins.priors}
+        priors = choice.own_priors(priors)
+        margins = ParametricMargins.choose(regressions, design.layout.width, priors)
+        priors = {key: own for key, own in priors.items() if key not in margins.priors}
         for key in (key for key in priors if ":" in str(key) or "~" in str(key)):
             raise InputError(f"the margins have no prior {key!r}; they have {margins.labels}")
         model: Any = self._pattern(copula, design, priors)

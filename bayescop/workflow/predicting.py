@@ -8,40 +8,46 @@ import pandas as pd
 
 from bayescop.errors import InputError, check_count
 from bayescop.inference.copula_specification import CopulaSpecification
+from bayescop.inference.filtered_model import FilteredModel
 from bayescop.inference.joint_model import JointModel
-from bayescop.inference.series_model import SeriesModel
+from bayescop.inference.process import Process, SingleSeries
 from bayescop.inference.specification import flat, in_group
 from bayescop.workflow import prediction
 from bayescop.workflow.fitted import Fitted, check_probability
 from bayescop.workflow.forecast import Forecast
 from bayescop.workflow.imputation import impute
-from bayescop.workflow.scales import FittedScale, FixedScale, Scale
+from bayescop.workflow.outlook import Outlook
+from bayescop.workflow.scales import FittedScale, FixedScale, NextScale, Scale
 from bayescop.workflow.scenarios import Scenario
 
 _IMPUTATIONS = ["imputation", "row"]
 
 
 class Predictions(Fitted):
-    def _scenario(
-        self, given: Any, scale: str, group: Any, covariates: Any, random_seed: Any
-    ) -> Scenario:
-        model = self._needs(CopulaSpecification, "a condition", "a table")  # type: ignore[type-abstract]
+    def _outlook(
+        self, steps: int, scale: str, group: Any, covariates: Any, random_seed: Any
+    ) -> Outlook:
+        model = self._needs(CopulaSpecification, "a condition or a portfolio", "a table")  # type: ignore[type-abstract]
         prediction.check_scale(scale)
         if group is None and self._margins.groups is not None:
             raise InputError("this fit has groups, so a condition needs group= to name one")
         number = 0 if group is None else prediction.group_number(self._margins, group)
-        posterior, wanted = (
-            in_group(self._posterior, number),
-            prediction.one_row(self._margins, covariates),
-        )
-        margins = self._margins.within(number) if scale == "data" else None
-        own: Scale = FixedScale(margins, self._columns)
-        if isinstance(joint := self._specification, JointModel) and wanted is not None:
+        posterior, whole = in_group(self._posterior, number), self._specification
+        wanted = prediction.one_row(self._margins, covariates)
+        own: Scale = FixedScale(self._margins.within(number), self._columns)
+        if isinstance(whole, JointModel) and wanted is not None:
             model = model.at(terms := wanted.rows.terms)
-            if scale == "data":
-                own = FittedScale(joint.margins, flat(posterior["margin"]), terms, self._columns)
+            own = FittedScale(flat(posterior["margin"]), self._columns, whole.margins, terms)
+        if isinstance(whole, FilteredModel):
+            history = self._margins.values
+            own = NextScale(flat(posterior["margin"]), self._columns, whole.filters, history)
+        own = own if scale == "data" else FixedScale(None, self._columns)
         rng = np.random.default_rng(random_seed)
-        return Scenario(model, posterior, own, self._columns, given, rng)
+        return Outlook(*model.ahead(posterior, steps, rng), own, len(self._columns), rng)
+
+    def _scenario(self, outlook: Outlook, given: Any) -> Scenario:
+        model, (posterior, *_), scale, _, rng = vars(outlook).values()
+        return Scenario(model, posterior, scale, self._columns, given, rng)
 
     @property
     def _copula(self) -> CopulaSpecification:
@@ -60,7 +66,8 @@ class Predictions(Fitted):
     ) -> pd.DataFrame:
         """Return `n` rows from the posterior predictive distribution.
 
-        For a series, each row is a replicate of the whole series from its start.
+        With dynamics, or GARCH or MEM margins, each is a draw of the next row. For a convolution
+        process or a Markov chain, each is a replicate of the whole series.
 
         Parameters
         ----------
@@ -85,7 +92,8 @@ class Predictions(Fitted):
         rng = np.random.default_rng(random_seed)
         number = 0 if group is None else prediction.group_number(self._margins, group)
         if given is not None:
-            values, ess = self._scenario(given, scale, group, covariates, rng).simulate(n)
+            outlook = self._outlook(1, scale, group, covariates, rng)
+            values, ess = self._scenario(outlook, given).simulate(n)
             if (wanted := prediction.one_row(self._margins, covariates)) is None:
                 table = prediction.labelled(
                     self._margins, values, self._columns, np.full(n, number)
@@ -101,12 +109,15 @@ class Predictions(Fitted):
             design = wanted.repeated(rows)
             values = prediction.simulate_jointly(model, self._posterior, design, scale, rng)
             return self._table(design, values)
-        if isinstance(self._specification, SeriesModel):
+        if isinstance(self._specification, SingleSeries):
             if scale != "data" or group is not None:
                 raise InputError("a series is simulated on the data's scale, and has no groups")
             return pd.DataFrame(
                 self._specification.replicate(self._posterior, self._margins, n, rng)
             )
+        if isinstance(self._specification, Process):
+            values = self._outlook(1, scale, group, covariates, rng).paths(n)[:, 0]
+            return pd.DataFrame(values, columns=self._columns)
         return prediction.simulate(
             self._copula, self._posterior, self._margins, self._columns, n, scale, group, rng
         )
@@ -131,7 +142,8 @@ class Predictions(Fitted):
         check_probability("q", q)
         check_probability("prob", prob)
         levels = np.ravel(q).tolist()
-        return self._scenario(given, scale, group, covariates, random_seed).quantiles(levels, prob)
+        outlook = self._outlook(1, scale, group, covariates, random_seed)
+        return self._scenario(outlook, given).quantiles(levels, prob)
 
     def probability(
         self,
@@ -150,18 +162,25 @@ class Predictions(Fitted):
         Only the event itself is simulated, so a rare one is as precise as a common one.
         """
         check_probability("prob", prob)
-        return self._scenario(given, scale, group, covariates, random_seed).probability(event, prob)
+        outlook = self._outlook(1, scale, group, covariates, random_seed)
+        return self._scenario(outlook, given).probability(event, prob)
 
     def forecast(
         self, steps: int, *, paths: int = 4000, random_seed: int | np.random.Generator | None = None
     ) -> Forecast:
-        """Simulate a series' next `steps` values from the posterior predictive distribution."""
-        model = self._needs(SeriesModel, "forecast", 'copula="convolution_ar"')
+        """Simulate the next `steps` rows from the posterior predictive distribution."""
+        if not isinstance(model := self._specification, Process):
+            raise InputError(f"forecast is for a process over time, and this is a {model.title}")
         check_count("steps", steps)
         check_count("paths", paths)
         rng = np.random.default_rng(random_seed)
-        drawn = model.forecast(self._posterior, self._margins, steps, paths, rng)
-        return Forecast(self.data.iloc[:, 0], drawn)
+        if isinstance(model, SingleSeries):
+            drawn = model.forecast(self._posterior, self._margins, steps, paths, rng)[..., None]
+        else:
+            drawn = self._outlook(steps, "data", None, None, rng).paths(paths)
+        if len(self._columns) == 1:
+            return Forecast(self.data.iloc[:, 0], drawn[..., 0])
+        return Forecast(self.data, drawn)
 
     def log_predictive(self, new_data: Any, *, groups: Any = None) -> np.ndarray:
         """Return the copula's log posterior-predictive density for each row.
@@ -173,7 +192,7 @@ class Predictions(Fitted):
         With parametric margins this is the density of the values, and with clusters there is one
         per cluster. Missing cells are integrated out.
 
-        For a series, the rows continue it. Each density is that of a value given all before it,
+        For a model over time, the rows continue the data. Each density is given all before it,
         averaged over the fitted posterior.
         """
         if isinstance(model := self._specification, JointModel) and self._margins.design:
@@ -204,7 +223,8 @@ class Predictions(Fitted):
             Whether censored values are replaced too, by values beyond their limits.
         random_seed : int or Generator, optional
         """
-        self._needs(CopulaSpecification, "impute", "a table")  # type: ignore[type-abstract]
+        if isinstance(self._specification, Process):
+            raise InputError("impute is for fits of a table, and a process has no missing cells")
         check_count("n", 1 if n is None else n)
         margins, rng = self._margins, np.random.default_rng(random_seed)
         unknown, design = np.isnan(margins.values), margins.design

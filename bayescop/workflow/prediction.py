@@ -14,11 +14,12 @@ from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.design import Design
 from bayescop.inference.joint_model import JointModel
 from bayescop.inference.margins import Margins
-from bayescop.inference.series_model import SeriesModel
+from bayescop.inference.process import Process
 from bayescop.inference.specification import Specification, draw_count, flat, in_group
 from bayescop.reading.design import read_covariates, read_new_data
 from bayescop.reading.groups import read_groups
-from bayescop.reading.table import as_table, check_complete, check_uniform
+from bayescop.reading.series import in_order
+from bayescop.reading.table import as_frame, as_table, check_complete, check_uniform
 from bayescop.workflow.joint_options import check_support
 
 _CELLS_AT_ONCE = 2**22
@@ -125,7 +126,10 @@ def log_predictive(
     groups: Any,
 ) -> np.ndarray:
     if isinstance(new_data, pd.DataFrame | str | os.PathLike):
-        table = as_table(new_data, columns)
+        frame, notes = as_frame(new_data), list[str]()
+        if isinstance(model, Process) and in_order(frame, notes) and notes:
+            raise InputError("new_data must have its oldest row first")
+        table = as_table(frame, columns)
     else:
         table = as_table(np.atleast_2d(new_data) if len(columns) > 1 else np.atleast_1d(new_data))
     if table.shape[1] != len(columns):
@@ -140,11 +144,9 @@ def log_predictive(
         numbers = np.array([group_number(margins, label) for label in labels])
 
     values, count = table.to_numpy(), draw_count(posterior)
-    if isinstance(model, SeriesModel):
+    if isinstance(model, Process):
         check_complete(table, "a process needs every value")
-        longer = Margins(margins.kind, np.vstack([margins.values, values]))
-        ahead = model.log_likelihood(posterior, longer)[:, -len(values) :]
-        return logsumexp(ahead, axis=0) - np.log(count)
+        return logsumexp(model.log_ahead(posterior, margins, values), axis=0) - np.log(count)
     assert isinstance(model, CopulaSpecification)
     result = np.empty(len(table))
     for g in np.unique(numbers):

@@ -10,11 +10,12 @@ from bayescop.inference import storage
 from bayescop.inference.specification import draw_count
 from bayescop.reporting.findings import Findings
 from bayescop.reporting.page import notebook_summary, write_report
-from bayescop.workflow.checking import Checks
+from bayescop.workflow.risk import Risks
 from bayescop.workflow.tails import Tails
+from bayescop.workflow.timeline import Timeline
 
 
-class Fit(Tails, Checks):
+class Fit(Tails, Risks, Timeline):
     """A fitted model, from `fit` or `load`.
 
     Attributes
@@ -36,7 +37,8 @@ class Fit(Tails, Checks):
         return "\n".join(filter(None, [self._heading, str(self.convergence), self.approximation]))
 
     def _tables(self) -> list[pd.DataFrame]:
-        return [self.summary(), *([self.coefficients()] if "margin" in self._posterior else [])]
+        both = "margin" in self._posterior and "tau" in self._posterior
+        return [self.summary(), *([self.coefficients()] if both else [])]
 
     def _repr_html_(self) -> str:
         notes = [*filter(None, [self.approximation]), *self.notes]

@@ -1,8 +1,9 @@
 """Between the copula's scale and the user's, under each posterior draw."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -10,6 +11,7 @@ from scipy.special import expit, logit
 from bayescop.errors import InputError
 from bayescop.inference.conditional import Condition
 from bayescop.inference.design import Rows
+from bayescop.inference.filters import Filters
 from bayescop.inference.margins import Margins
 from bayescop.inference.parametric import ParametricMargins
 from bayescop.workflow.conditions import to_condition
@@ -24,14 +26,20 @@ class Weighted(NamedTuple):
     log_factors: np.ndarray
 
 
-class Scale(Protocol):
+class Scale(ABC):
+    @abstractmethod
     def conditions(self, argument: str, bounds: np.ndarray, draws: np.ndarray) -> Weighted: ...
 
+    @abstractmethod
     def values(self, u: np.ndarray, draw: int) -> np.ndarray: ...
+
+    def paths(self, logits: np.ndarray, draw: int) -> np.ndarray:
+        """Return the values of successive rows, for logits by path, step and variable."""
+        return self.values(expit(logits.reshape(-1, logits.shape[-1])), draw).reshape(logits.shape)
 
 
 @dataclass(frozen=True)
-class FixedScale:
+class FixedScale(Scale):
     """Empirical `margins`, or with None the copula's own scale."""
 
     margins: Margins | None
@@ -45,19 +53,23 @@ class FixedScale:
         return u if self.margins is None else self.margins.from_uniform(u)
 
 
-@dataclass(frozen=True)
-class FittedScale:
-    """Parametric `margins`, with their `parameters` by draw, for one row of `terms`."""
+def _logits(u: np.ndarray) -> np.ndarray:
+    return logit(np.clip(u, np.finfo(float).tiny, _LAST))
 
-    margins: ParametricMargins
+
+@dataclass(frozen=True)
+class _ModelledScale(Scale):
+    """Margins with `parameters` by draw."""
+
     parameters: np.ndarray
-    terms: np.ndarray
     columns: Sequence[Hashable]
 
+    @abstractmethod
+    def _cells(self, draws: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        """Return the log-densities and both ends, each by draw, bound and variable."""
+
     def conditions(self, argument: str, bounds: np.ndarray, draws: np.ndarray) -> Weighted:
-        y = np.where(np.isfinite(bounds), bounds, np.nan)
-        rows = Rows(y, np.zeros(y.shape), np.repeat(self.terms, 2, axis=0))
-        log_p, lower, upper = self.margins.cells(self.parameters[draws], rows)
+        log_p, lower, upper = self._cells(self.parameters[draws], bounds)
         exact = (bounds[0] == bounds[1]) & (lower[:, 0] == upper[:, 1])
         lower, upper = expit(lower[:, 0]), expit(upper[:, 1])
         possible = np.where(
@@ -74,6 +86,36 @@ class FittedScale:
         upper = np.where(np.isfinite(bounds).any(axis=0), np.minimum(upper, _LAST), upper)
         return Weighted(Condition(lower, upper), factors)
 
+
+@dataclass(frozen=True)
+class FittedScale(_ModelledScale):
+    """Parametric `margins`, for one row of `terms`."""
+
+    margins: ParametricMargins
+    terms: np.ndarray
+
+    def _cells(self, draws: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        y = np.where(np.isfinite(bounds), bounds, np.nan)
+        return self.margins.cells(draws, Rows(y, np.zeros(y.shape), np.repeat(self.terms, 2, 0)))
+
     def values(self, u: np.ndarray, draw: int) -> np.ndarray:
-        logits = logit(np.clip(u, np.finfo(float).tiny, _LAST))
-        return self.margins.quantiles(self.parameters[draw], logits, self.terms)
+        return self.margins.quantiles(self.parameters[draw], _logits(u), self.terms)
+
+
+@dataclass(frozen=True)
+class NextScale(_ModelledScale):
+    """GARCH or MEM margins, for the rows after `history`."""
+
+    filters: Filters
+    history: np.ndarray
+
+    def _cells(self, draws: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+        tables = [np.vstack([self.history, row]) for row in bounds]
+        found = [[self.filters.cells(draw, own)[:2, -1].copy() for own in tables] for draw in draws]
+        return np.moveaxis(found, 2, 0)[[0, 1, 1]]
+
+    def values(self, u: np.ndarray, draw: int) -> np.ndarray:
+        return self.paths(_logits(u)[:, None], draw)[:, 0]
+
+    def paths(self, logits: np.ndarray, draw: int) -> np.ndarray:
+        return self.filters.paths(self.parameters[draw], self.history, logits)

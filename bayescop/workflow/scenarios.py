@@ -16,7 +16,7 @@ from scipy.stats import qmc
 from bayescop.errors import ConvergenceWarning, InputError
 from bayescop.inference.conditional import Condition, Conditional
 from bayescop.inference.copula_specification import CopulaSpecification
-from bayescop.inference.specification import draw_count
+from bayescop.inference.specification import draw_count, spaced_draws
 from bayescop.workflow.conditions import read_bounds
 from bayescop.workflow.scales import Scale, Weighted
 
@@ -115,6 +115,14 @@ class Scenario:
             values[owner == draw] = self._to_scale(values[owner == draw], draw)
         return values, float(ess)
 
+    def weighted_rows(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Yield some draws, each with its rows on the copula scale and their log weights."""
+        (draws, given), sizes = self._given(_DRAWS), []
+        for draw, (u, log_weights) in zip(draws, self._quasi_random(given, draws), strict=True):
+            sizes.append(_ess(log_weights))
+            yield draw, u, log_weights
+        _check_weights(np.median(sizes), 100, "rows per draw")
+
     def quantiles(self, levels: Sequence[float], prob: float) -> pd.DataFrame:
         (draws, given), by_draw, masses, sizes, pool = self._given(_DRAWS), [], [], [], []
         # Evenly spaced quantiles stand for a draw's rows, because a margin's can be dear.
@@ -136,8 +144,7 @@ class Scenario:
 
     def masses(self) -> pd.Series:
         """Return the probability or the density of the conditions, for evenly spaced draws."""
-        count = draw_count(self.posterior)
-        draws = np.arange(0, count, -(-count // _DRAWS))
+        draws = spaced_draws(self.posterior, _DRAWS)
         given = self.scale.conditions(
             "columns", read_bounds("columns", self.given, self.columns), draws
         )

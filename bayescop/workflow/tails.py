@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayescop.errors import InputError
 from bayescop.workflow.fitted import check_probability
+from bayescop.workflow.outlook import Outlook
 from bayescop.workflow.predicting import Predictions
 
 _SMALLEST_LEVEL = 1e-10
@@ -31,12 +32,12 @@ def _corner(weights: Any, tail: str, level: float) -> dict[Hashable, float]:
 
 
 class Tails(Predictions):
-    def _mass(self, ends: Mapping, tail: str | None, options: Mapping[str, Any]) -> pd.Series:
+    def _mass(self, ends: Mapping, tail: str | None, outlook: Outlook) -> pd.Series:
         """Return by draw the probability beyond the `ends`, or without a `tail` the density."""
         given = {
             k: {"lower": (None, x), "upper": (x, None), None: x}[tail] for k, x in ends.items()
         }
-        return self._scenario(given, "uniform", **options).masses()
+        return self._scenario(outlook, given).masses()
 
     def tail_function(
         self,
@@ -54,8 +55,8 @@ class Tails(Predictions):
         their w; a list of columns gives each a 1, and for two that is the usual coefficient. Its
         limit is 0 without tail dependence, but it may get there slowly: compare two levels.
         """
-        options = {"group": group, "covariates": covariates, "random_seed": random_seed}
-        return self._mass(_corner(weights, tail, level), tail, options) / level
+        outlook = self._outlook(1, "uniform", group, covariates, random_seed)
+        return self._mass(_corner(weights, tail, level), tail, outlook) / level
 
     def orthant_coefficient(
         self,
@@ -69,9 +70,9 @@ class Tails(Predictions):
         random_seed: int | np.random.Generator | None = None,
     ) -> pd.Series:
         """Return by draw the chance that all `columns` are in the tail, if all of `given` are."""
-        options = {"group": group, "covariates": covariates, "random_seed": random_seed}
+        outlook = self._outlook(1, "uniform", group, covariates, random_seed)
         inner, outer = _corner(columns, tail, level), _corner(given, tail, level)
-        ratio = self._mass(inner | outer, tail, options) / self._mass(outer, tail, options)
+        ratio = self._mass(inner | outer, tail, outlook) / self._mass(outer, tail, outlook)
         return ratio.clip(upper=1)
 
     def tail_density(
@@ -85,6 +86,6 @@ class Tails(Predictions):
         random_seed: int | np.random.Generator | None = None,
     ) -> pd.Series:
         """Return by draw the mixed derivative of `tail_function` in all its weights."""
-        options = {"group": group, "covariates": covariates, "random_seed": random_seed}
+        outlook = self._outlook(1, "uniform", group, covariates, random_seed)
         ends = _corner(weights, tail, level)
-        return self._mass(ends, None, options) * level ** (len(ends) - 1)
+        return self._mass(ends, None, outlook) * level ** (len(ends) - 1)

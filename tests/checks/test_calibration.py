@@ -14,7 +14,7 @@ def test_only_the_exact_posterior_is_calibrated(width, right):
         mu = rng.normal(y / 2, width * 0.5**0.5, (100, 2))
         return {"mu": mu, "positive": mu[:, 0] > 0}
 
-    result = bc.calibrate(simulate, infer, 600, random_seed=0)
+    result = bc.calibrate(simulate, infer, 600, executor=1, random_seed=0)
     table = result.summary()
     assert list(table.index) == ["mu[0]", "mu[1]", "positive"]
     assert (table["p_value"].min() > 0.001) == right

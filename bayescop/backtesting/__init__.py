@@ -1,0 +1,1 @@
+"""Rolling backtests of a portfolio's value at risk."""

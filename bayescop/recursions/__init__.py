@@ -1,0 +1,1 @@
+"""Recursions along time, each linear in the length of the series."""
