@@ -70,7 +70,10 @@ def main() -> None:
     options = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)
     result = bc.calibrate(
-        *cases[options.case](options.seed), options.replicates, random_seed=options.seed
+        *cases[options.case](options.seed),
+        options.replicates,
+        random_seed=options.seed,
+        progressbar=True,
     )
     print(f"{options.replicates} replicates\n{result.summary().round(3)}")
 

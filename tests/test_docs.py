@@ -48,6 +48,8 @@ def assumed(saved_fit):
     names = {"bc": bc, "pm": pm, "fit": saved_fit, "data": data, "claims": claims, "visits": visits}
     names |= {"animals": data.assign(sex=np.resize(["F", "M"], len(data))), "series": data["gdp"]}
     names |= {"u": rng.random((60, 5)), "covariate": claims["age"].to_numpy(), "limit": 1e4}
+    names |= {"returns": bc.example_data()[["gdp", "investment"]].reset_index(drop=True)}
+    names |= {"volumes": pd.DataFrame(rng.gamma(3, size=(80, 3)) + rng.gamma(3, size=(80, 1)))}
     return names | {"age": claims["age"].to_numpy(), "y": claims[["loss", "visits"]].to_numpy()}
 
 

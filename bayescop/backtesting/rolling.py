@@ -181,6 +181,8 @@ def backtest(
             values[first - window : min(first + refit, rows) - 1],
             k - 1 if k % _RUN else None,
         )
+        # Sums round by the layout in memory, which sending to a worker would otherwise change.
+        seen = np.ascontiguousarray(seen)
         key = key_of(shared, seen, seed, first, after is not None and tasks[after].key)
         tasks.append(Task(key, (seen, [seed, first]), after))
     results = run_tasks(partial(fit_window, plan), tasks, executor, folder, progressbar)

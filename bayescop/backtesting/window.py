@@ -119,6 +119,8 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
         model, own, stats, kept = _fit_copula(
             name, dict(options), names, residuals, run, rng, before
         )
+        if stats["diverging"].size < run.draws:
+            raise KeyboardInterrupt
         posterior = model.finish(own, residuals)
         logits = model.sample(posterior, np.arange(len(draws)), -(-_PATHS // len(draws)), rng)
         noise = np.array([filters.innovations(*pair) for pair in zip(draws, logits, strict=True)])

@@ -33,6 +33,7 @@ def dense_nuts(
     step = pm.NUTS(
         model=model, potential=mass, initial_point=point, logp_dlogp_func=function, **options
     )
+    mass.rng = step.rng.spawn(1)[0]
     step.integrator = BoundedKicks(step.integrator, mass, np.arange(mean.size))
     return step
 

@@ -43,7 +43,7 @@ class EllipticalModel(CopulaSpecification):
     kind = "elliptical"
 
     @classmethod
-    def choose(cls, names: Sequence[str], student: bool, priors: Mapping[str, Any] | None) -> Self:
+    def choose(cls, names: Sequence[str], student: bool, priors: Any = None) -> Self:
         priors = check_keys(priors, ["eta"] + ["nu"] * student)
         nu_prior = parameter_prior("nu", priors) if student else None
         return cls(tuple(names), lkj_shape(priors), nu_prior)

@@ -32,7 +32,9 @@ _WIDE_SHARE, _WIDE_COUNT = 0.05, 5
 def times_of(observed: xr.Dataset) -> pd.Index:
     """Return the rows' dates, or their numbers."""
     if TIME in observed:
-        return pd.Index(observed[TIME].to_numpy(), name=observed[TIME].attrs["column"])
+        return pd.Index(
+            observed[TIME].to_numpy().astype("M8[us]"), name=observed[TIME].attrs["column"]
+        )
     return pd.RangeIndex(observed.sizes["row"], name="row")
 
 

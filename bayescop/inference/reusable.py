@@ -20,7 +20,7 @@ from bayescop.inference.specification import Start
 from bayescop.special.logs import Tensor
 
 _TYPICAL_SD, _WIDEST, _ITERATIONS = 0.2, 10.0, 200
-_STATS = ("diverging", "n_steps", "step_size")
+_STATS = {"diverging": "diverging", "n_steps": "tree_size", "step_size": "step_size"}
 
 
 class Tuning(NamedTuple):
@@ -108,8 +108,8 @@ class Reusable(Raveled):
             tuning.covariance,
             step_scale=float(tuning.step_size) * size**0.25,
             target_accept=accept,
+            rng=rng.spawn(1)[0],
         )
-        step.set_rng(rng)
         offset = root @ rng.normal(size=size)
         while not np.isfinite(self._function._pytensor_function(tuning.mean + offset)[0]):
             if abs(offset := offset / 2).max() < 1e-9:
@@ -120,7 +120,7 @@ class Reusable(Raveled):
                 step.stop_tuning()
             point, (stats,) = step.step(point)
             vector = np.concatenate([np.ravel(point[name]) for name in self.point])
-            yield {"vector": vector} | {name: stats[name] for name in _STATS}
+            yield {"vector": vector} | {name: stats[own] for name, own in _STATS.items()}
 
     def sample(
         self, tuning: Tuning, run: Run, rng: np.random.Generator

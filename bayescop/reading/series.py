@@ -38,7 +38,7 @@ def in_order(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, pd.In
                 if times.iloc[::step].is_monotonic_increasing:
                     notes += [f"The rows were reversed, since {column.name!r} falls."] * (step < 0)
                     found = pd.DatetimeIndex(times.iloc[::step], name=str(column.name))
-                    return frame.iloc[::step], found.tz_localize(None)
+                    return frame.iloc[::step], found.tz_localize(None).as_unit("us")
         times = readings[0]
         against = (times.diff() * (1 if times.iloc[0] <= times.iloc[-1] else -1)).dt.total_seconds()
         raise InputError(

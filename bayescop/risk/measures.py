@@ -80,11 +80,13 @@ def risk_table(
         return np.array([measures(*own, levels) for own in each])
 
     # The halves of a draw's rows measure the simulation's noise, which is taken out of the spread.
+    # What is left is never put below its own standard error.
     half, whole = losses.shape[1] // 2, by_draw(slice(None))
     gaps = by_draw(slice(half)) - by_draw(slice(half, None))
     centre = np.average(whole, 0, masses)
     spread, noise = (np.average(x**2, 0, masses) for x in (whole - centre, gaps / 2))
-    whole = centre + (whole - centre) * np.sqrt(np.maximum(1 - noise / (spread + 1e-300), 0))
+    signal = np.maximum(spread - noise, np.hypot(spread, noise) * np.sqrt(2 / len(whole)))
+    whole = centre + (whole - centre) * np.sqrt(np.minimum(signal / (spread + 1e-300), 1))
     ends = np.quantile(
         whole, [(1 - prob) / 2, (1 + prob) / 2], 0, weights=masses, method="inverted_cdf"
     )

@@ -41,7 +41,7 @@ def _fit_one(options: dict[str, Any], label: str, rows: pd.DataFrame, seed: list
             )
         except InputError as error:
             raise InputError(f"in the group {label!r}: {error}") from None
-        return {"file": np.fromfile(result.save(Path(folder, "fit.nc")), dtype=np.uint8)}
+        return {"saved": np.fromfile(result.save(Path(folder, "fit.nc")), dtype=np.uint8)}
 
 
 def fit_groups(
@@ -91,7 +91,7 @@ def fit_groups(
     fits = {}
     with tempfile.TemporaryDirectory() as scratch:
         for label, result in zip(tasks, results, strict=True):
-            result["file"].tofile(path := Path(scratch, "fit.nc"))
+            result["saved"].tofile(path := Path(scratch, "fit.nc"))
             fits[label] = load(path)
     for note in notes + [f"Group {k!r}: {note}" for k, own in fits.items() for note in own.notes]:
         warnings.warn(note, DataWarning, stacklevel=2)

@@ -81,7 +81,6 @@ class Outlook:
                 # How many variables lie in their own bad tail has a known mean.
                 tails = (1 - level) ** np.array([1, 0.7, 0.4, 0.1])
                 bad = expit(-np.where(worst < 0, -logits, logits))[..., None] < tails
-                weights = np.array(
-                    list(map(variance.control_weights, bad.mean(axis=(2, 3)) - tails))
-                )
+                halves = (bad.mean(axis=(2, 3)) - tails).reshape(2 * len(own), -1, tails.size)
+                weights = np.reshape(list(map(variance.control_weights, halves)), weights.shape)
             yield from np.stack([portfolio.loss(self.values(own, logits)), weights], axis=1)

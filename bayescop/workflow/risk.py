@@ -13,7 +13,7 @@ from bayescop.risk.measures import Portfolio, risk_table
 from bayescop.workflow.fitted import check_probability
 from bayescop.workflow.predicting import Predictions
 
-_DRAWS, _FEWEST_ROWS, _MOST_ROWS = 400, 1024, 2**15
+_FEWEST_ROWS, _MOST_ROWS = 1024, 2**15
 _FEWEST_IN_TAIL = 3
 
 
@@ -79,8 +79,9 @@ class Risks(Predictions):
                 stacklevel=2,
             )
         if given is None:
-            method, draws = "importance" if method is None else method, outlook.some_draws(_DRAWS)
-            in_tail = 2 if method == "importance" else 20
+            method = "importance" if method is None else method
+            count, in_tail = (400, 2) if method == "importance" else (100, 80)
+            draws = outlook.some_draws(count)
             rows = 4 * int(np.clip(in_tail / (1 - levels.max()), _FEWEST_ROWS, _MOST_ROWS) // 4)
             found = outlook.weighted_losses(portfolio, draws, rows, method, levels.max())
             losses, each = np.stack(list(found), axis=1)

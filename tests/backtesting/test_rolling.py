@@ -57,7 +57,9 @@ def test_a_run_resumes_with_the_windows_that_it_lacks(returns, kept, monkeypatch
     calls, fit_window = [], rolling.fit_window
     monkeypatch.setattr(rolling, "fit_window", lambda *x: calls.append(x) or fit_window(*x))
     next(kept[1].glob("*.npz")).unlink()
-    pd.testing.assert_frame_equal(run(returns, folder=kept[1]).forecasts, kept[0].forecasts, check_exact=True)
+    pd.testing.assert_frame_equal(
+        run(returns, folder=kept[1]).forecasts, kept[0].forecasts, check_exact=True
+    )
     assert len(calls) == 1
     run(returns[:305], folder=kept[1], weights=[1, 0])
     assert len(calls) == 2
@@ -82,18 +84,22 @@ def test_the_command(returns, tmp_path, capsys):
     np.testing.assert_allclose(found["loss"], -np.expm1(returns[301:311]).mean(axis=1))
     assert list(found["day"]) == list(returns.index[301:311].astype(str))
     assert (tmp_path / "backtest.png").stat().st_size
-    for bad, message in [("--window 999", "999 rows"), ("--weights c=1", "'c'"), ("--level 99", "level")]:
+    for bad, message in [
+        ("--window 999", "999 rows"),
+        ("--weights c=1", "'c'"),
+        ("--level 99", "level"),
+    ]:
         assert main(["backtest", str(path), "--out", str(tmp_path), *bad.split()]) == 2
         assert message in capsys.readouterr().err.splitlines()[-1]
 
 
-def test_fits_by_group_are_independent_and_kept(saved_fit, tmp_path):
-    data = saved_fit.data.iloc[:, :2].assign(era=np.where(saved_fit.data.index < 90, "old", "new"))
+def test_fits_by_group_are_independent_and_kept(tmp_path):
+    data = bc.example_data().iloc[:150, :2].assign(era=["old"] * 90 + ["new"] * 60)
     options = {"method": "laplace", "families": "frank", "draws": 50, "random_seed": 1}
     options |= {"progressbar": False, "folder": tmp_path}
     with pytest.warns(bc.ConvergenceWarning, match="group 'old'"):
         fits = bc.fit_groups(data, "era", executor=1, **options)
-    assert [(label, len(fit.data)) for label, fit in fits.items()] == [("old", 90), ("new", len(data) - 90)]
+    assert [(label, len(fit.data)) for label, fit in fits.items()] == [("old", 90), ("new", 60)]
     alone = bc.fit_groups(data[90:], "era", executor=1, **options | {"folder": None})["new"]
     pd.testing.assert_frame_equal(alone.summary(), fits["new"].summary())
     assert len(list(tmp_path.glob("*.npz"))) == 2

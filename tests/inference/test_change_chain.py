@@ -19,7 +19,9 @@ def exact(log_densities, features, expected):
     a change at each row, and the mean features of the first segment."""
     n = log_densities.shape[1]
     sums = np.c_[np.zeros(len(log_densities)), log_densities.cumsum(axis=1)]
-    evidence = np.triu([np.exp(sums - sums[:, [a]]).mean(axis=0) for a in range(n + 1)], 1)
+    evidence = np.zeros((n + 1, n + 1))
+    for a in range(n):
+        evidence[a, a + 1 :] = np.exp(sums[:, a + 1 :] - sums[:, [a]]).mean(axis=0)
     powers = [np.linalg.matrix_power(evidence, k) for k in range(n + 1)]
     prior = np.exp(betaln(1 + np.arange(n), (n - 1) / expected + n - 1 - np.arange(n)))
     counts = prior * [power[0, n] for power in powers[1:]]
@@ -66,5 +68,6 @@ def test_the_tree_of_a_nested_copula():
         return np.c_[tau, tau[:, 0] > tau[:, 1], np.ptp(tau, axis=1) == 0]
 
     compare(fit, exact(np.array(densities), features(np.array(taus)), 1), features)
-    table = fit.change_points()
-    assert list(table["tree"].iloc[[0, -1]]) == [((0, 1), 2), (0, (1, 2))]
+    first = fit.change_points().iloc[0]
+    flat_share = np.mean(np.ptp(flat(fit.idata.posterior["tau"])[:, 0], axis=1) == 0)
+    assert (first["tree"], first["tree_probability"]) == ((0, 1, 2), pytest.approx(flat_share))

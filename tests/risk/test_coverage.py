@@ -30,7 +30,10 @@ def test_the_zones_are_those_of_basel():
 def test_independence_is_the_g_test_of_successive_days():
     hits = np.random.default_rng(0).random(300) < 0.1
     hits[100:106] = True
-    found, moves = bc.stats.coverage_tests(hits, 0.9), stats.contingency.crosstab(hits[:-1], hits[1:])
+    found, moves = (
+        bc.stats.coverage_tests(hits, 0.9),
+        stats.contingency.crosstab(hits[:-1], hits[1:]),
+    )
     g = stats.chi2_contingency(moves.count, correction=False, lambda_="log-likelihood")
     assert found["independence_p"] == pytest.approx(g.pvalue)
     both = g.statistic + stats.chi2.isf(found["kupiec_p"], 1)

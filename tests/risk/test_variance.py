@@ -37,7 +37,9 @@ def test_antithetic_variates_are_unbiased_without_symmetry():
 
 
 def defaults(rho, first, second):
-    return bc.Joint.dist(bc.Gaussian.dist(rho), [pm.Bernoulli.dist(first), pm.Bernoulli.dist(second)])
+    return bc.Joint.dist(
+        bc.Gaussian.dist(rho), [pm.Bernoulli.dist(first), pm.Bernoulli.dist(second)]
+    )
 
 
 def test_the_joint_probabilities_of_table_7_4():

@@ -41,7 +41,9 @@ def test_change_points(tmp_path):
     fit = bc.fit(u := gaussian(STEPS), "gaussian", "uniform", dynamics="change_points", **SHORT)
     assert_whole(fit, tmp_path, STEPS, 0.06)
     np.testing.assert_allclose(fit.summary()["start"], [0, 120, 240, 360], atol=12)
-    assert fit.change_points()["probability"].sum() == pytest.approx(3, abs=0.7)
+    chances = fit.change_points()["probability"]
+    assert chances.sum() == pytest.approx(float(fit.idata.posterior["changes"].mean()))
+    assert all(chances[row - 20 : row + 20].sum() > 0.9 for row in (120, 240, 360))
     assert forecast_tau(fit, 2) == pytest.approx(0.7, abs=0.07)
     last = flat(fit.idata.posterior["tau"])[:, -1]
     expected = logsumexp(log_density(last, u[:3]), axis=0) - np.log(len(last))

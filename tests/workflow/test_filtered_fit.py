@@ -64,7 +64,9 @@ def test_the_truth_is_recovered_and_passes_its_checks(fit, returns):
 def test_new_rows_are_scored_one_step_ahead(fit, returns):
     mu, sd, rho = moments(fit, returns)
     z, rho = (returns[800:].to_numpy().T - mu[..., None]) / sd, rho[:, None]
-    first = stats.norm.logpdf(z[:, 0]) + stats.norm.logpdf(z[:, 1], rho * z[:, 0], (1 - rho**2) ** 0.5)
+    first = stats.norm.logpdf(z[:, 0]) + stats.norm.logpdf(
+        z[:, 1], rho * z[:, 0], (1 - rho**2) ** 0.5
+    )
     expected = logsumexp(first - np.log(sd).sum(axis=1), axis=0) - np.log(len(mu))
     np.testing.assert_allclose(fit.log_predictive(returns[800:]), expected, rtol=1e-7)
 
@@ -82,10 +84,12 @@ def test_risk_is_that_of_a_mixture_of_normals(fit, returns, method):
     held = WEIGHTS * sd[..., 0]
     centres, sds = -mu @ WEIGHTS, np.sqrt(np.sum(held**2, axis=1) + 2 * rho * held.prod(axis=1))
     table = fit.risk(WEIGHTS, 0.99, method=method, random_seed=0)
-    gaps = table["estimate"] - mixture_risk(centres, sds, np.ones(len(mu)), 0.99)
+    gaps = table["estimate"] - [*mixture_risk(centres, sds, np.ones(len(mu)), 0.99)]
     assert (abs(gaps) < 4 * table["mcse"]).all()
     ends = np.quantile(stats.norm.ppf(0.99, centres, sds), [0.05, 0.95])
-    np.testing.assert_allclose(table.iloc[0][["lower", "upper"]], ends, atol=0.15 * np.ptp(ends))
+    # Without importance sampling there are fewer draws, and the width has an error of a fifth.
+    slack = 0.15 if method == "importance" else 0.35
+    np.testing.assert_allclose(table.iloc[0][["lower", "upper"]], ends, atol=slack * np.ptp(ends))
 
 
 def test_a_stress_conditions_the_next_row(fit, returns):
@@ -98,7 +102,10 @@ def test_a_stress_conditions_the_next_row(fit, returns):
 
 
 def test_forecasts_have_the_variances_of_the_recursion(fit, returns):
-    forecast, h = fit.forecast(6, paths=40_000, random_seed=0), moments(fit, returns)[1][..., 0] ** 2
+    forecast, h = (
+        fit.forecast(6, paths=40_000, random_seed=0),
+        moments(fit, returns)[1][..., 0] ** 2,
+    )
     _, omega, alpha, beta = flat(fit.idata.posterior["margin"]).reshape(-1, 2, 4).transpose(2, 0, 1)
     for step in range(6):
         np.testing.assert_allclose(forecast.paths[:, step].var(axis=0), h.mean(axis=0), rtol=0.04)
@@ -120,8 +127,9 @@ def test_it_is_saved_and_reported(fit, tmp_path):
 def test_empirical_margins_warn_beyond_their_data(saved_fit):
     with pytest.warns(bc.DataWarning, match="level 0.999"):
         table = saved_fit.risk({"gdp": 1}, [0.9, 0.999], method="plain", random_seed=0)
-    expected = -saved_fit.data["gdp"].quantile(0.1, interpolation="lower")
-    assert table["estimate"].iloc[0] == pytest.approx(expected, rel=0.1)
+    assert np.mean(saved_fit.data["gdp"] < -table["estimate"].iloc[0]) == pytest.approx(
+        0.1, abs=0.01
+    )
 
 
 @pytest.mark.parametrize(
@@ -156,10 +164,20 @@ def test_a_vector_mem_in_two_stages():
     alpha, shape = np.array([[0.2, 0.02, 0], [0, 0.25, 0], [0.5, 0, 0.1]]), np.array([1.5, 2, 3])
     error = pm.Weibull.dist(shape, 1 / gamma(1 + 1 / shape))
     copula = bc.HAC.dist(((0, 1), 2), "gumbel", tau=[0.2, 0.5])
-    x = draw(bc.MEM.dist([0.1, 1, 0.3], alpha[..., None], 0.6, innovation=error, copula=copula, steps=1000))
+    x = draw(
+        bc.MEM.dist(
+            [0.1, 1, 0.3], alpha[..., None], 0.6, innovation=error, copula=copula, steps=1000
+        )
+    )
     options = {"innovation": "weibull", "spillover": True, "stages": 2, "families": "gumbel"}
     fit = bc.fit(x, "hac", "mem", tree="estimate", **options, **SHORT)
-    truth = {"0: alpha[0]": 0.2, "0: alpha[1]": 0.02, "2: alpha[0]": 0.5, "1: beta": 0.6, "2: shape": 3}
+    truth = {
+        "0: alpha[0]": 0.2,
+        "0: alpha[1]": 0.02,
+        "2: alpha[0]": 0.5,
+        "1: beta": 0.6,
+        "2: shape": 3,
+    }
     assert_recovers(fit, truth)
     assert fit.tree == ((0, 1), 2)
     np.testing.assert_allclose(fit.summary()["tau"], [0.2, 0.5], atol=0.05)
@@ -178,10 +196,17 @@ def test_one_fractional_mem():
 
 @pytest.mark.long
 def test_arma_garch_with_skewed_innovations_jointly_with_a_vine():
-    copula = bc.Vine.dist(bc.VineStructure.dvine([0, 1, 2]), ["clayton", "gumbel", "frank"], tau=0.4)
+    copula = bc.Vine.dist(
+        bc.VineStructure.dvine([0, 1, 2]), ["clayton", "gumbel", "frank"], tau=0.4
+    )
     options = {"ar": 0.6, "ma": 0.3, "innovation": bc.SkewT.dist(6, -0.3), "copula": copula}
     y = draw(bc.GARCH.dist(0.1, 0.15, 0.75, mu=5, steps=700, **options))
-    options = {"families": ["clayton", "gumbel", "frank"], "structure": bc.VineStructure.dvine([0, 1, 2])}
+    options = {
+        "families": ["clayton", "gumbel", "frank"],
+        "structure": bc.VineStructure.dvine([0, 1, 2]),
+    }
     fit = bc.fit(y, "vine", "garch", arma=(1, 1), innovation="skewt", **options, **SHORT)
-    assert_recovers(fit, {"0: ar": 0.6, "1: ma": 0.3, "2: skew": -0.3, "0: mu": 5, "1: alpha": 0.15})
+    assert_recovers(
+        fit, {"0: ar": 0.6, "1: ma": 0.3, "2: skew": -0.3, "0: mu": 5, "1: alpha": 0.15}
+    )
     assert list(fit.summary()["family"]) == options["families"]
