@@ -79,9 +79,10 @@ def _check_windows(windows: pd.DataFrame) -> None:
     if len(bad := windows[~windows["converged"]]):
         (day, part), worst = bad.index[0], bad.iloc[0]
         warnings.warn(
-            f"{len(bad)} of the {len(windows)} fits in the windows have not converged. The first is "
-            f"that of {part!r} before {day}, with an R-hat of {worst['r_hat']:.2f}, an ESS of "
-            f"{worst['ess_bulk']:.0f} and {worst['divergences']} divergences. Raise draws or window.",
+            f"{len(bad)} of the {len(windows)} fits in the windows have not converged; see "
+            f"Backtest.windows. The first is that of {part!r} before {day}, with an R-hat of "
+            f"{worst['r_hat']:.2f}, an ESS of {worst['ess_bulk']:.0f} and {worst['divergences']} "
+            "divergences. Raise draws or window.",
             ConvergenceWarning,
             stacklevel=3,
         )

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
 
@@ -59,9 +59,10 @@ def _unpacked(name: str, result: Result) -> Tuning:
 
 
 def _diagnostics(monitored: xr.Dataset, stats: xr.Dataset) -> list[float]:
-    table = assess(monitored, stats).table if monitored else {"r_hat": [1], "ess_bulk": [np.inf]}
-    worst = np.max(table["r_hat"]), np.min(table["ess_bulk"])
-    return [*worst, int(stats["diverging"].sum())]
+    if not monitored:
+        return [1.0, np.inf, 0]
+    found = assess(monitored, stats)
+    return [found.table["r_hat"].max(), found.table["ess_bulk"].min(), found.divergences]
 
 
 def _fit_copula(
@@ -76,7 +77,8 @@ def _fit_copula(
             own = {"structure": "sequential"} if direct else {"method": "laplace"}
             model = choice.specify(copula, names, residuals, rng, **own | options)
         built = cache(lambda: build_model(model, residuals, names))
-        return model, *model.draw(residuals, built, run, rng), {}
+        draws, stats = model.draw(residuals, built, run, rng)
+        return model, draws, stats, {}
     if before is None:
         options = {"tree": "estimate"} | options if copula == "hac" else options
         model = choice.held(copula, names, residuals, rng, **options)
@@ -89,7 +91,7 @@ def _fit_copula(
         tuning = sampler.at_mode(model.starts(residuals, 1, rng)[0])
     else:
         tuning = _unpacked(name, before)
-    draws, stats, tuning = sampler.sample(tuning, run, rng)
+    draws, stats, tuning = sampler.sample(tuning, replace(run, target_accept=0.85), rng)
     return model, draws, stats, _packed(name, tuning) | {f"{name} model": np.array(description)}
 
 
@@ -99,7 +101,7 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
     So the values end one day before the last forecast. `before` is the previous window's result.
     """
     names, fitted = list(plan.names), values[: plan.window]
-    run = Run(plan.draws, _COLD_TUNE if before is None else _WARM_TUNE, 1, 1, 0.9, False)
+    run = Run(plan.draws, _COLD_TUNE if before is None else _WARM_TUNE, 1, 1, None, False)
     filters = Filters.of(plan.form, names, fitted)
     if before is None:
         tunings = filters.modes(fitted)
@@ -110,7 +112,8 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
     result = {k: x for j, own in enumerate(tunings) for k, x in _packed(f"series {j}", own).items()}
     checks, found, draws = [_diagnostics(margin.to_dataset(name="margin"), stats)], [], flat(margin)
 
-    # A row's location and scale depend on the earlier rows alone, so any row can stand for the last.
+    # A row's location and scale depend on the earlier rows alone, so any row can stand for the
+    # last.
     longer = np.vstack([values, values[-1:]])
     moments = np.stack([filters.cells(x, longer)[2:, plan.window :].copy() for x in draws], axis=2)
     for label, options in plan.models.items():

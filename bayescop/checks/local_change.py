@@ -95,4 +95,4 @@ class LocalFits:
 def critical_values(ratios: np.ndarray, level: float) -> np.ndarray:
     """Return one per interval, all as strict, so that `level` of the replicates fail any."""
     ranks = ratios.argsort(axis=0).argsort(axis=0).max(axis=1)
-    return np.sort(ratios, axis=0)[np.quantile(ranks, 1 - level, method="higher")]
+    return np.sort(ratios, axis=0)[int(np.quantile(ranks, 1 - level, method="higher"))]

@@ -51,7 +51,7 @@ class Filter(NamedTuple):
 
 
 class FilteredRV(CoupledRV):
-    """Its parameters are the copula's, the innovation's, and then those of the `Filter` in order."""
+    """Its parameters are the copula's, the innovation's, and the `Filter`'s in their order."""
 
     name = "filtered"
     domain: str

@@ -104,7 +104,9 @@ class RegimeSwitching(Copula):
             check_dist_not_registered(copula)
         if len(sizes := {op.dimension(*own) for op, own in each}) > 1:
             raise ValueError(f"the copulas must have as many variables, not {sorted(sizes)}")
-        resolve_dimension(*sizes, kwargs.get("shape"))
+        resolve_dimension(sizes.pop(), kwargs.get("shape"))
+        if isinstance(transition, list | tuple):
+            transition = [as_float(row) for row in transition]
         count, transition = len(copulas), as_float(transition)
         if transition.ndim != 2 or set(transition.type.shape) - {None, count}:
             raise ValueError(f"transition must have the shape ({count}, {count})")

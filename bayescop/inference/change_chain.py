@@ -15,7 +15,7 @@ from bayescop.inference.segments import Piece, Segments
 
 MOST_CHANGES = 30
 _LENGTHS = 0, 8, 32, 128, 512
-"""A new segment's parameters may differ from its neighbour's as the estimates of so many rows do."""
+"""A new segment's parameters differ from its neighbour's as estimates from so many rows do."""
 _JUMPS, _LEAPS, _FEWEST_ROWS, _LOWEST = 8, 3, 30, -1e4
 
 
@@ -31,14 +31,15 @@ def anchors_of(segments: Segments, rng: np.random.Generator) -> list[Anchor]:
     """Fit the whole, and then halves, quarters, eighths and sixteenths."""
     rows = len(segments.logits)
     counts = [n for n in (1, 2, 4, 8, 16) if n == 1 or rows // n >= _FEWEST_ROWS]
-    blocks = [ends for n in counts for ends in pairwise(np.arange(n + 1) * rows // n)]
+    blocks = [ends for n in counts for ends in pairwise(k * rows // n for k in range(n + 1))]
     return [Anchor(segments.fitted(*ends, rng), *ends) for ends in blocks]
 
 
 def log_change_prior(rows: int, expected: float) -> np.ndarray:
     """Return that of one set of change points, by their number.
 
-    Each row but the first starts a segment with a chance p, which is Beta(1, (rows - 1) / expected).
+    Each row but the first starts a segment with a chance p, which is Beta(1, (rows - 1) /
+    expected).
     """
     changes = np.arange(min(MOST_CHANGES, rows - 1) + 1)
     return betaln(1 + changes, (rows - 1) / expected + rows - 1 - changes)
@@ -107,7 +108,7 @@ class ChangeChain:
                 return
             if leap < _LEAPS:
                 piece = piece._replace(vector=piece.vector + root @ momentum)
-        self._try(k, piece, (before - momentum @ momentum) / 2)
+        self._try(k, piece, float(before - momentum @ momentum) / 2)
 
     def _places(self, sums: Sequence[np.ndarray], forward: Sequence[np.ndarray]) -> list[int]:
         """Draw the change points between these segments, from the last to the first."""

@@ -22,7 +22,7 @@ from bayescop.inference.dynamic_model import STATE, SwitchingModel, in_states, m
 from bayescop.inference.hac_model import HACModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.run import Run
-from bayescop.inference.segments import Segments, SmoothSegments, TreeSegments
+from bayescop.inference.segments import Piece, Segments, SmoothSegments, TreeSegments
 from bayescop.inference.specification import flat, some_draws
 from bayescop.special.logs import Tensor
 
@@ -65,7 +65,7 @@ class ChangePointModel(SwitchingModel):
             else SmoothSegments(static, margins, rng)
         )
         anchors, prior = anchors_of(segments, rng), log_change_prior(self.rows, self.expected)
-        starts, pieces = (anchors[:1], anchors[:15][len(anchors[:15]) // 2 :]), []
+        starts, pieces = (anchors[:1], anchors[:15][len(anchors[:15]) // 2 :]), list[Piece]()
 
         def records(k: int, own: np.random.Generator) -> Iterator[dict]:
             for found, first in ChangeChain(segments, anchors, starts[k % 2], prior, own):

@@ -116,6 +116,9 @@ class SwitchingModel(DynamicModel):
         for by_state in np.transpose(taus):
             yield np.take_along_axis(by_state, states, axis=1)
 
+    def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
+        return self.static.family_probabilities(in_states(posterior, 0), rotations)
+
     def _summaries(self, posterior: xr.Dataset, prob: float, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the static summary of each state, after the columns of its entry in `rows`."""
         tables = [

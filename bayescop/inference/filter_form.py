@@ -6,7 +6,7 @@ independent in the posterior, and any values give a positive, stationary process
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Self
 
@@ -191,7 +191,7 @@ class FilterForm:
 
     def _innovation(self, own: Mapping[str, Tensor]) -> Tensor:
         """Return it with the variance 1 for a GARCH, and the mean 1 for a MEM."""
-        nu, shape = own.get("innovation_nu"), own.get("shape")
+        nu, shape = own.get("innovation_nu", 0), own.get("shape", 0)
         return {
             "studentt": lambda: pm.StudentT.dist(nu, sigma=pt.sqrt(1 - 2 / nu)),
             "skewt": lambda: SkewT.dist(nu, own["skew"]),
@@ -218,11 +218,11 @@ class FilterForm:
     def function(self, name: str, d: int) -> Callable:
         """Return a function of one draw's parameters, the initial sizes and a table.
 
-        ``"cells"`` gives each cell's log-density, logit, location and scale. ``"innovations"`` gives
-        the quantiles at a table of logits. ``"paths"`` also takes innovations, by path and step, and
-        gives the values that continue the table.
+        ``"cells"`` gives each cell's log-density, logit, location and scale. ``"innovations"``
+        gives the quantiles at a table of logits. ``"paths"`` also takes innovations, by path and
+        step, and gives the values that continue the table.
         """
-        return _compiled(FilterForm(*list(vars(self).values())[:-1]), name, d)
+        return _compiled(replace(self, priors=()), name, d)
 
 
 @cache

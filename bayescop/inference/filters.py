@@ -62,8 +62,9 @@ class Filters:
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         form = {name: frozen(value) for name, value in settings["form"].items()}
         form["priors"] = tuple((name, Prior.from_settings(x)) for name, x in form["priors"])
-        own = {name: frozen(value) for name, value in settings.items()}
-        return cls(**own | {"form": FilterForm(**form)})
+        own: dict[str, Any] = {name: frozen(value) for name, value in settings.items()}
+        own["form"] = FilterForm(**form)
+        return cls(**own)
 
     @property
     def labels(self) -> list[str]:
@@ -104,7 +105,7 @@ class Filters:
         self, values: np.ndarray, tunings: Sequence[Tuning], run: Run, rng: np.random.Generator
     ) -> tuple[xr.DataArray, xr.Dataset, list[Tuning]]:
         """Return `Reusable.sample`'s results for all series, as if they were independent."""
-        run, found = replace(run, target_accept=run.target_accept or 0.9), []
+        run, found = replace(run, target_accept=run.target_accept or 0.95), []
         for model, tuning in zip(self._each_alone(values), tunings, strict=True):
             found.append(model.sample(tuning, run, rng))
             if found[-1][1]["diverging"].size < run.chains * run.draws:

@@ -107,6 +107,8 @@ class HACModel(CopulaSpecification):
         if len(self.candidates) > 1:
             shares = zip(self.candidates, self.family_prior, strict=True)
             described["family"] = ", ".join(f"{name} {p:.3g}" for name, p in shares)
+        else:
+            described["family"] = self.candidates[0]
         if self.tree is None:
             counts = (
                 "uniform"

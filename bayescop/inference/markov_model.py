@@ -120,5 +120,6 @@ class MarkovModel(SingleSeries):
         count: int,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        last = logit(rng.uniform(*expit(margins.cells()[:, -1, 0]), count))
+        lower, upper = expit(margins.cells()[:, -1, 0])
+        last = logit(rng.uniform(lower, upper, count))
         return self._paths(posterior, margins, last, steps, rng)

@@ -42,8 +42,8 @@ def in_order(frame: pd.DataFrame, notes: list[str]) -> tuple[pd.DataFrame, pd.In
         times = readings[0]
         against = (times.diff() * (1 if times.iloc[0] <= times.iloc[-1] else -1)).dt.total_seconds()
         raise InputError(
-            f"{place(column, np.asarray((against < 0) | times.isna()))} is missing or out of order, "
-            "but this model needs the rows in the order of time"
+            f"{place(column, np.asarray((against < 0) | times.isna()))} is missing or out of "
+            "order, but this model needs the rows in the order of time"
         )
     return frame, None
 

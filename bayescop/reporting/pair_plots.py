@@ -86,7 +86,7 @@ def plot_kendall(replicates: Replicates, pair: Pair, names: Sequence[str], ax: A
     tables, ax = _tables(replicates, pair, names), ax or new_axes((4.6, 4.4))
     shares, n = np.linspace(0.005, 0.995, 100), tables.shape[1]
     curves = np.array([np.quantile((count_below(u, u) - 1) / (n - 1), shares) for u in tables])
-    independent = -shares / lambertw(-shares / np.e, -1).real
+    independent = -shares / lambertw(-shares / np.exp(1), -1).real
     _in_bands(independent, curves, _title(pair, names), ax)
     ax.plot([0, 1], [0, 1], color=MUTED, linewidth=0.8)
     ax.set(xlabel="quantile under independence", ylabel="share of rows below a row")

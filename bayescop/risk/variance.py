@@ -91,7 +91,8 @@ def expectation(
     control : (callable, float), optional
         Another function of the same draws, and its exact mean.
     proposal : ``.dist()``, optional
-        Draw from this, and weight by the ratio of the two logps. It must reach all that `dist` does.
+        Draw from this, and weight by the ratio of the two logps. It must reach all that `dist`
+        does.
     prob : float
     random_seed : int or Generator, optional
 

@@ -152,7 +152,8 @@ def fit(
         Chains to run at once; by default as many as there are processors.
     target_accept : float, optional
         NUTS's target acceptance rate: 0.8; 0.85 for a process or parametric margins; 0.9 with
-        groups; and 0.99 with a GEV or generalised Pareto margin. Raise it if there are divergences.
+        groups, dynamics, or GARCH or MEM margins, and 0.95 for those alone; and 0.99 with a GEV or
+        generalised Pareto margin. Raise it if there are divergences.
     random_seed : int or Generator, optional
         The same seed gives the same draws on the same machine and versions.
     progressbar : bool

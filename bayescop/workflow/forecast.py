@@ -54,7 +54,7 @@ class Forecast:
         """Draw a fan chart after the recent history, and return the axes: one for each series."""
         if self.history.ndim == 2:
             count = self.history.shape[1]
-            axes = new_axes((9, 2.2 * count), count) if ax is None else ax
+            axes: Any = new_axes((9, 2.2 * count), count) if ax is None else ax
             for column, own in zip(self.history, np.ravel(axes), strict=False):
                 self[column].plot(own)
             return axes

@@ -23,7 +23,7 @@ _CELLS_AT_ONCE = 2**21
 
 @dataclass(frozen=True)
 class Outlook:
-    """`posteriors` has one of the `model` for each step. Logits are by draw, row, step, variable."""
+    """`posteriors` has the `model`'s for each step. Logits are by draw, row, step, variable."""
 
     model: CopulaSpecification
     posteriors: list[xr.Dataset]

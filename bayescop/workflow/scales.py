@@ -112,7 +112,7 @@ class NextScale(_ModelledScale):
     def _cells(self, draws: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         tables = [np.vstack([self.history, row]) for row in bounds]
         found = [[self.filters.cells(draw, own)[:2, -1].copy() for own in tables] for draw in draws]
-        return np.moveaxis(found, 2, 0)[[0, 1, 1]]
+        return np.moveaxis(np.array(found), 2, 0)[[0, 1, 1]]
 
     def values(self, u: np.ndarray, draw: int) -> np.ndarray:
         return self.paths(_logits(u)[:, None], draw)[:, 0]

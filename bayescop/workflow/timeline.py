@@ -52,7 +52,7 @@ class Timeline(Checks):
         return model.change_points(self._posterior, self._columns).set_axis(self._times)
 
     def regime_probabilities(self) -> pd.DataFrame:
-        """Return each row's probability of each regime, given all rows. Tau rises with the number."""
+        """Return each row's probability of each regime, given all rows. Regimes rise in tau."""
         model = self._needs(RegimeModel, "regime_probabilities", 'dynamics="regimes"')
         table = pd.DataFrame(model.probabilities(self._posterior), self._times)
         return table.rename_axis(columns="regime")
