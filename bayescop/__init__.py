@@ -11,7 +11,9 @@ from bayescop.archimedean.subordinators import (
 from bayescop.backtesting.result import Backtest
 from bayescop.backtesting.rolling import backtest
 from bayescop.checks.calibration import Calibration, calibrate
+from bayescop.distributions.additive_factor import AdditiveFactor
 from bayescop.distributions.archimedean import AMH, Clayton, Frank, Gumbel, InverseGaussian, Joe
+from bayescop.distributions.bernstein import Bernstein, balanced_weights, bernstein_weights
 from bayescop.distributions.bivariate import (
     BB1,
     BB6,
@@ -37,9 +39,12 @@ from bayescop.distributions.correlation import (
     ar1_corr,
     block_corr,
     exchangeable_corr,
+    kernel_corr,
     kronecker_corr,
+    sparse_corr,
 )
 from bayescop.distributions.elliptical import Gaussian, StudentT
+from bayescop.distributions.factor import Factor
 from bayescop.distributions.fgm import MultivariateFGM
 from bayescop.distributions.functions import (
     cdf,
@@ -52,6 +57,7 @@ from bayescop.distributions.functions import (
     tail_dependence,
 )
 from bayescop.distributions.garch import GARCH, MEM
+from bayescop.distributions.grouped_t import GroupedT
 from bayescop.distributions.hac import HAC
 from bayescop.distributions.independence import Independence
 from bayescop.distributions.joint import Joint
@@ -59,8 +65,12 @@ from bayescop.distributions.levy import LevyHAC
 from bayescop.distributions.markov import MarkovChain
 from bayescop.distributions.max_id import MaxIdMixture
 from bayescop.distributions.nested_tau import NestedTau
+from bayescop.distributions.network import Network
 from bayescop.distributions.normal_mixture import NormalMixture
+from bayescop.distributions.panic import Panic, break_point
+from bayescop.distributions.pbc import PBC, pbc_bounds
 from bayescop.distributions.regimes import RegimeSwitching
+from bayescop.distributions.trees import Tree, TreeAverage
 from bayescop.distributions.univariate import (
     GEV,
     GeneralizedPareto,
@@ -73,9 +83,11 @@ from bayescop.distributions.vinecopulib import from_pyvinecopulib, to_pyvinecopu
 from bayescop.errors import ConvergenceWarning, DataWarning, GridWarning, InputError
 from bayescop.inference.family_step import FamilyStep
 from bayescop.inference.margins import pseudo_obs
+from bayescop.inference.threshold_step import ThresholdStep
 from bayescop.reading.example import example_data
 from bayescop.reading.files import read_table
 from bayescop.reporting.prior_plot import plot_prior_predictive
+from bayescop.risk.recombination import combine, separate
 from bayescop.risk.variance import expectation
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow.by_group import fit_groups
@@ -83,6 +95,7 @@ from bayescop.workflow.comparison import compare
 from bayescop.workflow.fitting import fit, select_structure
 from bayescop.workflow.forecast import Forecast
 from bayescop.workflow.local_change import local_change_points
+from bayescop.workflow.pricing import option_prices
 from bayescop.workflow.result import Fit, load
 
 __version__ = metadata.version("bayescop")
@@ -97,14 +110,18 @@ __all__ = [
     "GEV",
     "HAC",
     "MEM",
+    "PBC",
     "TEV",
+    "AdditiveFactor",
     "Backtest",
+    "Bernstein",
     "Calibration",
     "Clayton",
     "CompoundPoissonSubordinator",
     "ConvergenceWarning",
     "ConvolutionAR",
     "DataWarning",
+    "Factor",
     "FamilyStep",
     "Fit",
     "Forecast",
@@ -115,6 +132,7 @@ __all__ = [
     "GeneralizedPareto",
     "GeneralizedPoisson",
     "GridWarning",
+    "GroupedT",
     "Gumbel",
     "HuslerReiss",
     "Independence",
@@ -131,22 +149,31 @@ __all__ = [
     "Mixture",
     "MultivariateFGM",
     "NestedTau",
+    "Network",
     "NormalMixture",
+    "Panic",
     "Plackett",
     "RegimeSwitching",
     "SkewT",
     "StableSubordinator",
     "StudentT",
     "Tawn",
+    "ThresholdStep",
+    "Tree",
+    "TreeAverage",
     "Vine",
     "VineStructure",
     "ar1_corr",
     "backtest",
+    "balanced_weights",
+    "bernstein_weights",
     "block_corr",
+    "break_point",
     "c_convolution",
     "calibrate",
     "cdf",
     "check_grid",
+    "combine",
     "compare",
     "example_data",
     "exchangeable_corr",
@@ -159,15 +186,20 @@ __all__ = [
     "implied_copula",
     "inverse_rosenblatt",
     "kendall_tau",
+    "kernel_corr",
     "kronecker_corr",
     "load",
     "local_change_points",
     "marginal_cdf",
+    "option_prices",
+    "pbc_bounds",
     "plot_prior_predictive",
     "pseudo_obs",
     "read_table",
     "rosenblatt",
     "select_structure",
+    "separate",
+    "sparse_corr",
     "spearman_rho",
     "stats",
     "tail_dependence",

@@ -16,8 +16,9 @@ from pytensor.compile.ops import TypeCastingOp
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node
+from pytensor.graph.replace import _vectorize_node, graph_replace
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.traversal import truncated_graph_inputs
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
 from pytensor.tensor.shape import Shape
 
@@ -135,7 +136,15 @@ def draw(variable: Any, *params: Any, size: Any, rng: Any) -> tuple[Any, Any]:
 
 def iterate(step: Callable[..., Any], sequences: list, first: Any, fixed: Any = ()) -> Any:
     """Return the results of ``step(*entries, previous result, *fixed)`` along the sequences."""
-    return pytensor.scan(step, sequences, [first], list(fixed), return_updates=False)
+    # Scan would pull all that a closure depends on into its loop, even random variables.
+    own = [x.type() for x in map(pt.as_tensor, (*(x[0] for x in sequences), first, *fixed))]
+    result = step(*own)
+    outer = [x for x in truncated_graph_inputs([result], own) if x not in own and x.owner]
+
+    def closed(*inputs: Any) -> Any:
+        return graph_replace(result, dict(zip(own + outer, inputs, strict=True)), strict=False)
+
+    return pytensor.scan(closed, sequences, [first], [*fixed, *outer], return_updates=False)
 
 
 def finish_lazy_imports() -> None:

@@ -10,7 +10,11 @@ import numba
 
 _FOUNDATIONS = ("special", "families", "kernels")
 """Compiled code calls only into these packages, its own, and those that it `_BUILDS_ON`."""
-_BUILDS_ON = {"structures": ("vines",), "boxes": ("vines",)}
+_BUILDS_ON = {
+    "structures": ("vines",),
+    "boxes": ("vines",),
+    "structured": ("boxes", "structures", "vines"),
+}
 _IEEE = {"error_model": "numpy", "fastmath": False}
 
 

@@ -4,9 +4,11 @@ import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
+from pymc import logp
 from pymc.pytensorf import compile
 from pytensor import function, grad
 from pytensor.compile.mode import Mode
+from scipy import stats
 
 REWRITTEN = Mode("py", "fast_run").excluding("fusion", "inplace")
 """The rewrites that users' graphs get, without the time that compiling takes."""
@@ -68,3 +70,28 @@ def assert_gradient(function, values, step=1e-6, tolerance=1e-6):
 def with_gradient(value, inputs, mode="FAST_COMPILE"):
     """Return a function of `inputs` for the sum of `value` and its gradients."""
     return function(inputs, [value.sum(), *grad(value.sum(), inputs)], mode=mode)
+
+
+def assert_draws_follow_density(make, n=20_000, power=13):
+    """Compare the draws of ``make(size=n)`` with integrals of its density over boxes.
+
+    The integrals come from a quasi-random sample that is spread a little wider than the draws.
+    """
+    u = draw(make(size=n))
+    d, rng = u.shape[1], np.random.default_rng(0)
+    noise = stats.norm.ppf([stats.qmc.Sobol(d, seed=k).random(2**power // 8) for k in range(8)])
+    root = np.linalg.cholesky(1.3 * np.corrcoef(stats.norm.ppf(u).T) + 0.15 * np.eye(d))
+    points = stats.norm.cdf(z := noise @ root.T)
+    weights = np.exp(
+        quickly(logp(make(), points)) + np.sum(noise**2 - z**2, -1) / 2
+    ) * np.linalg.det(root)
+    corners = rng.choice([0.1, 0.3, 0.6, 0.9, 1, 1], (30, d))
+    for corner in np.vstack([np.ones(d), corners]):
+        share, each = (
+            (u <= corner).all(axis=1).mean(),
+            np.mean(weights * (points <= corner).all(-1), 1),
+        )
+        error = np.hypot(np.sqrt(share * (1 - share) / n), each.std(ddof=1) / 8**0.5)
+        assert abs(each.mean() - share) < 5 * error + 2 / n, corner
+    for column in u.T:
+        assert stats.kstest(column, "uniform").pvalue > 1e-4

@@ -14,6 +14,7 @@ LAYERS = [
     {"checks", "risk"},
     {"inference"},
     {"distributions"},
+    {"structured"},
     {"structures", "univariate"},
     {"boxes"},
     {"archimedean", "convolution", "recursions", "vines"},

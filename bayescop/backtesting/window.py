@@ -70,8 +70,13 @@ def _fit_copula(
 ) -> tuple[CopulaSpecification, xr.Dataset, xr.Dataset, Result]:
     """Return the model, its draws, the sampler's statistics, and what the next window reuses."""
     copula, d = options.pop("copula"), len(names)
-    if copula in ("vine", choice.INDEPENDENCE):
+    if copula in ("vine", choice.INDEPENDENCE, *choice.STRUCTURED):
         model: Any = IndependenceModel(d)
+        if copula in choice.STRUCTURED:
+            model, run = (
+                choice.specify(copula, names, residuals, rng, **options),
+                replace(run, tune=_COLD_TUNE),
+            )
         if copula == "vine":
             direct = d > 2 and not options.keys() & {"method", "structure"}
             own = {"structure": "sequential"} if direct else {"method": "laplace"}

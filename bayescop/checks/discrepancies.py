@@ -120,7 +120,7 @@ def table_measures(replicates: Replicates, names: Sequence[str]) -> list[Measure
     measures += [measure for alike in zip(*by_pair, strict=True) for measure in alike]
     if d <= _MOST_JOINT and complete.sum() >= _FEWEST_ROWS:
         measures += _whole(u[:, complete], probes, ALL) if d > 2 else []
-        measures += _rosenblatt(replicates, complete)
+        measures += _rosenblatt(replicates, complete) if replicates.copula.has_rosenblatt else []
     if replicates.margins.kind not in ("ranks", "plugin"):
         measures += _margins(replicates, names)
     return measures

@@ -11,7 +11,8 @@ from scipy.special import chdtr, chdtrc, ndtri
 
 from bayescop.checks.counting import count_below
 from bayescop.checks.empirical import as_sample, kendall_function, kernel_density
-from bayescop.distributions.functions import cdf, rosenblatt, unpack
+from bayescop.distributions.base import unpack
+from bayescop.distributions.functions import cdf, rosenblatt
 from bayescop.errors import InputError
 from bayescop.special.logs import Tensor
 

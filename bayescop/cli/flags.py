@@ -58,6 +58,10 @@ def _listed(kind: type) -> Callable[[str], list]:
     return numbers
 
 
+def _locations(text: str) -> list[list[str]]:
+    return [part.split(":") for part in split(text)]
+
+
 def _weights(text: str) -> object:
     try:
         if "=" not in text:
@@ -140,7 +144,9 @@ def _backtest_flags(add: Callable) -> None:
 
 def _fit_flags(add: Callable) -> None:
     _file_flags(add)
-    add("--copula", help="vine (the default), hac, convolution_ar, markov, or one family")
+    add(
+        "--copula", help="vine (the default), hac, factor, panic, pbc, markov, one family, and more"
+    )
     add(
         "--margins",
         type=_one_each,
@@ -151,20 +157,36 @@ def _fit_flags(add: Callable) -> None:
     add(
         "--structure", help="a vine's trees: joint, sequential, or a selection such as tau or cvine"
     )
-    add("--method", help="mcmc (the default), or laplace for a fast first look at a vine")
+    add(
+        "--method",
+        help="mcmc (the default), laplace for a fast vine, or pairwise for a large panic",
+    )
     add(
         "--tree",
         type=_tree,
         help="""a HAC's tree: estimate, or such as "(('oil', 'gas'), 'coal')\"""",
     )
     add("--groups", metavar="NAME", help="a column of groups, whose taus are partly pooled")
+    add("--graph", type=_pairs, help="the edges of a pbc, tree or network, such as a=b,b=c")
+    add(
+        "--blocks",
+        type=lambda text: _one_each(text) if "=" in text else split(text),
+        help="each column's block, such as x,x,y",
+    )
+    add("--factors", type=int, help="of a factor copula: 1 (the default) or 2")
+    add("--components", type=int, help="the trees of a mixture (default: 2)")
+    add("--degree", type=int, help="the side of a Bernstein copula's grid")
+    add("--locations", type=_locations, help="each column's coordinates, such as 0:0,3:1,2:5")
+    add("--kernel", help="matern32 (the default), exponential or squared_exponential")
     add("--covariates", type=_covariates, help="such as age,sex; by outcome, loss=age,loss=sex")
     add("--dependence", type=split, metavar="NAMES", help="the covariates of a family's tau")
     add("--exposure", type=_one_each, metavar="NAME", help="the exposure of counts")
     add("--censored", type=_one_each, help="such as loss=flag; a flag is 1 right, -1 left, or 0")
     add("--clusters", metavar="NAME", help="in long form, the column that marks dependent records")
     add("--within", metavar="NAME", help="the column that gives a record's occasion in its cluster")
-    add("--correlation", help="exchangeable, ar1 or unstructured, for a Gaussian or t copula")
+    add(
+        "--correlation", help="exchangeable, ar1 or unstructured, for a Gaussian, t or panic copula"
+    )
     add("--spillover", action="store_true", help="GARCH or MEM margins respond to each other")
     add("--stages", type=int, help="1 fits those margins with the copula, and 2 before it")
     add("--dynamics", help="how the copula changes over time: change_points, regimes or ar1")

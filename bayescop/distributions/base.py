@@ -99,6 +99,16 @@ class CopulaRV(SymbolicRandomVariable):
 _NO_BOX = vars(CopulaRV)["log_box"].__func__
 
 
+def unpack(copula: Tensor, argument: str = "copula") -> tuple[Any, list[Tensor]]:
+    """Return a copula's Op and parameters."""
+    op = getattr(getattr(copula, "owner", None), "op", None)
+    if not isinstance(op, CopulaRV):
+        raise TypeError(
+            f"{argument} must be a copula, such as bc.Gumbel.dist(tau=0.5), not {copula!r}"
+        )
+    return op, list(op.dist_params(copula.owner))
+
+
 def begin_draw(
     variable: Any, params: Sequence[Tensor], size: Any, rng: Any
 ) -> tuple[list[Tensor], tuple]:

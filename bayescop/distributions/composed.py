@@ -5,16 +5,19 @@ from functools import cache
 from typing import Any
 
 import pytensor.tensor as pt
-from pymc.util import check_dist_not_registered
 
+from bayescop.archimedean.log_polynomials import log_sum
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, Tailored, along_last_axis, resolve_dimension
-from bayescop.distributions.functions import as_bivariate
+from bayescop.distributions.base import Copula, Tailored, along_last_axis, resolve_dimension, unpack
+from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.independence import Independence
+from bayescop.distributions.links import scalar_parts
 from bayescop.distributions.pair import PairRV, draw_pair
 from bayescop.families import khoudraji, mixture
 from bayescop.families.bivariate import Bivariate, Blueprint
-from bayescop.special.logs import Tensor, as_float, at_least, logit_power
+from bayescop.special.logs import TINY, Tensor, as_float, at_least, logit_power
+
+_WEIGHTS = "weights that are not negative and sum to 1"
 
 
 class _ComposedRV(PairRV):
@@ -26,20 +29,20 @@ class _ComposedRV(PairRV):
 
     @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
-        return _draw(cls.pair(*params), rng, size)
+        return draw_bivariate(cls.pair(*params), rng, size)
 
 
-def _draw(copula: Bivariate, rng: Any, size: Tensor) -> tuple[Any, Tensor]:
+def draw_bivariate(copula: Bivariate, rng: Any, size: Tensor) -> tuple[Any, Tensor]:
     if isinstance(copula, khoudraji.Khoudraji):
         powers, candidates = pt.stack(pt.broadcast_arrays(copula.a, copula.b), axis=-1), []
         for part, power in (copula.first, powers), (copula.second, 1 - powers):
-            rng, x = _draw(part, rng, size)
+            rng, x = draw_bivariate(part, rng, size)
             candidates.append(logit_power(x, -pt.log(at_least(power, 1e-30))))
         return rng, pt.maximum(*candidates)
     if isinstance(copula, mixture.Mixture):
         (rng, left), result = draw(pt.random.uniform, size=size, rng=rng), as_float(0.0)
         for part, weight in zip(copula.components, copula.weights, strict=True):
-            rng, x = _draw(part, rng, size)
+            rng, x = draw_bivariate(part, rng, size)
             result, left = pt.switch((left >= 0)[..., None], x, result), left - weight
         return rng, result
     return draw_pair(copula, rng, size)
@@ -66,9 +69,8 @@ def _dist(copula: Bivariate, domain: str, **kwargs: Any) -> Tensor:
 
 
 def _part(copula: Tensor, argument: str) -> Bivariate:
-    part = as_bivariate(copula, argument)
-    check_dist_not_registered(copula)
-    return part
+    blueprint, scalars = scalar_parts(copula, argument)
+    return blueprint(scalars)
 
 
 class Khoudraji(Copula):
@@ -108,19 +110,40 @@ class Khoudraji(Copula):
         return _dist(device, "0 <= a <= 1, 0 <= b <= 1", **kwargs)
 
 
+class _MixtureRV(CompositeRV):
+    name, leading = "mixture", (1,)
+    domain = f"{_WEIGHTS}, and valid parameters in each copula"
+    _print_name = ("Mixture", "\\operatorname{Mixture}")
+
+    @classmethod
+    def conditions(cls, *leading: Tensor) -> list[Tensor]:
+        return [leading[0] >= 0, pt.abs(leading[0].sum(axis=-1) - 1) < 1e-6]
+
+    @classmethod
+    def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
+        each = pt.broadcast_arrays(*(kind.log_density(x, *own) for kind, own in cls.each(params)))
+        return log_sum(pt.stack(each, axis=-1) + pt.log(params[0] + TINY))
+
+    @classmethod
+    def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
+        rng, choices = draw(pt.random.categorical, params[0], size=size, rng=rng)
+        return cls.draw_from(choices, rng, size, params)
+
+
 class Mixture(Copula):
-    r"""A finite mixture of pair copulas.
+    r"""A finite mixture of copulas.
 
     .. math:: C(u, v) = \sum_k w_k C_k(u, v), \qquad 0 < u, v < 1
 
-    Unlike ``pm.Mixture``, it is a copula to this package: it has a cdf and h-functions, and can be
-    a vine's edge.
+    Unlike ``pm.Mixture``, it is a copula to this package. A mixture of pair copulas has a cdf and
+    h-functions, and can be a vine's edge.
 
     Parameters
     ----------
     w : tensor_like of float, shape (..., components)
         Weights that sum to 1.
-    copulas : sequence of pair copulas' ``.dist()``
+    copulas : sequence of copulas' ``.dist()``
+        With the same number of variables.
 
     Examples
     --------
@@ -135,8 +158,16 @@ class Mixture(Copula):
     @classmethod
     def dist(cls, w: Tensor, copulas: Sequence[Tensor], **kwargs: Any) -> Tensor:
         if not isinstance(copulas, list | tuple) or not copulas:
-            raise ValueError("copulas must be a list of pair copulas")
-        parts = tuple(_part(copula, f"copulas[{k}]") for k, copula in enumerate(copulas))
-        w = along_last_axis("w", as_float(w), len(parts), "there are {} copulas")
+            raise ValueError("copulas must be a list of copulas")
+        named = {f"copulas[{k}]": copula for k, copula in enumerate(copulas)}
+        w = along_last_axis("w", as_float(w), len(named), "there are {} copulas")
+        each = [unpack(copula, argument) for argument, copula in named.items()]
+        if not all(
+            hasattr(op, "every_pair") and hasattr(op, "pair") and op.dimension(*own) == 2
+            for op, own in each
+        ):
+            variable, params = _MixtureRV.alike(named, kwargs.get("shape"))
+            return Tailored.dist([w, *params], variable=variable, **kwargs)
+        parts = tuple(_part(copula, argument) for argument, copula in named.items())
         mixed = mixture.Mixture(parts, tuple(w[..., k] for k in range(len(parts))))
-        return _dist(mixed, "weights that are not negative and sum to 1", **kwargs)
+        return _dist(mixed, _WEIGHTS, **kwargs)

@@ -6,10 +6,10 @@ import pytensor.tensor as pt
 from pytensor.gradient import undefined_grad
 from scipy.special import log_ndtr, ndtr
 
-from bayescop.distributions.base import as_points
+from bayescop.distributions.base import as_points, unpack
 from bayescop.distributions.convolution_ar import as_process, unpack_process
 from bayescop.distributions.convolution_grid import warn_of_grid
-from bayescop.distributions.functions import as_bivariate, to_logits, unpack
+from bayescop.distributions.functions import as_bivariate, to_logits
 from bayescop.families.bivariate import Bivariate
 from bayescop.special.logs import Tensor, as_float
 from bayescop.special.quadrature import gauss_panels

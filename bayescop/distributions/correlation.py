@@ -12,7 +12,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 
-from bayescop.compat import draw
+from bayescop.compat import disconnected_grad, draw
 from bayescop.distributions.base import along_last_axis, begin_draw, resolve_dimension
 from bayescop.special.logs import Tensor, as_float
 
@@ -60,6 +60,66 @@ def kronecker_corr(outer: Tensor, inner: Tensor) -> Tensor:
         raise ValueError("kronecker_corr needs matrices of known size; use pt.specify_shape")
     i, j = np.indices(sizes).reshape(2, -1)
     return outer[..., i[:, None], i] * inner[..., j[:, None], j]
+
+
+_KERNELS = {
+    "matern32": lambda r: (1 + 3**0.5 * r) * pt.exp(-(3**0.5) * r),
+    "exponential": lambda r: pt.exp(-r),
+    "squared_exponential": lambda r: pt.exp(-(r**2) / 2),
+}
+KERNELS = tuple(_KERNELS)
+
+
+def kernel_corr(
+    locations: Any, lengthscale: Tensor, nugget: Tensor = 0.0, kernel: str = KERNELS[0]
+) -> Tensor:
+    """Return the correlation matrix of a Gaussian process, for a Gaussian copula process.
+
+    Parameters
+    ----------
+    locations : array, shape (d,) or (d, coordinates)
+    lengthscale : tensor_like of float
+    nugget : tensor_like of float
+        The share of each variable that is independent noise, from 0 to 1.
+    kernel : {"matern32", "exponential", "squared_exponential"}
+    """
+    if kernel not in KERNELS:
+        raise ValueError(f"kernel must be one of {', '.join(KERNELS)}, not {kernel!r}")
+    points = np.asarray(locations, dtype=float).reshape(len(locations), -1)
+    ratios = (
+        np.linalg.norm(points - points[:, None], axis=-1) / as_float(lengthscale)[..., None, None]
+    )
+    near = (1 - as_float(nugget)[..., None, None]) * _KERNELS[kernel](ratios)
+    return pt.switch(np.eye(len(points), dtype=bool), 1.0, near)
+
+
+def _from_precision(precision: Tensor) -> Tensor:
+    covariance = pt.linalg.inv(precision)
+    scales = pt.sqrt(pt.diagonal(covariance))
+    return (covariance + covariance.T) / 2 / scales / scales[:, None]
+
+
+def sparse_corr(entries: Tensor, d: int) -> Tensor:
+    """Return a correlation matrix whose partial correlations are in proportion to the `entries`.
+
+    There is one for each pair (0, 1), (0, 2), ..., and any values are valid: if their matrix has
+    the largest eigenvalue r, they are scaled by tanh(r) / r. A zero makes its pair independent
+    given the rest, so a shrinkage prior on them gives a sparse Gaussian copula.
+    """
+    count, index = d * (d - 1) // 2, np.zeros((d, d), dtype=int)
+    index[np.triu_indices(d, 1)] = np.arange(count)
+    entries = along_last_axis("entries", as_float(entries), count, "there are {} pairs")
+    matrix = entries[index + index.T] * (1 - np.eye(d))
+    # The eigenvector is held fixed, which gives the eigenvalue its gradient even among equal ones.
+    vector = disconnected_grad(pt.linalg.eigh(disconnected_grad(matrix))[1][:, -1])
+    largest = vector @ matrix @ vector + np.float64(1e-12)
+    return _from_precision(np.eye(d) - matrix * pt.tanh(largest) / largest)
+
+
+def network_corr(edges: Any, slopes: Tensor, d: int) -> Tensor:
+    """Return the correlation matrix of children that are regressed on their parents, plus noise."""
+    matrix = pt.zeros((d, d))[*np.transpose(edges)[::-1]].set(slopes)
+    return _from_precision((np.eye(d) - matrix).T @ (np.eye(d) - matrix))
 
 
 def _from_partials(partial: Tensor, log_rest: Tensor, d: int) -> Tensor:

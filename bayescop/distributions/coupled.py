@@ -1,18 +1,19 @@
 """Random variables that hold copulas or margins, whose parameters they take as their own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
 from pymc.distributions.shape_utils import convert_shape, convert_size, find_size
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
-from bayescop.distributions.base import CopulaRV
-from bayescop.special.logs import Tensor
+from bayescop.distributions.base import CopulaRV, resolve_dimension, unpack
+from bayescop.special.logs import Tensor, as_float
 from bayescop.univariate.columns import Cells
 from bayescop.univariate.from_pymc import read_margin
 from bayescop.univariate.margin import Bound
@@ -25,10 +26,71 @@ def signature(cores: Iterable[int], result: str = "d") -> str:
     return f"[rng],[size]{inputs}->[rng],({result})"
 
 
-def by_part(parts: Sequence[Any], params: Sequence[Tensor]) -> list[list[Tensor]]:
-    """Split parameters among the classes of copulas that they belong to."""
-    remaining = iter(params)
-    return [list(islice(remaining, len(part.ndims_params))) for part in parts]
+class Part(NamedTuple):
+    """A class of copulas with its parameters."""
+
+    kind: Any
+    params: list[Tensor]
+
+
+class CompositeRV(CopulaRV):
+    """A copula made of others. Its parameters are so many `leading` ones, and then each part's."""
+
+    parts: tuple[Any, ...]
+    leading: tuple[int, ...] = ()
+    """Their numbers of core axes."""
+
+    @classmethod
+    def of(cls, copulas: Mapping[str, Tensor]) -> tuple[Any, list[Tensor]]:
+        """Return a subclass for these copulas, and their parameters. Errors name the keys."""
+        each = [unpack(copula, argument) for argument, copula in copulas.items()]
+        for copula in copulas.values():
+            check_dist_not_registered(copula)
+        cores = [*cls.leading, *(n for op, _ in each for n in op.ndims_params)]
+        attributes = {
+            "parts": tuple(type(op) for op, _ in each),
+            "extended_signature": signature(cores),
+        }
+        return type(cls.__name__, (cls,), attributes), [x for _, own in each for x in own]
+
+    @classmethod
+    def alike(cls, copulas: Mapping[str, Tensor], shape: Any) -> tuple[Any, list[Tensor]]:
+        """Return `of`, for copulas that must have as many variables."""
+        variable, params = cls.of(copulas)
+        sizes = [kind.dimension(*own) for kind, own in variable.each([*cls.leading, *params])]
+        if len(set(sizes)) > 1:
+            raise ValueError(f"{' and '.join(copulas)} must have as many variables, not {sizes}")
+        resolve_dimension(sizes[0], shape)
+        return variable, params
+
+    @classmethod
+    def each(cls, params: Sequence[Tensor]) -> list[Part]:
+        remaining = iter(params[len(cls.leading) :])
+        return [Part(kind, list(islice(remaining, len(kind.ndims_params)))) for kind in cls.parts]
+
+    @classmethod
+    def dimension(cls, *params: Tensor) -> int:
+        kind, own = cls.each(params)[0]
+        return kind.dimension(*own)
+
+    @classmethod
+    def conditions(cls, *leading: Tensor) -> list[Tensor]:
+        return []
+
+    @classmethod
+    def valid(cls, *params: Tensor) -> Tensor:
+        each = cls.conditions(*params[: len(cls.leading)])
+        each += [kind.valid(*own) for kind, own in cls.each(params)]
+        return pt.all(pt.stack([pt.all(x) for x in each]))
+
+    @classmethod
+    def draw_from(cls, choices: Tensor, rng: Any, size: Tensor, params: Sequence[Tensor]) -> tuple:
+        """Return the next generator, and each row from the part that it has chosen."""
+        result = as_float(0.0)
+        for k, (kind, own) in enumerate(cls.each(params)):
+            rng, x = kind.sample(rng, size, *own)
+            result = pt.switch(pt.eq(choices, k)[..., None], x, result)
+        return rng, result
 
 
 class CoupledRV(SymbolicRandomVariable):

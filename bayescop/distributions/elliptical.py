@@ -46,7 +46,7 @@ class MvGaussianRV(CopulaRV):
         return is_factor(chol) & cls.family.valid(as_float(0.0), *extra)
 
     @classmethod
-    def _whiten(cls, chol: Tensor, x: Tensor) -> Tensor:
+    def whiten(cls, chol: Tensor, x: Tensor) -> Tensor:
         eye = np.eye(chol.type.shape[-1])
         # The parameter check reports an invalid factor; the solver must not see it.
         safe = pt.switch(is_factor(chol)[..., None, None], chol, eye)
@@ -61,6 +61,12 @@ class MvGaussianRV(CopulaRV):
         return Pair.from_parameter(cls.family, 0, chol[..., 1, 0], *extra)
 
     @classmethod
+    def every_pair(cls, chol: Tensor, *extra: Tensor) -> Pair:
+        """Return the copulas of the pairs (0, 1), (0, 2), ..., along a last axis."""
+        rho = (chol @ chol.mT)[..., *np.triu_indices(cls.dimension(chol), 1)]
+        return Pair.from_parameter(cls.family, 0, rho, *(x[..., None] for x in extra))
+
+    @classmethod
     def cdf(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
         if cls.dimension(chol) > 2:
             raise NotImplementedError("an elliptical cdf has no closed form beyond 2 variables")
@@ -68,7 +74,7 @@ class MvGaussianRV(CopulaRV):
 
     @classmethod
     def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
-        squares = pt.square(score(x)) - pt.square(cls._whiten(chol, score(x)))
+        squares = pt.square(score(x)) - pt.square(cls.whiten(chol, score(x)))
         return pt.sum(squares, axis=-1) / 2 - cls._log_root_determinant(chol)
 
     @classmethod
@@ -104,7 +110,7 @@ class MvGaussianRV(CopulaRV):
 
     @classmethod
     def rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
-        return score_logit(cls._whiten(chol, score(x)))
+        return score_logit(cls.whiten(chol, score(x)))
 
     @classmethod
     def inverse_rosenblatt(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
@@ -167,7 +173,7 @@ class MvStudentTRV(MvGaussianRV):
         """Return the whitened t / sqrt(nu) over exp(excess), that excess, and the levels."""
         sine, level = sine_and_level(x, nu[..., None])
         excess = disconnected_grad(at_least(level.max(axis=-1, keepdims=True) - SATURATION, 0.0))
-        return cls._whiten(chol, sine * pt.exp(level - excess)), excess, level
+        return cls.whiten(chol, sine * pt.exp(level - excess)), excess, level
 
     @classmethod
     def log_density(cls, x: Tensor, chol: Tensor, *extra: Tensor) -> Tensor:
@@ -215,7 +221,7 @@ class ExchangeableGaussianRV(MvGaussianRV):
     """All pairs have one correlation, so that no row needs a solver of its own."""
 
     @classmethod
-    def _whiten(cls, chol: Tensor, x: Tensor) -> Tensor:
+    def whiten(cls, chol: Tensor, x: Tensor) -> Tensor:
         diagonal, slopes = _exchangeable_columns(chol[..., 1, 0], d := cls.dimension(chol))
         return (x - slopes * (x @ np.tri(d, k=-1).T)) / diagonal
 

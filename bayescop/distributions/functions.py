@@ -4,23 +4,13 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from bayescop.distributions.base import CopulaRV, as_points
+from bayescop.distributions.base import as_points, unpack
 from bayescop.distributions.joint_variable import JointRV
 from bayescop.distributions.tied_tau import tied_tau
 from bayescop.families.bivariate import Bivariate
 from bayescop.families.pair import Pair
 from bayescop.special.logs import CERTAIN, TINY, Tensor, logit
 from bayescop.vines import edges
-
-
-def unpack(copula: Tensor, argument: str = "copula") -> tuple[Any, list[Tensor]]:
-    """Return a copula's Op and parameters."""
-    op = getattr(getattr(copula, "owner", None), "op", None)
-    if not isinstance(op, CopulaRV):
-        raise TypeError(
-            f"{argument} must be a copula, such as bc.Gumbel.dist(tau=0.5), not {copula!r}"
-        )
-    return op, list(op.dist_params(copula.owner))
 
 
 def as_bivariate(copula: Tensor, argument: str = "copula") -> Bivariate:

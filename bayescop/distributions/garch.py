@@ -7,10 +7,9 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.util import check_dist_not_registered
 
-from bayescop.distributions.base import along_last_axis, resolve_dimension
+from bayescop.distributions.base import along_last_axis, resolve_dimension, unpack
 from bayescop.distributions.coupled import OverTime, continuous_margin, signature
 from bayescop.distributions.filtered_variable import Filter, FilteredRV
-from bayescop.distributions.functions import unpack
 from bayescop.distributions.independence import IndependenceRV
 from bayescop.errors import check_count
 from bayescop.recursions.ops import Recursion

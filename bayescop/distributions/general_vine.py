@@ -1,7 +1,7 @@
 """Vines with edges that the kernels cannot hold fixed: composed, or not simplified."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import count, islice
+from itertools import islice
 from typing import Any, NamedTuple
 
 import pytensor.tensor as pt
@@ -9,6 +9,7 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.util import check_dist_not_registered
 
 from bayescop.distributions.base import CopulaRV, Tailored
+from bayescop.distributions.coupled import signature
 from bayescop.distributions.formula import Formula
 from bayescop.distributions.functions import as_bivariate
 from bayescop.families.bivariate import Bivariate, Blueprint
@@ -71,7 +72,7 @@ class _GeneralVineRV(CopulaRV):
     def _by_rows(cls, function: Callable, x: Tensor, params: Sequence[Tensor]) -> Tensor:
         """Call `function` on a column per variable. It returns its result and the point."""
         batched = [p for p, core in zip(params, cls.ndims_params, strict=True) if core == 0]
-        ndim = max(x.ndim - 1, *(p.ndim for p in batched))
+        ndim = max([x.ndim - 1, *(p.ndim for p in batched)])
         x = pt.atleast_Nd(x + pt.shape_padright(sum(pt.zeros_like(p) for p in batched)), n=2)
         result, point = function([x[..., v] for v in range(cls.structure.d)])
         valid = [pt.all(pair.valid()) for pair in cls._at(point, params)]
@@ -127,7 +128,7 @@ class _GeneralVineRV(CopulaRV):
 
 def general_vine(structure: VineStructure, pairs: Sequence[Any], **kwargs: Any) -> Tensor:
     """Return the ``.dist()`` for pair copulas, or functions of the conditioning variables."""
-    parts, params, signature, axes = [], [], "", count()
+    parts, params, cores = [], [], []
     for e, (edge, entry) in enumerate(zip(structure.edges, pairs, strict=True)):
         formula, values, place = None, list[Tensor](), f"pairs[{e}]"
         if callable(entry):
@@ -137,17 +138,16 @@ def general_vine(structure: VineStructure, pairs: Sequence[Any], **kwargs: Any) 
             results = as_bivariate(entry(*arguments), place).take_apart()[1]
             formula, values = Formula.of(arguments, results)
             entry = entry(*[as_float(0.5)] * len(arguments))
-        blueprint, scalars = as_bivariate(entry, place).take_apart()
+        blueprint, scalars = (pair := as_bivariate(entry, place)).take_apart()
+        if formula is not None and hasattr(pair, "cores"):
+            raise ValueError(f"{place} cannot be a function that returns a Bernstein copula")
         check_dist_not_registered(entry)
         parts.append(_Edge(blueprint, len(scalars), formula))
         params += [*map(as_float, scalars), *values]
-        signature += ",()" * len(scalars)
-        signature += "".join(
-            f",({','.join(f'a{k}' for k in islice(axes, x.ndim))})" for x in values
-        )
+        cores += [*getattr(pair, "cores", [0] * len(scalars)), *(x.ndim for x in values)]
     attributes = {
         "structure": structure,
         "parts": tuple(parts),
-        "extended_signature": f"[rng],[size]{signature}->[rng],(d)",
+        "extended_signature": signature(cores),
     }
     return Tailored.dist(params, variable=type("VineRV", (_GeneralVineRV,), attributes), **kwargs)

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from bayescop.archimedean import frailties, ops
 from bayescop.archimedean.levels import of_parents
-from bayescop.archimedean.tree import ROOT, UNUSED, Tree, to_parents, to_tree
+from bayescop.archimedean.tree import ROOT, UNUSED, Tree, meeting_nodes, to_parents, to_tree
 from bayescop.boxes.corners import by_corners
 from bayescop.compat import draw
 from bayescop.distributions.base import (
@@ -148,6 +148,15 @@ class HACRV(CopulaRV):
     def _measure(cls, measure: Callable[[Pair], Tensor], code: Tensor, theta: Tensor) -> Tensor:
         signs = (orientation(code),) * 2
         return by_generator(code, lambda g: measure(Pair(g.family, (theta,), signs)))
+
+    @classmethod
+    def every_pair(cls, code: Tensor, parents: Tensor, theta: Tensor) -> Pair:
+        """Return the copulas of the pairs (0, 1), (0, 2), ..., along a last axis."""
+        number, tree = known_value(code), known_value(parents)
+        if number is None or tree is None:
+            raise NotImplementedError("the copulas of pairs need a fixed tree and family")
+        own = theta[..., meeting_nodes(tree.copy(), cls.dimension(code, parents, theta))]
+        return Pair.from_parameter(registry.GENERATORS[number // 4].family, 90 * (number % 4), own)
 
     @classmethod
     def kendall_tau(cls, code: Tensor, parents: Tensor, theta: Tensor) -> Tensor:

@@ -13,8 +13,8 @@ from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
+from bayescop.distributions.base import unpack
 from bayescop.distributions.coupled import signature
-from bayescop.distributions.functions import unpack
 from bayescop.distributions.joint_variable import JointRV
 from bayescop.special.logs import Tensor, as_float
 from bayescop.univariate.columns import Columns

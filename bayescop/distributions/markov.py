@@ -14,9 +14,8 @@ from pytensor.tensor.basic import infer_static_shape
 
 from bayescop.compat import draw, iterate
 from bayescop.distributions import boxed
-from bayescop.distributions.base import begin_draw
+from bayescop.distributions.base import begin_draw, unpack
 from bayescop.distributions.coupled import CoupledRV, OverTime, continuous_margin, signature
-from bayescop.distributions.functions import unpack
 from bayescop.special.logs import Tensor, as_float
 from bayescop.univariate.columns import Cells, Columns
 from bayescop.univariate.margin import Margin

@@ -31,6 +31,10 @@ class PairRV(CopulaRV):
         return Pair.from_parameter(cls.family, params[-1], *params[:-1])
 
     @classmethod
+    def every_pair(cls, *params: Tensor) -> Bivariate:
+        return cls.pair(*(x[..., None] for x in params))
+
+    @classmethod
     def dimension(cls, *params: Tensor) -> int:
         return 2
 

@@ -5,59 +5,40 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.util import check_dist_not_registered
 
 from bayescop.compat import draw
 from bayescop.distributions.base import (
     Copula,
-    CopulaRV,
     Tailored,
     along_last_axis,
-    resolve_dimension,
 )
-from bayescop.distributions.coupled import by_part, signature
-from bayescop.distributions.functions import unpack
+from bayescop.distributions.coupled import CompositeRV
 from bayescop.recursions.ops import chain_states, one_step_ahead
 from bayescop.special.logs import Tensor, as_float
 
 
-class RegimeSwitchingRV(CopulaRV):
+class RegimeSwitchingRV(CompositeRV):
     """Its parameters are the chain's two, and then each copula's. Time is the last batch axis."""
 
     name = "regime_switching"
     domain = "probabilities that sum to 1 in initial and in each row of transition; valid copulas"
     _print_name = ("RegimeSwitching", "\\operatorname{RegimeSwitching}")
-    parts: tuple[type[CopulaRV], ...]
+    leading = 2, 1
 
     @classmethod
-    def _each(cls, params: Sequence[Tensor]) -> list[tuple[type[CopulaRV], list[Tensor]]]:
-        return list(zip(cls.parts, by_part(cls.parts, params[2:]), strict=True))
-
-    @classmethod
-    def dimension(cls, *params: Tensor) -> int:
-        part, own = cls._each(params)[0]
-        return part.dimension(*own)
-
-    @classmethod
-    def valid(cls, *params: Tensor) -> Tensor:
-        chances = pt.concatenate([params[0], params[1][None]])
-        conditions = [chances >= 0, pt.abs(chances.sum(axis=1) - 1) < 1e-6]
-        conditions += [part.valid(*own) for part, own in cls._each(params)]
-        return pt.all(pt.stack([pt.all(x) for x in conditions]))
+    def conditions(cls, *leading: Tensor) -> list[Tensor]:
+        chances = pt.concatenate([leading[0], leading[1][None]])
+        return [chances >= 0, pt.abs(chances.sum(axis=1) - 1) < 1e-6]
 
     @classmethod
     def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
-        each = (part.log_density(x, *own) for part, own in cls._each(params))
+        each = (kind.log_density(x, *own) for kind, own in cls.each(params))
         return one_step_ahead(pt.stack(pt.broadcast_arrays(*each), axis=-1), *params[:2])
 
     @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
         rng, uniforms = draw(pt.random.uniform, size=size, rng=rng)
-        states, result = chain_states(uniforms, *params[:2]), as_float(0.0)
-        for k, (part, own) in enumerate(cls._each(params)):
-            rng, x = part.sample(rng, size, *own)
-            result = pt.switch(pt.eq(states, k)[..., None], x, result)
-        return rng, result
+        return cls.draw_from(chain_states(uniforms, *params[:2]), rng, size, params)
 
 
 class RegimeSwitching(Copula):
@@ -99,12 +80,8 @@ class RegimeSwitching(Copula):
     ) -> Tensor:
         if not isinstance(copulas, list | tuple) or len(copulas) < 2:
             raise ValueError("copulas must be a list of 2 or more copulas")
-        each = [unpack(copula, f"copulas[{k}]") for k, copula in enumerate(copulas)]
-        for copula in copulas:
-            check_dist_not_registered(copula)
-        if len(sizes := {op.dimension(*own) for op, own in each}) > 1:
-            raise ValueError(f"the copulas must have as many variables, not {sorted(sizes)}")
-        resolve_dimension(sizes.pop(), kwargs.get("shape"))
+        named = {f"copulas[{k}]": copula for k, copula in enumerate(copulas)}
+        variable, params = RegimeSwitchingRV.alike(named, kwargs.get("shape"))
         if isinstance(transition, list | tuple):
             transition = [as_float(row) for row in transition]
         count, transition = len(copulas), as_float(transition)
@@ -117,13 +94,4 @@ class RegimeSwitching(Copula):
             pt.specify_shape(transition, (count, count)),
             along_last_axis("initial", initial, count, "there are {} copulas"),
         ]
-        attributes = {
-            "parts": tuple(type(op) for op, _ in each),
-            "extended_signature": signature(
-                [2, 1, *(n for op, _ in each for n in op.ndims_params)]
-            ),
-        }
-        variable = type("RegimeSwitchingRV", (RegimeSwitchingRV,), attributes)
-        return Tailored.dist(
-            [*chain, *(x for _, own in each for x in own)], variable=variable, **kwargs
-        )
+        return Tailored.dist([*chain, *params], variable=variable, **kwargs)

@@ -181,7 +181,7 @@ class Vine(Copula):
         if pairs is not None and len(pairs) != count:
             raise ValueError(f"pairs has {len(pairs)} entries, but the structure has {count} edges")
         if count == 0:
-            codes, params = _from_names([], None, dict.fromkeys(given), count)
+            codes, params = edges_from_names([], None, dict.fromkeys(given), count)
         elif pairs is not None:
             fixed = [as_bivariate(c, f"pairs[{e}]") for e, c in enumerate(pairs) if not callable(c)]
             if len(fixed) < count or not all(map(edges.has_kernel, fixed)):
@@ -190,13 +190,13 @@ class Vine(Copula):
                 check_dist_not_registered(copula)
             codes, params = edges.to_edges(fixed)
         elif families is not None:
-            codes, params = _from_names(families, choice, given, count)
+            codes, params = edges_from_names(families, choice, given, count)
         else:
             raise ValueError("Vine needs families or pairs")
         return super().dist([to_plan(structure), codes, params], **kwargs)
 
 
-def _from_names(
+def edges_from_names(
     families: str | Sequence[str], choice: Tensor, given: dict[str, Tensor], count: int
 ) -> tuple[Tensor, Tensor]:
     single = isinstance(families, str)

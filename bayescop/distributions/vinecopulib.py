@@ -6,7 +6,8 @@ import numpy as np
 import pytensor
 from pymc.pytensorf import rvs_in_graph
 
-from bayescop.distributions.functions import as_pair, unpack
+from bayescop.distributions.base import unpack
+from bayescop.distributions.functions import as_pair
 from bayescop.distributions.independence import Independence
 from bayescop.distributions.pair import BY_FAMILY
 from bayescop.distributions.vine import Vine, VineRV

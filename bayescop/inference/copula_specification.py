@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pymc as pm
@@ -13,9 +13,17 @@ from scipy.stats import qmc
 from bayescop.inference.guide import weighted_points
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
-from bayescop.inference.specification import Specification, Start, draw_count, in_group, some_draws
+from bayescop.inference.specification import (
+    Specification,
+    Start,
+    draw_count,
+    in_group,
+    some_draws,
+    spaced_draws,
+)
 from bayescop.special.logs import Tensor
 from bayescop.special.normal import scores_of_logits
+from bayescop.structures.pair_taus import kendall_taus
 
 _NODES, _CANDIDATES = 64, 128
 """Points in a box: to integrate over it, and to resample one from it."""
@@ -50,6 +58,10 @@ class CopulaSpecification(Specification):
 
     Logits, and the ends of cells, are one table or one per draw.
     """
+
+    has_rosenblatt: ClassVar[bool] = True
+    has_mode: ClassVar[bool] = True
+    """Whether one NUTS, tuned at a mode, can stand in for the model's own `steps`."""
 
     @property
     def latent(self) -> bool | None:
@@ -90,13 +102,19 @@ class CopulaSpecification(Specification):
     ) -> np.ndarray:
         """Return logits of shape (len(draws), rows, d), simulated under these posterior draws."""
 
-    @abstractmethod
     def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         """Return by draw the logit of each variable's cdf given those before it in some order."""
+        raise NotImplementedError
 
     @abstractmethod
     def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
         """Return every pair's unconditional tau, for some or all draws."""
+
+    def simulated_taus(self, posterior: xr.Dataset, d: int) -> np.ndarray:
+        """Return `pair_taus` from tables that share their random numbers."""
+        rows, draws = np.clip(2**21 // d**2, 1024, 8192), spaced_draws(posterior, 100)[:, None]
+        tables = (self.sample(posterior, draw, rows, np.random.default_rng(0))[0] for draw in draws)
+        return np.array(list(map(kendall_taus, tables)))
 
     def ahead(
         self, posterior: xr.Dataset, steps: int, rng: np.random.Generator

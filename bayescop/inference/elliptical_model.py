@@ -32,6 +32,12 @@ def lkj_shape(priors: Mapping[str, Any]) -> float:
     return float(eta)
 
 
+def rough_corr(logits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return a start: the correlations of normal scores, with some noise."""
+    scores = scores_of_logits(logits) + 0.2 * rng.normal(size=logits.shape)
+    return 0.99 * np.corrcoef(scores, rowvar=False) + 0.01 * np.eye(logits.shape[1])
+
+
 @dataclass(frozen=True)
 class EllipticalModel(CopulaSpecification):
     """Without `nu_prior`, the copula is Gaussian."""
@@ -71,10 +77,9 @@ class EllipticalModel(CopulaSpecification):
         return Gaussian.dist(chol=chol, size=rows)
 
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
-        scores, starts = scores_of_logits(margins.logits), []
+        starts = []
         for _ in range(chains):
-            corr = np.corrcoef(scores + 0.2 * rng.normal(size=scores.shape), rowvar=False)
-            starts.append({"chol": np.linalg.cholesky(0.99 * corr + 0.01 * np.eye(len(corr)))})
+            starts.append({"chol": np.linalg.cholesky(rough_corr(margins.logits, rng))})
             if self.nu_prior:
                 starts[-1]["nu"] = self.nu_prior.admit(np.array(rng.uniform(5, 15)), rng)
         return starts

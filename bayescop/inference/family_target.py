@@ -41,10 +41,10 @@ class FamilyTarget:
     def __init__(self, model: pm.Model, choice: Tensor, point: Point) -> None:
         self.name = choice.name
         vine = _find_vine(model, model.values_to_rvs[choice])
-        plan, *edges = copula_of(vine)[1]
+        plan, *others = copula_of(vine)[1]
         self._plan = plan.data
-        codes, params = model.replace_rvs_by_values(edges)
-        cells = cells_of(model, vine)
+        codes, params, *factors = model.replace_rvs_by_values(others)
+        cells = [pt.concatenate([x, *factors], axis=-1) for x in cells_of(model, vine)]
         count = codes.type.shape[-1]
         if codes.ndim != 1 or params.ndim != 2 or point[self.name].size != count:
             raise ValueError(

@@ -108,6 +108,9 @@ class FilteredModel(WithMargins, Process):
         found = self.copula.finish(draws.drop_dims("parameter"), self.look.residuals)
         return found.assign(margin=draws["margin"])
 
+    def cautions(self, margins: Margins) -> list[str]:
+        return self.copula.cautions(self.look.residuals) if self.look else []
+
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         if self._alone:
             return self.coefficients(posterior, prob)

@@ -67,7 +67,8 @@ def joint_sampler(
     points = [
         make_initial_point_fn(model=model, overrides=start, jitter_rvs=set())(0) for start in starts
     ]
-    if model.discrete_value_vars or sum(x.size for x in points[0].values()) > _MOST_DENSE:
+    size = sum(x.size for x in points[0].values())
+    if model.discrete_value_vars or size > _MOST_DENSE or not copula.has_mode:
         return starts, copula.steps(model, points[0], **nuts)
     values = model.rvs_to_values.items()
     modes = Modes(model, points, {v.name: scales.get(rv.name, 2 / rows**0.5) for rv, v in values})
@@ -81,6 +82,10 @@ class WithMargins(Specification):
 
     @abstractmethod
     def coefficients(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame: ...
+
+    @property
+    def composite(self) -> bool:  # type: ignore[override]
+        return self.copula.composite
 
     def kept(self, model: pm.Model) -> list[str]:
         own = (x for x in self.copula.kept(model) if not x.startswith(("margin", "y_latent")))
@@ -145,6 +150,9 @@ class JointModel(WithMargins):
                 start["y_latent"] = 0.5 * rng.normal(size=model["y_latent"].type.shape)
         own = dict.fromkeys((SCORES, "y_latent"), 1.0)
         return joint_sampler(self.copula, model, starts, len(margins.values), own, rng, **nuts)
+
+    def cautions(self, margins: Margins) -> list[str]:
+        return self.copula.cautions(self.survey.residuals) if self.survey else []
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return self.copula.finish(draws, margins)

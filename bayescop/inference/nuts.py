@@ -29,17 +29,19 @@ def copula_nuts(
     point: dict[str, np.ndarray],
     cusped: Sequence[str] = (),
     frames: Callable[[], Frames] = dict,
+    held: Sequence[Tensor] = (),
     **options: Any,
 ) -> pm.NUTS:
-    """Return NUTS for the model's continuous variables.
+    """Return NUTS for the model's continuous variables, but for those that are `held`.
 
     `cusped` names the value variables whose force `BoundedKicks` limits, and `frames` gives
     those that `_StandardizedMass` reads. `options` go to ``pm.NUTS``.
     """
-    mass = _StandardizedMass({v.name: point[v.name] for v in model.continuous_value_vars}, frames)
-    function = value_and_gradient(model, point, **options.pop("compile_kwargs", {}))
+    moved = [v for v in model.continuous_value_vars if v not in held]
+    mass = _StandardizedMass({v.name: point[v.name] for v in moved}, frames)
+    function = value_and_gradient(model, point, held, **options.pop("compile_kwargs", {}))
     step = pm.NUTS(
-        model=model, potential=mass, initial_point=point, logp_dlogp_func=function, **options
+        moved, model=model, potential=mass, initial_point=point, logp_dlogp_func=function, **options
     )
     if cusped:
         entries = np.r_[tuple(mass.slices[name] for name in cusped)]
@@ -48,13 +50,16 @@ def copula_nuts(
 
 
 def value_and_gradient(
-    model: pm.Model, point: dict[str, np.ndarray], **compile_kwargs: Any
+    model: pm.Model,
+    point: dict[str, np.ndarray],
+    held: Sequence[Tensor] = (),
+    **compile_kwargs: Any,
 ) -> ValueGradFunction:
     """Compile the log-density and its gradient in the continuous variables, for NUTS."""
-    fixed = {v: point[v.name] for v in model.discrete_value_vars}
+    fixed = {v: point[v.name] for v in (*model.discrete_value_vars, *held)}
     function = ValueGradFunction(
         [_with_data_as_inputs(model.logp())],
-        model.continuous_value_vars,
+        [v for v in model.continuous_value_vars if v not in held],
         fixed,
         model=model,
         initial_point=point,

@@ -13,13 +13,13 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from bayescop.distributions import boxed
+from bayescop.distributions.base import unpack
 from bayescop.distributions.correlation import (
     LKJCholesky,
     ar1_corr,
     exchangeable_corr,
     kronecker_corr,
 )
-from bayescop.distributions.functions import unpack
 from bayescop.distributions.pair import BY_FAMILY
 from bayescop.errors import InputError
 from bayescop.families import registry

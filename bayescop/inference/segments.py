@@ -13,7 +13,7 @@ from pymc.pytensorf import rewrite_pregrad
 
 from bayescop.archimedean import regraft
 from bayescop.archimedean import tree as trees
-from bayescop.distributions.functions import unpack
+from bayescop.distributions.base import unpack
 from bayescop.inference import tree_target
 from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.hac_model import HACModel, tree_target_of

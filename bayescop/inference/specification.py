@@ -32,6 +32,9 @@ class Specification(ABC):
     threaded: bool = False
     """Whether `log_likelihood` may run in several threads at once."""
 
+    composite: bool = False
+    """Whether `log_likelihood` is a sum over parts of a row, and so no log-density."""
+
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
             _KINDS[cls.kind] = cls
@@ -117,6 +120,10 @@ class Specification(ABC):
     @abstractmethod
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         """Return the quantities on which convergence is judged."""
+
+    def cautions(self, margins: Margins) -> list[str]:
+        """Return what the data have that this model cannot carry."""
+        return []
 
     def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
         """Return what else is wrong with the fit, beside what the `diagnostics` say."""

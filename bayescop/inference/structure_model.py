@@ -16,13 +16,14 @@ from bayescop.distributions.vine import VineRV
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.inference.diagnostics import Convergence, mixing
+from bayescop.inference.edge_base import edge_options, make_menu
 from bayescop.inference.margins import Margins
 from bayescop.inference.ranks import RankOrder
 from bayescop.inference.run import Run
 from bayescop.inference.specification import flat
 from bayescop.inference.structure_options import checked_structure
 from bayescop.inference.structure_prior import StructurePrior, VinePlan, truncation_probabilities
-from bayescop.inference.vine_base import VineSpecification, edge_options, make_menu
+from bayescop.inference.vine_base import VineSpecification
 from bayescop.special.logs import Tensor
 from bayescop.structures import latent, levels, sequential, tempering
 from bayescop.structures.atlas import LARGEST_D, Atlas

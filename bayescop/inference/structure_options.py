@@ -3,8 +3,8 @@
 from typing import Any
 
 from bayescop.errors import InputError
+from bayescop.inference.edge_base import edge_options, make_menu
 from bayescop.inference.margins import Margins
-from bayescop.inference.vine_base import edge_options, make_menu
 from bayescop.structures.selection import METHODS, WEIGHTS, select
 from bayescop.vines.structure import VineStructure
 

@@ -15,7 +15,7 @@ _MOST_ROWS = 45
 _RARE = 0.05
 
 
-def _strongest(summary: pd.DataFrame) -> list[str]:
+def strongest(summary: pd.DataFrame) -> list[str]:
     points = []
     for label, row in summary.loc[summary["tau"].abs().nlargest(_MOST_POINTS).index].iterrows():
         chance = (
@@ -38,7 +38,7 @@ def _dendrogram(model: HACModel, findings: Findings, summary: pd.DataFrame, more
     return Section("The tree", text, figure=figure)
 
 
-def _intervals(summary: pd.DataFrame, labels: list[str], text: str) -> Section:
+def interval_section(summary: pd.DataFrame, labels: list[str], text: str) -> Section:
     if len(summary) > _MOST_ROWS:
         text += f" The figure shows the first {_MOST_ROWS} of the table's {len(summary)} rows."
     shown = summary.iloc[:_MOST_ROWS]
@@ -66,7 +66,7 @@ def hac_sections(findings: Findings) -> list[Section]:
             "their probability where it is below 100%."
         )
     sections = [
-        Section("What was found", text, _strongest(summary)),
+        Section("What was found", text, strongest(summary)),
         _dendrogram(model, findings, summary, more),
         Section("Table of nodes", "A node is named after the variables below it.", table=summary),
     ]
@@ -101,11 +101,11 @@ def pooled_sections(findings: Findings) -> list[Section]:
         "between groups, of the log of a node's rise over its parent."
     )
     return [
-        Section("What was found", text, _strongest(summary.loc[POPULATION])),
+        Section("What was found", text, strongest(summary.loc[POPULATION])),
         _dendrogram(
             model.shared, findings, summary.loc[POPULATION], "The taus are the population's."
         ),
-        _intervals(
+        interval_section(
             by_node.set_axis(pd.Index([f"{n}: {g}" for g, n in by_node.index], name="node")),
             labels,
             explanation,
@@ -122,6 +122,6 @@ def elliptical_sections(findings: Findings) -> list[Section]:
         text = f"The median degrees of freedom are {summary['nu'].iloc[0]:.1f}. {text}"
     ordered = summary.sort_values("tau", key=abs, ascending=False)
     return [
-        Section("What was found", text, _strongest(summary)),
-        _intervals(ordered, list(ordered.index), "The most dependent pairs come first."),
+        Section("What was found", text, strongest(summary)),
+        interval_section(ordered, list(ordered.index), "The most dependent pairs come first."),
     ]

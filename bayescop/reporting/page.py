@@ -15,6 +15,7 @@ from bayescop.checks.predictive import check_table
 from bayescop.checks.replicates import REPLICATES, Replicates
 from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.filtered_model import FilteredModel
+from bayescop.inference.graph_model import GraphModel
 from bayescop.inference.joint_model import JointModel
 from bayescop.inference.process import SingleSeries
 from bayescop.reporting.check_sections import misfit_section, pair_sections
@@ -23,6 +24,7 @@ from bayescop.reporting.findings import INTERVAL, Findings, Section, data_uri, r
 from bayescop.reporting.joint_sections import margin_sections
 from bayescop.reporting.sampler_section import sampler_section
 from bayescop.reporting.series_sections import series_sections
+from bayescop.reporting.structured_sections import factor_sections, parameter_sections
 from bayescop.reporting.tau_matrix import matrix_size, plot_tau_matrix
 from bayescop.reporting.time_sections import dynamic_sections, filter_sections
 from bayescop.reporting.vine_sections import vine_sections
@@ -40,6 +42,7 @@ _SECTIONS = {
     "hac": hac_sections,
     "pooled_hac": pooled_sections,
     "elliptical": elliptical_sections,
+    "factor": factor_sections,
     "pattern": elliptical_sections,
     **dict.fromkeys(("change_points", "regimes", "latent_tau"), dynamic_sections),
 }
@@ -66,7 +69,8 @@ def _sections(findings: Findings) -> list[Section]:
     misfits = misfit_section(check_table(replicates, names))
     if copula.kind == "independence":
         return [margins[0], misfits, *margins[1:]]
-    found, *details = _SECTIONS[copula.kind](replace(findings, specification=copula))
+    sections = parameter_sections if isinstance(copula, GraphModel) else _SECTIONS[copula.kind]
+    found, *details = sections(replace(findings, specification=copula))
     if len(names) > 2:
         figure = Figure(figsize=(9, min(matrix_size(len(names))[1], 8)))
         plot_tau_matrix(copula.pair_taus(posterior), names, INTERVAL, figure.subplots())

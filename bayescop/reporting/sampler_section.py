@@ -64,7 +64,9 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
         f"error {loo.se:.1f}. Pareto k is too high, which makes this unreliable, for "
         f"{loo.unreliable} of {loo.pointwise.size} rows.",
     ]
-    if findings.specification.approximation:
+    if findings.specification.composite:
+        del points[-1]
+    elif findings.specification.approximation:
         points[-1] += " It assumes exact draws, and these are approximate."
     text = (
         "The traces are those of the log-likelihood and of the parameters that mixed worst. Chains "

@@ -14,7 +14,7 @@ import pymc as pm
 from pymc.distributions.shape_utils import change_dist_size
 from scipy.special import expit, logit, ndtri
 
-from bayescop.distributions.functions import unpack
+from bayescop.distributions.base import unpack
 from bayescop.errors import InputError, check_count
 from bayescop.special.logs import as_float
 from bayescop.special.normal import logits_of_scores, scores_of_logits

@@ -1,31 +1,59 @@
 """From ``bc.fit``'s `copula` and its options to a model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from bayescop.errors import InputError
 from bayescop.families import registry
+from bayescop.inference.additive_model import AdditiveModel
+from bayescop.inference.bernstein_model import BernsteinModel
+from bayescop.inference.correlation_models import (
+    GroupedTModel,
+    NetworkModel,
+    SparseModel,
+    SpatialModel,
+)
 from bayescop.inference.elliptical_model import EllipticalModel
+from bayescop.inference.factor_model import FactorModel
 from bayescop.inference.hac_model import HACModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.markov_model import MarkovModel
+from bayescop.inference.panic_model import PanicModel
+from bayescop.inference.pbc_model import PBCModel
 from bayescop.inference.pooled_model import PooledModel
 from bayescop.inference.series_model import SeriesModel
 from bayescop.inference.specification import Specification
 from bayescop.inference.structure_model import StructureModel
 from bayescop.inference.structure_options import SAMPLED
+from bayescop.inference.tree_models import TreeAverageModel, TreeMixtureModel, one_tree
 from bayescop.inference.vine_model import VineModel
 
 SERIES, MARKOV = ONE_SERIES = "convolution_ar", "markov"
 INDEPENDENCE = "independence"
+STRUCTURED: dict[str, Callable[..., Specification]] = {
+    "panic": PanicModel.choose,
+    "pbc": PBCModel.choose,
+    "factor": FactorModel.choose,
+    "additive_factor": AdditiveModel.choose,
+    "grouped_t": GroupedTModel.choose,
+    "bernstein": BernsteinModel.choose,
+    "tree": one_tree,
+    "tree_average": TreeAverageModel.choose,
+    "tree_mixture": TreeMixtureModel.choose,
+    "sparse_gaussian": SparseModel.choose,
+    "gaussian_process": SpatialModel.choose,
+    "network": NetworkModel.choose,
+}
+"""Each takes the names and the margins, and then its options."""
 _OPTIONS = {
     "vine": ("families", "structure", "start", "method"),
     "hac": ("families", "tree", "groups"),
     SERIES: ("families", "phi", "innovation", "martingale", "y0", "resolution"),
     MARKOV: ("families",),
-}
+} | {name: tuple(signature(choose).parameters)[2:] for name, choose in STRUCTURED.items()}
 
 
 def is_family(copula: str) -> bool:
@@ -91,6 +119,8 @@ def specify(
     nested = HACModel if margins.groups is None else PooledModel
     if copula == "vine":
         return _vine(names, margins, **options)
+    if copula in STRUCTURED:
+        return STRUCTURED[copula](names, margins, **options)
     if copula == "hac":
         return nested.choose(names, margins, rng, **options)
     if copula == SERIES:

@@ -137,7 +137,7 @@ class Fitted:
         return json.loads(self._group("observed_data").attrs.get("notes", "[]"))
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Return Kendall's tau by edge, node or pair; for a series, a row per parameter.
+        """Return Kendall's tau by edge, node or pair; for other models, a row per parameter.
 
         `tau_lower` and `tau_upper` bound the equal-tailed interval of probability `prob`. A vine's
         edge has its likeliest family, whose name includes the rotation that the sign of tau

@@ -35,6 +35,13 @@ def fit(
     method: str | None = None,
     tree: Any = None,
     groups: Any = None,
+    graph: Any = None,
+    blocks: Any = None,
+    factors: int | None = None,
+    components: int | None = None,
+    degree: int | None = None,
+    locations: Any = None,
+    kernel: str | None = None,
     covariates: Any = None,
     dependence: Any = None,
     exposure: Any = None,
@@ -71,7 +78,9 @@ def fit(
     copula : str
         ``"vine"``; ``"hac"``, a hierarchical Archimedean copula; one family, such as ``"gumbel"``,
         ``"clayton180"`` or ``"studentt"``; or for one column, the process ``"convolution_ar"`` or
-        a ``"markov"`` chain.
+        a ``"markov"`` chain. The structured copulas are ``"panic"``, ``"pbc"``, ``"factor"``,
+        ``"additive_factor"``, ``"grouped_t"``, ``"bernstein"``, ``"tree"``, ``"tree_average"``,
+        ``"tree_mixture"``, ``"sparse_gaussian"``, ``"gaussian_process"`` and ``"network"``.
     margins : {"ranks", "plugin", "uniform", "garch", "mem", "fimem"}, dict, list or family
         ``"ranks"`` treats the margins as unknown and includes their uncertainty. ``"plugin"``
         takes pseudo-observations as exact, which is faster and overconfident. ``"uniform"`` says
@@ -83,22 +92,33 @@ def fit(
     families : str or sequence of str, optional
         The candidates for each edge of a vine, or for a whole HAC: by default, the common
         families in all rotations. For a process, the one copula of level and innovation: by
-        default Gaussian.
+        default Gaussian. For a panic copula, the calm and then the panic family.
     structure : str, VineStructure or vine matrix, optional
         By default a vine's trees are sampled: by ``"joint"``, which is exact, in a small table, and
         else by ``"sequential"``, an approximation. A structure, or the name of a method or a weight
         of `select_structure`, holds them fixed.
     start : str, VineStructure or vine matrix, optional
         Where the joint sampler starts. By default each chain has its own method of selection.
-    method : {"mcmc", "laplace"}, optional
+    method : {"mcmc", "laplace", "pairwise"}, optional
         ``"laplace"`` approximates a vine's posterior edge by edge, on one structure, quickly.
-        It turns ``margins="ranks"`` into ``"plugin"``.
+        It turns ``margins="ranks"`` into ``"plugin"``, as a panic copula does. ``"pairwise"`` fits
+        a panic copula by the product of its pairs' densities, and widens the draws to make up for
+        it.
     tree : nested tuples or "estimate", optional
         A HAC's tree, by column name or position. By default it is sampled. ``"estimate"`` searches
         for the best tree and holds it fixed, which converges faster in a large table.
     groups : str or array, optional
         A column, or a label per row. An Archimedean copula's taus then vary by group, partly
         pooled, and each group has its own margins.
+    graph : list of pairs of columns, optional
+        The edges of a PBC or a tree, by default selected; a network's (parent, child) arrows.
+    blocks : list or dict, optional
+        A label for each column: the groups of a grouped t copula, or a panic's sectors.
+    factors, components, degree : int, optional
+        A factor copula's 1 or 2 factors; a mixture's trees, by default 2; a Bernstein grid's side.
+    locations : array, dict or DataFrame, optional
+        Each column's coordinates, for a Gaussian copula process.
+    kernel : {"matern32", "exponential", "squared_exponential"}, optional
     covariates : list, dict or DataFrame, optional
         For parametric margins, like the next six options. The columns on which every margin is
         regressed, a list of them by outcome, or a table of them. Text becomes indicators.
@@ -114,7 +134,8 @@ def fit(
         column that gives each one's occasion. Clusters may differ in size.
     correlation : {"exchangeable", "ar1", "unstructured"}, optional
         For a Gaussian or t copula. With clusters it holds between occasions, and is exchangeable
-        by default; several outcomes then get a Kronecker product.
+        by default; several outcomes then get a Kronecker product. A panic copula's is
+        ``"exchangeable"``, ``"unstructured"`` or, the default beyond 6 columns, ``"factor"``.
     arma, order : tuple of two int, optional
         The lags of a GARCH margin's mean, by default (0, 0); and the lags of alpha and of beta in a
         GARCH or a MEM, by default (1, 1).
@@ -182,6 +203,12 @@ def fit(
     rng = _generator(random_seed)
     options = {"families": families, "structure": structure, "tree": tree, "groups": groups}
     options |= {"phi": phi, "martingale": martingale, "y0": y0}
+    options |= {"graph": graph, "blocks": blocks, "factors": factors, "components": components}
+    options |= {"degree": degree, "locations": locations, "kernel": kernel}
+    if copula == "panic":
+        options["correlation"], correlation = correlation, None
+    if method == "pairwise" and margins not in KINDS:
+        raise InputError('method="pairwise" needs margins="plugin" or "uniform"')
     time = TimeOptions(margins, innovation, arma, order, spillover, stages, dynamics, regimes)
     options |= {} if time.filtered else {"innovation": innovation}
     options = choice.check_options(
@@ -195,15 +222,17 @@ def fit(
     if time.filtered or (isinstance(margins, str) and margins in KINDS):
         for name in (name for name, value in list(vars(joint).items())[1:] if value is not None):
             raise InputError(f'{name} needs parametric margins, such as margins="normal"')
-        if margins == "ranks" and (method == "laplace" or dynamics == "change_points"):
+        if margins == "ranks" and (
+            method == "laplace" or dynamics == "change_points" or copula == "panic"
+        ):
             margins = "plugin"
         table, treated, notes, times = (
             read_filtered(data, columns, str(margins))
             if time.filtered
             else read_inputs(data, columns, margins, groups, copula, dynamics is not None)
         )
-        if method == "laplace":
-            check_complete(table, 'method="laplace" needs every value')
+        if method in ("laplace", "pairwise"):
+            check_complete(table, f'method="{method}" needs every value')
         labels, names = list(table.columns), [str(label) for label in table.columns]
         specification = time.specify(copula, names, treated, rng, priors, **options)
     else:
@@ -216,6 +245,7 @@ def fit(
         )
         specification = joint.specify(copula, design, regressions, rng, priors, **options)
 
+    notes += specification.cautions(treated)
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     model = cache(lambda: sampling.build_model(specification, treated, names))

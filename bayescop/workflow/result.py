@@ -37,8 +37,8 @@ class Fit(Tails, Risks, Timeline):
         return "\n".join(filter(None, [self._heading, str(self.convergence), self.approximation]))
 
     def _tables(self) -> list[pd.DataFrame]:
-        both = "margin" in self._posterior and "tau" in self._posterior
-        return [self.summary(), *([self.coefficients()] if both else [])]
+        tables = [self.summary(), *([self.coefficients()] if "margin" in self._posterior else [])]
+        return tables[:1] if tables[0].equals(tables[-1]) else tables
 
     def _repr_html_(self) -> str:
         notes = [*filter(None, [self.approximation]), *self.notes]

@@ -57,6 +57,8 @@ class TimeOptions:
             )
         if self.regimes is not None and self.dynamics != "regimes":
             raise InputError('regimes is for dynamics="regimes"')
+        if self.dynamics and copula in choice.STRUCTURED:
+            raise InputError(f"dynamics is for one family, a vine or a HAC, not for {copula!r}")
         if self.stages not in (None, 1, 2):
             raise InputError(f"stages must be 1 or 2, not {self.stages!r}")
         if (self.filtered or self.dynamics) and (groups is not None or copula in choice.ONE_SERIES):
@@ -93,7 +95,7 @@ class TimeOptions:
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         return FilterForm.choose(self.margins, priors, **given)
 
-    def _stages(self, d: int, options: Mapping[str, Any]) -> int:
+    def _stages(self, copula: str, d: int, options: Mapping[str, Any]) -> int:
         structure = options.get("structure")
         own_sampler = self.dynamics or "start" in options or options.get("method") == "laplace"
         if own_sampler or (isinstance(structure, str) and structure in SAMPLED):
@@ -102,7 +104,7 @@ class TimeOptions:
                     "stages=1 needs MCMC on one vine structure, given or selected, and no dynamics"
                 )
             return 2
-        return self.stages or 1 + (d > _MOST_JOINT_COLUMNS)
+        return self.stages or 1 + (d > _MOST_JOINT_COLUMNS or copula == "panic")
 
     def specify(
         self, copula: str, names: list[str], margins: Margins, rng: Any, priors: Any, **options: Any
@@ -111,7 +113,7 @@ class TimeOptions:
             return self.dependence(copula, names, margins, rng, priors, **options)
         form, stages = (
             self.form(priors := choice.own_priors(priors)),
-            self._stages(len(names), options),
+            self._stages(copula, len(names), options),
         )
         priors = {key: own for key, own in priors.items() if key not in dict(form.priors)}
         if alone := (len(names) == 1 or copula == choice.INDEPENDENCE):

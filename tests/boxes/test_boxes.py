@@ -12,8 +12,8 @@ from scipy.special import expit, logit
 
 import bayescop as bc
 from bayescop.boxes.intervals import OPEN, array_log_mass
+from bayescop.distributions.base import unpack
 from bayescop.distributions.boxed import log_mean_density
-from bayescop.distributions.functions import unpack
 from tests.evaluation import assert_gradient, quickly, with_gradient
 
 pytestmark = pytest.mark.usefixtures("interpreted")

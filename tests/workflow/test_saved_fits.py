@@ -23,7 +23,7 @@ def test_there_is_a_sample_of_every_version():
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.name)
-def test_a_sample_file_means_what_it_meant_when_saved(path):
+def test_a_sample_file_means_what_it_meant_when_saved(path, interpreted):
     fit, expected = bc.load(path), EXPECTED[path.name]
     assert list(map(str, fit.summary().index)) == expected["rows"]
     assert {rv.name for rv in fit.model.basic_RVs} == set(expected["variables"])
@@ -41,6 +41,9 @@ def test_a_sample_file_means_what_it_meant_when_saved(path):
         assert quickly(pm.logp(process, y[1:])) == pytest.approx(
             float(stored[-1, -1].sum()), abs=1e-3
         )
+        return
+    if "ahead" in expected:
+        np.testing.assert_allclose(fit.log_predictive(fit.data[:3]), expected["ahead"], atol=1e-6)
         return
     averaged = logsumexp(stored, axis=(0, 1)) - np.log(stored[..., 0].size)
     # The samples' likelihoods take a tied rank as exact, where new ones integrate over it.

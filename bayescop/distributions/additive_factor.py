@@ -1,0 +1,197 @@
+"""Oh and Patton's factor copula: that of a common factor times a loading, plus independent noise.
+
+A sum's cdf has no closed form. It is integrated at fixed knots for each variable and interpolated,
+and the marginal density is the interpolant's slope, so that the copula's density integrates to 1.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy.interpolate import make_interp_spline
+
+from bayescop.archimedean.log_polynomials import log_sum
+from bayescop.compat import disconnected_grad, draw
+from bayescop.distributions.base import (
+    Copula,
+    CopulaRV,
+    Tailored,
+    along_last_axis,
+    resolve_dimension,
+)
+from bayescop.distributions.coupled import continuous_margin, signature
+from bayescop.special.compiled_op import shaped_like
+from bayescop.special.logs import Tensor, as_float, at_least, log_add, sign
+from bayescop.structured.ops import log_integral
+from bayescop.univariate.columns import Columns
+from bayescop.univariate.margin import Bound, Margin
+
+_KNOTS, _FARTHEST, _POINTS = np.linspace(-1, 1, 128), 30.0, 96
+_SLOPES = make_interp_spline(_KNOTS, np.eye(_KNOTS.size), 5).derivative()(_KNOTS).T
+_NODES, _WEIGHTS = (x / 2 for x in np.polynomial.legendre.leggauss(32))
+
+
+def _hermite(x: Tensor, knots: Tensor, values: Tensor, slopes: Tensor) -> tuple[Tensor, Tensor]:
+    """Return the cubic's value and slope by variable, with a straight line beyond the knots."""
+    d, size = knots.type.shape[0], _KNOTS.size
+    left = pt.sum(disconnected_grad(knots[:, None, 1:-1] < x[..., None]), axis=-1)
+    left += size * np.arange(d)[:, None]
+    (a, b), (f, g), (p, q) = (
+        (own.ravel()[left], own.ravel()[left + 1]) for own in (knots, values, slopes)
+    )
+    t, secant = pt.clip((x - a) / (b - a), 0, 1), (g - f) / (b - a)
+    square, cube = 3 * secant - 2 * p - q, p + q - 2 * secant
+    slope = p + t * (2 * square + 3 * t * cube)
+    return f + (b - a) * t * (p + t * (square + t * cube)) + slope * (x - a - t * (b - a)), slope
+
+
+class AdditiveFactorRV(CopulaRV):
+    """Its parameters are the loadings, the factor's, and the noise's."""
+
+    name = "additive_factor"
+    domain = "finite loadings"
+    _print_name = ("AdditiveFactor", "\\operatorname{AdditiveFactor}")
+    laws: tuple[Margin, Margin]
+
+    @classmethod
+    def dimension(cls, loadings: Tensor, *shapes: Tensor) -> int:
+        return loadings.type.shape[-1]
+
+    @classmethod
+    def valid(cls, loadings: Tensor, *shapes: Tensor) -> Tensor:
+        return pt.all(pt.abs(loadings) < np.inf)
+
+    @classmethod
+    def _table(cls, loadings: Tensor, shapes: Sequence[Tensor]) -> tuple[Tensor, ...]:
+        """Return by variable the scale, and at each knot asinh(x / scale) and asinh(logit / 2)."""
+        (factor, noise), size = (
+            Columns(cls.laws).each(shapes),
+            at_least(pt.abs(loadings), 1e-9)[:, None],
+        )
+        reach = [
+            abs(law.quantile(as_float([-_FARTHEST, _FARTHEST]), own)).max()
+            for law, own in (factor, noise)
+        ]
+        scale = pt.sqrt(1 + size**2)
+        places = pt.sinh(pt.arcsinh(pt.arcsinh((size * reach[0] + reach[1]) / scale)) * _KNOTS)
+        # Mirror the upper knots, and split the event A + B <= x where A is a share c of x.
+        mirror = -np.sign(_KNOTS)
+        x = scale * pt.sinh(places) * mirror
+        c, parts = (
+            x * size / (1 + size),
+            [(factor, sign(loadings)[:, None] * mirror, size), (noise, mirror, 1.0)],
+        )
+
+        def logit(part: tuple[Bound, Any, Any], y: Tensor) -> Tensor:
+            (law, own), side, stretch = part
+            return side * law.ends(side * y / stretch, own)[0]
+
+        limits = [logit(parts[0], c), logit(parts[1], x - c)]
+        total = -pt.softplus(-limits[0]) - pt.softplus(-limits[1])
+        for ((law, own), side, stretch), other, limit in zip(
+            parts, parts[::-1], limits, strict=True
+        ):
+            t, length = (0.5 + _NODES)[:, None, None], 20 + pt.softplus(-limit)
+            z = limit + length * t**2
+            rest = logit(other, x - stretch * side * law.quantile(side * z, own))
+            logs = (
+                np.log(2 * t * _WEIGHTS[:, None, None])
+                - pt.softplus(z)
+                - pt.softplus(-z)
+                - pt.softplus(-rest)
+            )
+            total = log_add(total, pt.log(length) + log_sum(pt.moveaxis(logs, 0, -1)))
+        levels = pt.arcsinh(mirror * (total - pt.log1mexp(total)) / 2)
+        shape = cls.dimension(loadings), _KNOTS.size
+        return scale, pt.specify_shape(places, shape), pt.specify_shape(levels, shape)
+
+    @classmethod
+    def log_density(cls, x: Tensor, loadings: Tensor, *shapes: Tensor) -> Tensor:
+        (factor, noise), (scale, places, levels) = (
+            Columns(cls.laws).each(shapes),
+            cls._table(loadings, shapes),
+        )
+        logits = x.reshape((-1, cls.dimension(loadings))).T
+        slopes = (places @ _SLOPES) / (levels @ _SLOPES)
+        place, slope = _hermite(pt.arcsinh(logits / 2), levels, places, slopes)
+        y = scale * pt.sinh(place)
+        jacobian = pt.log(slope * scale * pt.cosh(place) / pt.sqrt(4 + logits**2))
+        jacobian += pt.softplus(logits) + pt.softplus(-logits)
+
+        def integrand(z: Tensor) -> Tensor:
+            each = noise.margin.log_p(
+                y[:, None] - loadings[:, None, None] * pt.sinh(z), noise.params
+            )
+            return (
+                each.sum(axis=0)
+                + factor.margin.log_p(pt.sinh(z), factor.params)
+                + pt.log(pt.cosh(z))
+            )
+
+        found = log_integral(integrand, pt.abs(place).max(axis=0) + 2, _POINTS, 6.0)
+        return shaped_like(found + jacobian.sum(axis=0), x[..., 0])
+
+    @classmethod
+    def sample(
+        cls, rng: Any, size: Tensor, loadings: Tensor, *shapes: Tensor
+    ) -> tuple[Any, Tensor]:
+        (factor, noise), (scale, places, levels) = (
+            Columns(cls.laws).each(shapes),
+            cls._table(loadings, shapes),
+        )
+        rng, z = draw(pt.random.logistic, size=(*size, cls.dimension(loadings) + 1), rng=rng)
+        flat = z.reshape((-1, z.shape[-1])).T
+        y = loadings[:, None] * factor.margin.quantile(flat[0], factor.params)
+        y += noise.margin.quantile(flat[1:], noise.params)
+        slopes = (levels @ _SLOPES) / (places @ _SLOPES)
+        level = _hermite(pt.arcsinh(y / scale), places, levels, slopes)[0]
+        return rng, shaped_like(2 * pt.sinh(level).T.ravel(), z[..., 1:])
+
+
+class AdditiveFactor(Copula):
+    r"""Oh and Patton's factor copula.
+
+    .. math:: X_j = \lambda_j W + \varepsilon_j
+
+    A factor with a heavy or skewed tail gives joint extremes. No parameter has an axis of rows.
+
+    Parameters
+    ----------
+    loadings : tensor_like of float, shape (d,)
+    factor, noise : ``.dist()``
+        Of W and of each independent error: on the whole line, with a centre near 0, a scale near 1
+        and a closed quantile function, such as normal, Student t or `SkewT`.
+    d : int, optional
+        By default it comes from the loadings, the data or the shape.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            nu, loadings = 2 + pm.Gamma("nu", 2, 0.2), pm.HalfNormal("loadings", 2, shape=5)
+            factor = bc.SkewT.dist(nu, pm.Uniform("skew", -1, 1))
+            bc.AdditiveFactor("u", loadings, factor, bc.SkewT.dist(nu, 0), observed=u)
+
+    References
+    ----------
+    Oh and Patton (2017), *Modeling dependence in high dimensions with factor copulas*.
+    """
+
+    @classmethod
+    def dist(
+        cls, loadings: Tensor, factor: Tensor, noise: Tensor, *, d: int | None = None, **kwargs: Any
+    ) -> Tensor:
+        loadings = as_float(loadings)
+        d = resolve_dimension(d, kwargs.get("shape")) or (*loadings.type.shape, 2)[0]
+        each = [continuous_margin(factor, "factor"), continuous_margin(noise, "noise")]
+        if d is None or loadings.ndim > 1 or factor.ndim or noise.ndim:
+            raise ValueError("loadings must be a vector of known length, and the two laws scalar")
+        if any(getattr(own.margin, "inverse", None) is None for own in each):
+            raise ValueError("factor and noise must have closed quantile functions")
+        columns, shapes = Columns.of(each)
+        attributes = {"laws": columns.margins, "extended_signature": signature([1, *columns.cores])}
+        params = [along_last_axis("loadings", loadings, d, "there are {} variables"), *shapes]
+        variable = type("AdditiveFactorRV", (AdditiveFactorRV,), attributes)
+        return Tailored.dist(params, variable=variable, **kwargs)

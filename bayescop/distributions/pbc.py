@@ -1,0 +1,238 @@
+"""Products of bivariate copulas over the edges of a graph."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pytensor.tensor as pt
+from scipy.special import beta
+
+from bayescop.boxes.intervals import OPEN
+from bayescop.boxes.ops import VineBox, vine_inputs
+from bayescop.distributions import boxed
+from bayescop.distributions.base import Copula, CopulaRV, Tailored, resolve_dimension
+from bayescop.distributions.composed import draw_bivariate
+from bayescop.distributions.coupled import signature
+from bayescop.distributions.links import Links, read_edges
+from bayescop.families.bivariate import Bivariate
+from bayescop.families.khoudraji import Khoudraji
+from bayescop.families.pair import Pair
+from bayescop.families.registry import BY_NAME
+from bayescop.special.compiled_op import shaped_like
+from bayescop.special.known import known_value
+from bayescop.special.logs import TINY, Tensor, as_float, at_least, logit, logit_power
+from bayescop.structured.ops import Assignments
+from bayescop.vines import edges as kernels
+
+_TAIL_LEVEL = 1e-8
+
+
+def pbc_bounds(edges: Sequence[Sequence[int]]) -> pd.DataFrame:
+    """Return the dependence that each edge of a `PBC` can carry, whatever its pair copula.
+
+    These are the bounds of Proposition 5 in Mazo, Girard and Forbes (2013), on Kendall's tau,
+    Spearman's rho and the upper tail dependence. Variables that share no edge are independent.
+    """
+    ends = read_edges(edges, None)[0]
+    k, m = np.bincount(ends.ravel())[ends].T
+    whole, product, sum_less_one = beta(2 * k - 1, 2 * m - 1), (2 * k - 1) * (2 * m - 1), k + m - 1
+    table = {
+        "tau_min": whole / sum_less_one - 2 / product,
+        "tau_max": 1 / sum_less_one,
+        "rho_min": 6 * whole * k * m / ((2 * k + 2 * m - 1) * sum_less_one) - 3 / product,
+        "rho_max": 3 / (2 * k + 2 * m - 1),
+        "upper_tail_max": 1 / np.maximum(k, m),
+    }
+    return pd.DataFrame(table, pd.MultiIndex.from_arrays(ends.T, names=["first", "second"]))
+
+
+def leaves_first(ends: np.ndarray) -> np.ndarray:
+    """Return the rows that `sums.assignments` takes. A cycle raises a ValueError."""
+    around: dict[int, list[tuple[int, int]]] = {}
+    for e, pair in enumerate(ends.tolist()):
+        for side in 0, 1:
+            around.setdefault(pair[1 - side], []).append((e, side))
+    reached, used, rows = set[int](), set[int](), list[tuple]()
+    for root in around:
+        queue, first = [root] * (root not in reached), len(rows)
+        reached.add(root)
+        for parent in queue:
+            for e, side in (own for own in around[parent] if own[0] not in used):
+                if (child := int(ends[e, side])) in reached:
+                    raise ValueError(
+                        "the density of a PBC needs a graph without cycles, but the edge "
+                        f"{tuple(ends[e].tolist())} closes one; draws and the cdf work on any graph"
+                    )
+                rows.append((e, child, parent, side, len(rows) == first))
+                reached.add(child), used.add(e), queue.append(child)  # type: ignore[func-returns-value]
+    return np.array(rows[::-1], dtype=np.int64)
+
+
+def _log_cdf(pair: Bivariate, x: Tensor, y: Tensor) -> Tensor:
+    """Take the closed form where it holds, and integrate just the other cells."""
+    if not kernels.has_kernel(pair):
+        return pt.log(at_least(pair.cdf(x, y), TINY))
+    assert isinstance(pair, Pair)
+    turned, value = pair.rotation > 0, pt.zeros_like(x)
+    if pair.family.cdf is not None:
+        value += pt.log(at_least(pair.family.cdf(x, y, *pair.params), TINY))
+        if (known := known_value(turned)) is not None and not known.any():
+            return value
+    chosen = (pt.zeros_like(x, dtype="bool") | turned | np.array(pair.family.cdf is None)).nonzero()
+    code, row = kernels.to_edge(pair)
+    code, row = (
+        pt.broadcast_to(own, (*x.shape, *own.type.shape[x.ndim :]))[chosen][:, None]
+        for own in (code, row)
+    )
+    upper = pt.stack([x[chosen], y[chosen]], axis=-1)
+    box = VineBox()(pt.full_like(upper, -OPEN), upper, *vine_inputs(kernels.ONE_EDGE, code, row))[0]
+    return value[chosen].set(box - pt.softplus(-upper).sum(axis=-1))
+
+
+class PBCRV(CopulaRV):
+    """Its parameters are those of the edges' pairs."""
+
+    name = "pbc"
+    domain = "valid parameters in every pair"
+    _print_name = ("PBC", "\\operatorname{PBC}")
+    links: Links
+    ends: np.ndarray
+    degrees: np.ndarray
+
+    @classmethod
+    def dimension(cls, *params: Tensor) -> int:
+        return cls.degrees.size
+
+    @classmethod
+    def valid(cls, *params: Tensor) -> Tensor:
+        return cls.links.valid(params)
+
+    @classmethod
+    def _by_edge(cls, function: Callable, x: Tensor, params: Sequence[Tensor]) -> tuple:
+        """Return the batch, the rows, and the function's results by edge and row."""
+        batch, flat = boxed.flattened(cls, x, params)
+        x = boxed.by_row(x, batch, 1).T
+        roots = logit_power(x, -np.log(np.maximum(cls.degrees, 1))[:, None])
+        return batch, x, cls.links.map(function, flat, *(roots[side] for side in cls.ends.T))
+
+    @classmethod
+    def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
+        def terms(pair: Bivariate, x: Tensor, y: Tensor) -> tuple:
+            """Return log C, and the logs of its derivatives in log u and log v, over C."""
+            log_c, log_u, log_v = _log_cdf(pair, x, y), -pt.softplus(-x), -pt.softplus(-y)
+            return (
+                log_c,
+                log_u - pt.softplus(-pair.hfunc(x, y)) - log_c,
+                log_v - pt.softplus(-pair.transposed().hfunc(y, x)) - log_c,
+                log_u + log_v + pair.log_density(x, y) - log_c,
+            )
+
+        order, joined = leaves_first(cls.ends), np.flatnonzero(cls.degrees)
+        batch, x, (log_c, *ratios) = cls._by_edge(terms, x, params)
+        total = log_c.sum(axis=0) + Assignments()(pt.stack(ratios).T, order)[0]
+        total += pt.softplus(-x[joined]).sum(axis=0) - np.log(cls.degrees[joined]).sum()
+        return shaped_like(total, batch)
+
+    @classmethod
+    def cdf(cls, x: Tensor, *params: Tensor) -> Tensor:
+        batch, x, (logs,) = cls._by_edge(lambda *own: [_log_cdf(*own)], x, params)
+        alone = pt.softplus(-x[np.flatnonzero(cls.degrees == 0)]).sum(axis=0)
+        return shaped_like(pt.exp(logs.sum(axis=0) - alone), batch)
+
+    @classmethod
+    def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
+        """A variable is the largest of its edges' draws, to the power of its degree."""
+        parts, d = [], cls.degrees.size
+        for members, pair in zip(
+            cls.links.members, cls.links.kinds(params, len(size) + 1), strict=True
+        ):
+            rng, x = draw_bivariate(pair, rng, (len(members), *size))
+            parts.append(x)
+        independent = Pair.from_parameter(BY_NAME["independence"], 0, as_float(0.0))
+        rng, spare = draw_bivariate(independent, rng, (d, *size))
+        drawn = cls.links.joined(parts)
+        pool, owners = (
+            pt.concatenate([drawn[..., 0], drawn[..., 1], spare[..., 0]]),
+            cls.ends.T.ravel(),
+        )
+        own = [
+            np.flatnonzero(owners == v) if cls.degrees[v] else [owners.size + v] for v in range(d)
+        ]
+        largest = pool[np.array([np.resize(x, cls.degrees.max()) for x in own])].max(axis=1)
+        return rng, logit_power(pt.moveaxis(largest, 0, -1), np.log(np.maximum(cls.degrees, 1)))
+
+    @classmethod
+    def _measure(cls, measure: Callable, params: Sequence[Tensor], axis: int = -1) -> Tensor:
+        """Two neighbours have their pair copula under Khoudraji's device."""
+        independent, found = Pair.from_parameter(BY_NAME["independence"], 0, as_float(0.0)), []
+        for members, pair in zip(cls.links.members, cls.links.kinds(params), strict=True):
+            powers = 1 / cls.degrees[cls.ends[list(members)].T]
+            found.append(measure(Khoudraji(pair, independent, *map(as_float, powers))))
+        return cls.links.joined(found, axis)
+
+    @classmethod
+    def kendall_tau(cls, *params: Tensor) -> Tensor:
+        return cls._measure(Khoudraji.tau, params)
+
+    @classmethod
+    def spearman_rho(cls, *params: Tensor) -> Tensor:
+        return cls._measure(Khoudraji.spearman_rho, params)
+
+    @classmethod
+    def tail_dependence(cls, *params: Tensor) -> Tensor:
+        def tails(margin: Khoudraji) -> Tensor:
+            own, a, b = (
+                margin.first.tail_dependence(),
+                margin.a * _TAIL_LEVEL,
+                margin.b * _TAIL_LEVEL,
+            )
+            upper = (margin.first.cdf(-logit(a), -logit(b)) - 1 + a + b) / _TAIL_LEVEL
+            found = pt.stack([pt.zeros_like(upper), upper * (own[..., 1] > 0)], axis=-1)
+            return pt.switch(pt.eq(margin.a * margin.b, 1)[..., None], own, found)
+
+        return cls._measure(tails, params, -2)
+
+
+class PBC(Copula):
+    r"""A product of bivariate copulas, one for each edge of a graph.
+
+    .. math:: C(u) = \prod_{(i, j)} C_{ij}(u_i^{1 / n_i}, u_j^{1 / n_j})
+
+    :math:`n_i` is the number of edges at variable i. Variables that share no edge are independent,
+    and `pbc_bounds` limits the others. The density needs a graph without cycles. `kendall_tau`,
+    `spearman_rho` and `tail_dependence` give those of each edge's two variables.
+
+    Parameters
+    ----------
+    edges : sequence of pairs of int
+    pairs : sequence of pair copulas' ``.dist()``
+        One per edge. One ``.dist()`` whose parameters have an entry per edge serves too.
+    d : int, optional
+        By default it comes from the data or the shape, or else from the edges.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        with pm.Model():
+            tau = pm.Uniform("tau", 0, 1, shape=3)
+            bc.PBC("u", [(0, 1), (1, 2), (1, 3)], bc.Gumbel.dist(tau=tau), observed=u)
+
+    References
+    ----------
+    Mazo, Girard and Forbes (2013), *A class of high dimensional copulas based on products of
+    bivariate copulas*.
+    """
+
+    @classmethod
+    def dist(cls, edges: Any, pairs: Any, *, d: int | None = None, **kwargs: Any) -> Tensor:
+        ends, d = read_edges(edges, resolve_dimension(d, kwargs.get("shape")))
+        links, params = Links.read(pairs, len(ends), "pairs")
+        attributes = {
+            "links": links,
+            "ends": ends,
+            "degrees": np.bincount(ends.ravel(), minlength=d),
+            "extended_signature": signature(links.cores),
+        }
+        return Tailored.dist(params, variable=type("PBCRV", (PBCRV,), attributes), **kwargs)

@@ -1,0 +1,1 @@
+"""The numerics of factor, panic, product, Bernstein and tree-averaged copulas."""

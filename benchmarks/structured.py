@@ -1,0 +1,52 @@
+"""The value and gradient of a PBC and of a one-factor copula through PyMC, on 1,000 rows.
+
+The peer is pyvinecopulib's log-likelihood alone, for a Gumbel vine cut after 1 or 5 trees.
+"""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pyvinecopulib as pv
+from timing import fastest, machine
+
+import bayescop as bc
+
+CASES = {
+    "PBC": (1, lambda pair, d: bc.PBC.dist([(j, j + 1) for j in range(d - 1)], pair)),
+    "factor": (5, lambda pair, d: bc.Factor.dist(pair, d=d)),
+}
+
+
+def peer(u: np.ndarray, trees: int) -> Callable:
+    d, pair = u.shape[1], pv.Bicop(pv.BicopFamily.gumbel, parameters=np.array([[1.5]]))
+    structure = pv.DVineStructure(list(range(1, d + 1)), trunc_lvl=trees)
+    vine = pv.Vinecop.from_structure(
+        structure, pair_copulas=[[pair] * (d - 1 - t) for t in range(trees)]
+    )
+    return lambda u=np.asfortranarray(u): vine.loglik(u)  # noqa: B008
+
+
+if __name__ == "__main__":
+    print(machine(), "\nours, the peer in brackets, and the time to compile")
+    for name, (trees, make) in CASES.items():
+        for d in 10, 100:
+            tau, rng = pt.dvector(), np.random.default_rng(0)
+            values, rows = rng.uniform(0.3, 0.6, d - (name == "PBC")), pt.dmatrix()
+            dist = pm.distributions.shape_utils.change_dist_size(
+                make(bc.Gumbel.dist(tau=values), d), (1000,)
+            )
+            u, start = pm.draw(dist, random_seed=rng, mode="FAST_COMPILE"), time.perf_counter()
+            total = pm.pytensorf.rewrite_pregrad(
+                pm.logp(make(bc.Gumbel.dist(tau=tau), d), rows).sum()
+            )
+            function = pytensor.function([tau, rows], [total, pt.grad(total, tau)])
+            function(values, u)
+            compiling = time.perf_counter() - start
+            own, other = fastest(
+                lambda f=function, x=values, u=u: f(x, u), peer(u, trees), seconds=2
+            )
+            print(f"{name}, d = {d}: {1e3 * own:.2f} ms ({1e3 * other:.2f}), {compiling:.0f} s")

@@ -1,0 +1,28 @@
+"""Fit a one-factor copula to seven ordinal items, and sample its links' families.
+
+docs/development.md describes the table.
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+import bayescop as bc
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("file", help="science_items.csv")
+    parser.add_argument("--out", type=Path, default=Path("out/science_factor"))
+    parser.add_argument("--draws", type=int, default=1000)
+    options, start = parser.parse_args(), time.perf_counter()
+
+    fit = bc.fit(options.file, "factor", draws=options.draws, random_seed=1)
+    print(f"{fit}\n{fit.summary().round(3)}\nThat took {time.perf_counter() - start:.0f} s.")
+    options.out.mkdir(parents=True, exist_ok=True)
+    fit.save(options.out / "fit.nc")
+    fit.report(options.out / "report.html")
+
+
+if __name__ == "__main__":
+    main()
