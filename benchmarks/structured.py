@@ -1,4 +1,4 @@
-"""The value and gradient of a PBC and of a one-factor copula through PyMC, on 1,000 rows.
+"""The value and gradient of a PBC and of a one-factor copula through PyMC, on 1,000 fixed rows.
 
 The peer is pyvinecopulib's log-likelihood alone, for a Gumbel vine cut after 1 or 5 trees.
 """
@@ -35,18 +35,14 @@ if __name__ == "__main__":
     for name, (trees, make) in CASES.items():
         for d in 10, 100:
             tau, rng = pt.dvector(), np.random.default_rng(0)
-            values, rows = rng.uniform(0.3, 0.6, d - (name == "PBC")), pt.dmatrix()
+            values = rng.uniform(0.3, 0.6, d - (name == "PBC"))
             dist = pm.distributions.shape_utils.change_dist_size(
                 make(bc.Gumbel.dist(tau=values), d), (1000,)
             )
             u, start = pm.draw(dist, random_seed=rng, mode="FAST_COMPILE"), time.perf_counter()
-            total = pm.pytensorf.rewrite_pregrad(
-                pm.logp(make(bc.Gumbel.dist(tau=tau), d), rows).sum()
-            )
-            function = pytensor.function([tau, rows], [total, pt.grad(total, tau)])
-            function(values, u)
+            total = pm.pytensorf.rewrite_pregrad(pm.logp(make(bc.Gumbel.dist(tau=tau), d), u).sum())
+            function = pytensor.function([tau], [total, pt.grad(total, tau)])
+            function(values)
             compiling = time.perf_counter() - start
-            own, other = fastest(
-                lambda f=function, x=values, u=u: f(x, u), peer(u, trees), seconds=2
-            )
+            own, other = fastest(lambda f=function, x=values: f(x), peer(u, trees), seconds=2)
             print(f"{name}, d = {d}: {1e3 * own:.2f} ms ({1e3 * other:.2f}), {compiling:.0f} s")

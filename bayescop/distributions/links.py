@@ -129,7 +129,7 @@ class Links:
 
     def as_edges(self, params: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
         """Return the codes and the rows of parameters that the kernels take."""
-        codes, rows = zip(*map(edges.to_edge, self.kinds(params)), strict=True)
+        codes, rows = zip(*map(edges.to_edge, self.kinds(params)), strict=True)  # type: ignore[arg-type]
         return self.joined(codes, -1).astype("int64"), self.joined(rows, -2)
 
 

@@ -51,7 +51,7 @@ class BernsteinModel(GraphModel):
         most = float(kendall_tau(Bernstein.dist(grid)).eval(mode="FAST_COMPILE"))
         taus = abs(kendall_taus(margins.logits))
         text = (
-            f"{self.coords['pair'][taus.argmax()]} has a tau of size {taus.max():.2f}, and a "
+            f"{self.coords['pair'][int(taus.argmax())]} has a tau of size {taus.max():.2f}, and a "
             f"Bernstein copula of degree {self.degree} reaches {most:.2f} at most. Raise degree."
         )
         return [text] * bool(taus.max() > 0.9 * most)

@@ -120,7 +120,7 @@ class FactorModel(FixedEdges):
         first, second = np.split(np.sin(np.pi / 2 * posterior["tau"].to_numpy()), 2, axis=-1)
         (a, b), second = np.triu_indices(len(self.names), 1), second * np.sqrt(1 - first**2)
         implied = first[..., a] * first[..., b] + second[..., a] * second[..., b]
-        labels = [Edge(*pair).label(self.names) for pair in zip(a, b, strict=True)]
+        labels = [Edge(*pair).label(self.names) for pair in np.c_[a, b].tolist()]
         coords = {"chain": posterior["chain"], "draw": posterior["draw"], "pair": labels}
         return xr.Dataset({"correlation": (tuple(coords), implied)}, coords)
 

@@ -28,7 +28,7 @@ from bayescop.inference.elliptical_model import lkj_shape, rough_corr
 from bayescop.inference.joint_model import joint_sampler
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import DEFAULTS, DOMAINS, Prior, check_keys
-from bayescop.inference.specification import Start, described, flat, frozen, restored
+from bayescop.inference.specification import Start, described, flat, restored
 from bayescop.special.logs import Tensor
 
 Values = Mapping[str, Tensor]
@@ -128,7 +128,7 @@ class GraphModel(CopulaSpecification):
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         priors = {name: Prior.from_settings(own) for name, own in settings["priors"].items()}
-        return cls(**{name: frozen(x) for name, x in settings.items()} | {"priors": priors})
+        return super().from_settings({**settings, "priors": priors})
 
     def _shape(self, own: Variable) -> tuple[int, ...]:
         return (len(self.coords[own.dim]),) if own.dim else () if own.prior else (self.d, self.d)

@@ -50,7 +50,7 @@ def _by_column(argument: str, value: Any, names: Sequence[str]) -> list:
         return [value[name] for name in names]
     if isinstance(value, str) or not np.iterable(value) or len(value := list(value)) != len(names):
         raise InputError(f"{argument} must have an entry for each of the {len(names)} columns")
-    return value
+    return list(value)
 
 
 def read_blocks(blocks: Any, names: Sequence[str]) -> tuple[str, ...]:
@@ -63,7 +63,7 @@ def read_locations(locations: Any, names: Sequence[str]) -> tuple[tuple[float, .
         points = np.array(rows, dtype=float).reshape(len(names), -1)
     except (TypeError, ValueError):
         raise InputError("locations must be numbers, as many for each column") from None
-    for j in np.flatnonzero(~np.isfinite(points).all(axis=1)):
+    for j in np.flatnonzero(~np.isfinite(points).all(axis=1)).tolist():
         raise InputError(f"locations has a missing coordinate for the column {names[j]!r}")
     if not np.ptp(points, axis=0).any():
         raise InputError("locations must not all be equal")

@@ -14,9 +14,11 @@ from bayescop.jit import compiled, compiled_inner
 PROBES, CHUNK = 16, 32
 """The nodes of a step while it zooms, and afterwards."""
 _MOST_NODES, _MOST_ZOOMS = 64 * CHUNK, 20
-_NEGLIGIBLE, _TOLERANCE = 20.0, 5e-4
-"""In nats below the peak; and an amplitude, of which the error is about the power 2.5."""
-_ZOOMS, _CENTRE, _SCALE, _FIRST, _STEP, _DONE, _TOP, _TOTAL, _SEEN = range(9)
+_NEGLIGIBLE = 22.0
+"""In nats below the peak."""
+_TOLERANCES = 5e-4, 2e-6
+"""Of the amplitude. A lone peak's error is about its power 2.5; wide shoulders can hide others."""
+_ZOOMS, _CENTRE, _SCALE, _FIRST, _STEP, _DONE, _TOP, _TOTAL, _SEEN, _TOLERANCE = range(10)
 
 
 class Rule(NamedTuple):
@@ -32,7 +34,7 @@ class Rule(NamedTuple):
 
 @compiled
 def new_rule(nodes: np.ndarray) -> Rule:
-    work = np.zeros(CHUNK), np.zeros(CHUNK), np.zeros(9)
+    work = np.zeros(CHUNK), np.zeros(CHUNK), np.zeros(10)
     return Rule(nodes, *work, np.zeros((2, PROBES)), np.zeros(_MOST_NODES))
 
 
@@ -70,6 +72,7 @@ def _lay_out(rule: Rule, centre: float, sd: float, top: float) -> None:
             high = max(high, nodes[i] + (step if i < PROBES - 1 else tail))
             if peak and abs(nodes[i] - centre) > step:
                 scale = max(scale, abs(nodes[i] - centre) / 2)
+    rule.state[_TOLERANCE] = _TOLERANCES[int(high - low > 24 * sd + 4 * step)]
     first, last = np.arcsinh((low - centre) / scale), np.arcsinh((high - centre) / scale)
     rule.state[_CENTRE], rule.state[_SCALE] = centre, scale
     rule.state[_FIRST], rule.state[_STEP] = first, (last - first) / _MOST_NODES
@@ -120,7 +123,7 @@ def _resolved(rule: Rule, count: int) -> bool:
             total += np.exp(rule.terms[i * (_MOST_NODES // count)] - rule.state[_TOP])
         real += total * np.cos(0.8 * np.pi * phase)
         imaginary += total * np.sin(0.8 * np.pi * phase)
-    return not np.hypot(real, imaginary) > _TOLERANCE * rule.state[_TOTAL]
+    return not np.hypot(real, imaginary) > rule.state[_TOLERANCE] * rule.state[_TOTAL]
 
 
 @compiled_inner

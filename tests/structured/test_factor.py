@@ -31,7 +31,8 @@ def gaussian(loadings):
 
 def points(dist, d):
     """Typical rows, rows from anywhere, and rows in the far tails."""
-    return np.vstack([draw(dist), RNG.random((10, d)), expit(RNG.uniform(-25, 25, (10, d)))])
+    rng = np.random.default_rng(0)
+    return np.vstack([draw(dist), rng.random((10, d)), expit(rng.uniform(-25, 25, (10, d)))])
 
 
 @pytest.mark.parametrize(
@@ -80,9 +81,10 @@ def on_a_grid(links, u, step):
 def test_strong_and_tail_dependent_links_against_a_fine_grid(tau):
     for links in mixed_links([tau] * 4), [bc.StudentT.dist(tau=tau, nu=2)] * 3:
         u = points(bc.Factor.dist(links, size=15), len(links))
-        np.testing.assert_allclose(
-            quickly(pm.logp(bc.Factor.dist(links), u)), on_a_grid(links, u, 0.01), atol=1e-5
-        )
+        found, exact = quickly(pm.logp(bc.Factor.dist(links), u)), on_a_grid(links, u, 0.01)
+        np.testing.assert_allclose(found[:15], exact[:15], atol=1e-7)
+        np.testing.assert_allclose(found[15:25], exact[15:25], atol=1e-5)
+        np.testing.assert_allclose(found[25:], exact[25:], atol=1e-5, rtol=1e-5)
 
 
 def test_a_composed_link_takes_the_plain_graph():
@@ -175,7 +177,7 @@ def additive(loadings=(0.5, 1.0, -2.0), nu=4.0, skew=-0.4, **size):
 
 def test_a_skewed_additive_factor_against_quadrature():
     w, x = (
-        np.sinh(np.linspace(-9, 9, 20_001)),
+        np.sinh(np.linspace(-9, 9, 200_001)),
         np.array([[-0.3, 1, 2], [-9, -20, 30], [4, 0.1, -1]]),
     )
     density = np.exp(quickly(pm.logp(bc.SkewT.dist(4, -0.4), w)))
@@ -185,10 +187,13 @@ def test_a_skewed_additive_factor_against_quadrature():
         for own in (noise.cdf(gaps), noise.pdf(gaps), noise.pdf(gaps).prod(1))
     )
     np.testing.assert_allclose(
-        quickly(pm.logp(additive(), u)), np.log(joint / margins.prod(1)), atol=5e-3
+        quickly(pm.logp(additive(), u)), np.log(joint / margins.prod(1)), atol=1e-3
     )
     inputs = [pt.tensor(dtype="float64", shape=(3,)), pt.dscalar(), pt.dscalar()]
-    function = with_gradient(pm.logp(additive(*inputs), u), inputs)
+    laws = bc.SkewT.dist(*inputs[1:]), bc.SkewT.dist(inputs[1], 0)
+    function = with_gradient(
+        pm.pytensorf.rewrite_pregrad(pm.logp(bc.AdditiveFactor.dist(inputs[0], *laws), u)), inputs
+    )
     assert_gradient(function, [np.array([0.5, 1, -2]), 4.0, -0.4], 1e-5, 1e-3)
     assert_draws_follow_density(additive, power=11)
 

@@ -103,10 +103,7 @@ def table(dist, rows):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(x, marks=pytest.mark.slow if x in ("factor", "pbc") else pytest.mark.long)
-        for x in CASES
-    ],
+    [pytest.param(x, marks=pytest.mark.slow if x == "factor" else pytest.mark.long) for x in CASES],
 )
 def test_a_fit_recovers_the_truth_and_serves(name, tmp_path):
     make, options, truth = CASES[name]
@@ -183,7 +180,7 @@ def test_the_science_items(shared_data):
     assert np.all(abs(rho.mean(axis=0) - published) < 0.5 * rho.std(axis=0))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_pbc_warns_of_what_it_cannot_carry(tmp_path, capsys):
     pd.DataFrame(table(bc.Gumbel.dist(tau=0.7, d=4), 80), columns=list("abcd")).to_csv(
         path := tmp_path / "x.csv", index=False
@@ -241,6 +238,8 @@ def test_other_margins(copula, margins, options, tmp_path):
         x.iloc[:4, 0] = np.nan
     fit = bc.fit(x, copula, margins, draws=60, tune=100, **options, **ONE_CHAIN)
     fit = bc.load(fit.save(tmp_path / "fit.nc"))
-    assert fit.simulate(2000, random_seed=0).corr().iloc[1, 2] == pytest.approx(x.corr().iloc[1, 2], abs=0.15)
+    assert fit.simulate(2000, random_seed=0).corr().iloc[1, 2] == pytest.approx(
+        x.corr().iloc[1, 2], abs=0.15
+    )
     assert np.isfinite(fit.log_predictive(x[:6])).all()
     assert fit.report(tmp_path / "report.html").exists()

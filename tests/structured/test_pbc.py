@@ -58,7 +58,7 @@ def test_a_cycle_has_draws_and_a_cdf_but_no_density():
     cycle = [(0, 1), (1, 2), (2, 0)]
     u = draw(mixed(edges=cycle, size=20_000))
     assert_follows_cdf(u, lambda points: quickly(bc.cdf(mixed(edges=cycle), points)))
-    with pytest.raises(ValueError, match=r"without cycles, but the edge \(1, 2\)"):
+    with pytest.raises(ValueError, match=r"without cycles, but the edge \(2, 0\)"):
         pm.logp(mixed(edges=cycle), u)
     with pytest.raises(ValueError, match=r"edges has \(1, 0\)"):
         mixed(edges=[(0, 1), (1, 0), (1, 2)])
