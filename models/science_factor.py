@@ -1,4 +1,4 @@
-"""Fit a one-factor copula to seven ordinal items, and sample its links' families.
+"""Fit a one-factor copula with Student t links to seven ordinal items.
 
 docs/development.md describes the table.
 """
@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=1000)
     options, start = parser.parse_args(), time.perf_counter()
 
-    fit = bc.fit(options.file, "factor", draws=options.draws, random_seed=1)
+    fit = bc.fit(options.file, "factor", families="studentt", draws=options.draws, random_seed=1)
     print(f"{fit}\n{fit.summary().round(3)}\nThat took {time.perf_counter() - start:.0f} s.")
     options.out.mkdir(parents=True, exist_ok=True)
     fit.save(options.out / "fit.nc")

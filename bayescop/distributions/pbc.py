@@ -16,7 +16,6 @@ from bayescop.distributions.composed import draw_bivariate
 from bayescop.distributions.coupled import signature
 from bayescop.distributions.links import Links, read_edges
 from bayescop.families.bivariate import Bivariate
-from bayescop.families.khoudraji import Khoudraji
 from bayescop.families.pair import Pair
 from bayescop.families.registry import BY_NAME
 from bayescop.special.compiled_op import shaped_like
@@ -90,6 +89,40 @@ def _log_cdf(pair: Bivariate, x: Tensor, y: Tensor) -> Tensor:
     return value[chosen].set(box - pt.softplus(-upper).sum(axis=-1))
 
 
+def _terms(pair: Bivariate, x: Tensor, y: Tensor) -> tuple:
+    """Return log C, and the logs of its derivatives in log u and log v, over C."""
+    log_c, log_u, log_v = _log_cdf(pair, x, y), -pt.softplus(-x), -pt.softplus(-y)
+    return (
+        log_c,
+        log_u - pt.softplus(-pair.hfunc(x, y)) - log_c,
+        log_v - pt.softplus(-pair.transposed().hfunc(y, x)) - log_c,
+        log_u + log_v + pair.log_density(x, y) - log_c,
+    )
+
+
+def _triangles() -> np.ndarray:
+    """Return s, t and weights: Gauss's rule on the triangles between the square's diagonals."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    depth, across = (x.ravel() for x in np.meshgrid((nodes + 1) / 4, (nodes + 1) / 2))
+    along, area = depth + (1 - 2 * depth) * across, np.outer(weights, weights).ravel() / 8
+    s, t = np.r_[depth, 1 - depth, along, along], np.r_[along, along, depth, 1 - depth]
+    return np.array([s, t, np.tile(area * (1 - 2 * depth), 4)])
+
+
+def _concordance(pair: Bivariate, k: Tensor, m: Tensor) -> tuple[Tensor, Tensor]:
+    """Return tau and rho of neighbours with these degrees. Their values are s^k and t^m."""
+    s, t, weights = (pt.shape_padright(x[None], k.ndim - 2) for x in _triangles())
+    full = sum(pt.zeros_like(x, dtype="float64") for x in (k, *pair.take_apart()[1]))
+    log_c, first, second, _ = _terms(pair, logit(s) + full, logit(t) + full)
+    powers = s ** (k - 1) * t ** (m - 1)
+    cdf = powers * pt.exp(log_c)
+    slopes = cdf**2 / (s * t) * (k - 1 + pt.exp(first)) * (m - 1 + pt.exp(second))
+    return tuple(
+        pt.sum(weights * x, axis=1, keepdims=True)
+        for x in (1 - 4 * slopes, 12 * k * m * powers * cdf - 3)
+    )
+
+
 class PBCRV(CopulaRV):
     """Its parameters are those of the edges' pairs."""
 
@@ -118,18 +151,8 @@ class PBCRV(CopulaRV):
 
     @classmethod
     def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
-        def terms(pair: Bivariate, x: Tensor, y: Tensor) -> tuple:
-            """Return log C, and the logs of its derivatives in log u and log v, over C."""
-            log_c, log_u, log_v = _log_cdf(pair, x, y), -pt.softplus(-x), -pt.softplus(-y)
-            return (
-                log_c,
-                log_u - pt.softplus(-pair.hfunc(x, y)) - log_c,
-                log_v - pt.softplus(-pair.transposed().hfunc(y, x)) - log_c,
-                log_u + log_v + pair.log_density(x, y) - log_c,
-            )
-
         order, joined = leaves_first(cls.ends), np.flatnonzero(cls.degrees)
-        batch, x, (log_c, *ratios) = cls._by_edge(terms, x, params)
+        batch, x, (log_c, *ratios) = cls._by_edge(_terms, x, params)
         total = log_c.sum(axis=0) + Assignments()(pt.stack(ratios).T, order)[0]
         total += pt.softplus(-x[joined]).sum(axis=0) - np.log(cls.degrees[joined]).sum()
         return shaped_like(total, batch)
@@ -163,35 +186,29 @@ class PBCRV(CopulaRV):
         return rng, logit_power(pt.moveaxis(largest, 0, -1), np.log(np.maximum(cls.degrees, 1)))
 
     @classmethod
-    def _measure(cls, measure: Callable, params: Sequence[Tensor], axis: int = -1) -> Tensor:
-        """Two neighbours have their pair copula under Khoudraji's device."""
-        independent, found = Pair.from_parameter(BY_NAME["independence"], 0, as_float(0.0)), []
-        for members, pair in zip(cls.links.members, cls.links.kinds(params), strict=True):
-            powers = 1 / cls.degrees[cls.ends[list(members)].T]
-            found.append(measure(Khoudraji(pair, independent, *map(as_float, powers))))
-        return cls.links.joined(found, axis)
+    def _of_edges(cls, params: Sequence[Tensor]) -> list[Tensor]:
+        ndim = 1 + max(x.ndim for x in params)
+        degrees = (pt.shape_padright(as_float(x), ndim - 1) for x in cls.degrees[cls.ends.T])
+        return [pt.moveaxis(x[:, 0], 0, -1) for x in cls.links.map(_concordance, params, *degrees)]
 
     @classmethod
     def kendall_tau(cls, *params: Tensor) -> Tensor:
-        return cls._measure(Khoudraji.tau, params)
+        return cls._of_edges(params)[0]
 
     @classmethod
     def spearman_rho(cls, *params: Tensor) -> Tensor:
-        return cls._measure(Khoudraji.spearman_rho, params)
+        return cls._of_edges(params)[1]
 
     @classmethod
     def tail_dependence(cls, *params: Tensor) -> Tensor:
-        def tails(margin: Khoudraji) -> Tensor:
-            own, a, b = (
-                margin.first.tail_dependence(),
-                margin.a * _TAIL_LEVEL,
-                margin.b * _TAIL_LEVEL,
-            )
-            upper = (margin.first.cdf(-logit(a), -logit(b)) - 1 + a + b) / _TAIL_LEVEL
-            found = pt.stack([pt.zeros_like(upper), upper * (own[..., 1] > 0)], axis=-1)
-            return pt.switch(pt.eq(margin.a * margin.b, 1)[..., None], own, found)
-
-        return cls._measure(tails, params, -2)
+        found = []
+        for members, pair in zip(cls.links.members, cls.links.kinds(params), strict=True):
+            degrees, own = cls.degrees[cls.ends[list(members)].T], pair.tail_dependence()
+            a, b = map(as_float, _TAIL_LEVEL / degrees)
+            upper = (pair.cdf(-logit(a), -logit(b)) - 1 + a + b) / _TAIL_LEVEL
+            shared = pt.stack([pt.zeros_like(upper), upper * (own[..., 1] > 0)], axis=-1)
+            found.append(pt.switch((degrees.max(axis=0) == 1)[:, None], own, shared))
+        return cls.links.joined(found, -2)
 
 
 class PBC(Copula):

@@ -31,7 +31,7 @@ class AdditiveModel(GraphModel):
     @property
     def variables(self) -> dict[str, Variable]:
         return {
-            "loading": Variable(Prior("Normal", (0.0, 2.0)), "variable"),
+            "loading": Variable(Prior("Normal", (0.0, 2.0)), "column"),
             "nu": Variable(DEFAULTS["nu"], None, (2.0, None)),
             "skew": Variable(Prior("Uniform", (-1.0, 1.0)), None, (-1.0, 1.0)),
         }

@@ -32,6 +32,8 @@ from bayescop.inference.specification import Start, described, flat, restored
 from bayescop.special.logs import Tensor
 
 Values = Mapping[str, Tensor]
+_MOST_DENSE = 40
+"""With more parameters, tuning is too short for a dense mass matrix."""
 
 
 class Variable(NamedTuple):
@@ -105,7 +107,7 @@ class GraphModel(CopulaSpecification):
 
     @property
     def coords(self) -> dict[str, Sequence[str]]:
-        return {"variable": self.names, "pair": self.labelled(combinations(range(self.d), 2))}
+        return {"column": self.names, "pair": self.labelled(combinations(range(self.d), 2))}
 
     def labelled(self, pairs: Iterable[Sequence[int]]) -> list[str]:
         return clusters.labels(list(map(tuple, pairs)), self.names)
@@ -166,6 +168,8 @@ class GraphModel(CopulaSpecification):
     def sampler(
         self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
     ) -> tuple[list[Start], list]:
+        if sum(np.prod(self._shape(own)) for own in self.variables.values()) > _MOST_DENSE:
+            return super().sampler(model, margins, chains, rng, **nuts)
         starts = self.starts(margins, chains, rng)
         wide = {name: 0.5 for name, own in self.variables.items() if not own.shown and own.prior}
         return joint_sampler(

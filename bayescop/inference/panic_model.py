@@ -139,7 +139,7 @@ class PanicModel(GraphModel):
             _PARTS, self.families, ("unstructured", self.correlation), strict=True
         ):
             signed = part == "calm_" and (linked or self.d == 2)
-            own = family_variables(family, "variable" if linked else None, not signed, part)
+            own = family_variables(family, "column" if linked else None, not signed, part)
             if family in ELLIPTICAL and self.d > 2 and not linked and pattern != "exchangeable":
                 del own[f"{part}tau"]
                 blocked = {"between": _SHARE, "rise": _SHARE._replace(dim="block")}

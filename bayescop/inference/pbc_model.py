@@ -24,12 +24,15 @@ from bayescop.inference.graph_model import (
     tau_of,
 )
 from bayescop.inference.margins import Margins
+from bayescop.inference.priors import Prior
 from bayescop.inference.specification import flat
 from bayescop.inference.structured_options import Edges, one_family, read_graph
 from bayescop.special.logs import Tensor
 from bayescop.structures.pair_taus import kendall_taus
 
 _KNOTS = 12
+_STRONGEST = 0.9
+"""One row in which an edge's variables are equal makes the likelihood unbounded near tau = 1."""
 
 
 def select_tree(taus: np.ndarray) -> Edges:
@@ -124,7 +127,9 @@ class PBCModel(GraphModel):
 
     @property
     def variables(self) -> dict[str, Variable]:
-        return family_variables(self.family, "edge", positive=True)
+        found = family_variables(self.family, "edge", positive=True)
+        prior = Prior("Uniform", (0.0, min(found["tau"].domain[1], _STRONGEST)))
+        return found | {"tau": found["tau"]._replace(prior=prior)}
 
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         share = tau_of(corr[*np.transpose(self.edges)]) / pbc_bounds(self.edges)["tau_max"]

@@ -64,6 +64,13 @@ def test_a_cycle_has_draws_and_a_cdf_but_no_density():
         mixed(edges=[(0, 1), (1, 0), (1, 2)])
 
 
+def test_a_lone_edge_has_its_pairs_measures():
+    dist = bc.PBC.dist([(0, 1), (2, 3)], [bc.Gaussian.dist(tau=0.7), bc.Clayton.dist(tau=-0.6)])
+    tau, rho = quickly([bc.kendall_tau(dist), bc.spearman_rho(dist)])
+    np.testing.assert_allclose(tau, [0.7, -0.6], atol=1e-3)
+    assert rho[0] == pytest.approx(6 / np.pi * np.arcsin(np.sin(0.35 * np.pi) / 2), abs=1e-3)
+
+
 def test_measures_are_those_of_the_draws_and_near_their_bounds():
     def make(theta, **size):
         return bc.PBC.dist(TREE, bc.Gumbel.dist(theta), **size)
