@@ -138,7 +138,7 @@ def set_parameters(plan: Plan, theta: np.ndarray) -> None:
         for k in range(4):
             link[LINK_PARTIALS + k] = out[2 + k, 0]
         # With d / e in the unit, the factorial growth of the triangle stays near 1.
-        link[UNIT] = max(link[KAPPA], 1e-100) * max(plan.d / np.e, 1.0)
+        link[UNIT] = max(link[KAPPA], 1e-100) * max(plan.d / np.exp(1.0), 1.0)
         link[LOG_UNIT] = np.log(link[UNIT])
         fill_triangle(
             link[KAPPA] / link[UNIT],

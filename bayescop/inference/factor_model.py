@@ -115,14 +115,15 @@ class FactorModel(FixedEdges):
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         """Two factors can turn into each other, so then watch the correlations that they imply."""
+        watched = super().monitored(posterior)
         if self.factors == 1:
-            return super().monitored(posterior)
+            return watched
         first, second = np.split(np.sin(np.pi / 2 * posterior["tau"].to_numpy()), 2, axis=-1)
         (a, b), second = np.triu_indices(len(self.names), 1), second * np.sqrt(1 - first**2)
         implied = first[..., a] * first[..., b] + second[..., a] * second[..., b]
         labels = [Edge(*pair).label(self.names) for pair in np.c_[a, b].tolist()]
-        coords = {"chain": posterior["chain"], "draw": posterior["draw"], "pair": labels}
-        return xr.Dataset({"correlation": (tuple(coords), implied)}, coords)
+        kept = watched.drop_vars(list(self.priors)).assign_coords(pair=labels)
+        return kept.assign(correlation=(("chain", "draw", "pair"), implied))
 
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         return super().summary(posterior, prob).drop(columns=["tree", "given"])

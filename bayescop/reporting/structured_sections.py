@@ -46,7 +46,7 @@ def factor_sections(findings: Findings) -> list[Section]:
         about += (
             " The second factor's links are conditional on the first. Where links are nearly "
             "Gaussian, the two factors can turn into each other, which widens these intervals and "
-            "raises their R-hat without harm. Convergence is judged on the implied correlations."
+            "raises their R-hat without harm. So the implied correlations are monitored."
         )
     sections = [
         Section("What was found", text, strongest(summary)),
