@@ -140,6 +140,7 @@ def iterate(step: Callable[..., Any], sequences: list, first: Any, fixed: Any = 
     own = [x.type() for x in map(pt.as_tensor, (*(x[0] for x in sequences), first, *fixed))]
     result = step(*own)
     outer = [x for x in truncated_graph_inputs([result], own) if x not in own and x.owner]
+    outer = [x for x in outer if isinstance(x, pt.TensorVariable)]
 
     def closed(*inputs: Any) -> Any:
         return graph_replace(result, dict(zip(own + outer, inputs, strict=True)), strict=False)

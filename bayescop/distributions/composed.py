@@ -163,7 +163,7 @@ class Mixture(Copula):
         w = along_last_axis("w", as_float(w), len(named), "there are {} copulas")
         each = [unpack(copula, argument) for argument, copula in named.items()]
         if not all(
-            hasattr(op, "every_pair") and hasattr(op, "pair") and op.dimension(*own) == 2
+            hasattr(op, "pair") and op.dimension(*own) == 2 and op.name != "bernstein"
             for op, own in each
         ):
             variable, params = _MixtureRV.alike(named, kwargs.get("shape"))

@@ -80,7 +80,7 @@ def test_gradients_and_invalid_parameters():
     ):
         with pytest.raises(ParameterValueError):
             quickly(pm.logp(copula, POINTS))
-    with pytest.raises(ValueError, match=r"copulas\[1\] must be a pair copula"):
+    with pytest.raises(ValueError, match=r"copulas\[1\] must have as many variables"):
         bc.Mixture.dist([0.5, 0.5], [bc.FGM.dist(1), bc.Joe.dist(2, d=3)])
 
 
