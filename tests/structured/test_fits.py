@@ -82,6 +82,16 @@ CASES = {
         {"families": "gaussian"},
         {"q": 0.15, "calm_tau": 0.2, "panic_tau": 0.8},
     ),
+    "panic t": (
+        lambda: bc.Panic.dist(
+            bc.StudentT.dist(tau=0.2, nu=6),
+            bc.StudentT.dist(tau=0.8, nu=10),
+            0.15,
+            scale="studentt",
+        ),
+        {},
+        {"q": 0.15, "calm_tau": 0.2, "panic_tau": 0.8, "calm_nu": 6, "panic_nu": 10},
+    ),
     "panic pairwise": (
         lambda: panic(3),
         {"families": "gaussian", "method": "pairwise"},
