@@ -27,6 +27,20 @@ from bayescop.distributions.bivariate import (
     Tawn,
 )
 from bayescop.distributions.composed import Khoudraji, Mixture
+from bayescop.distributions.constructed.extendible import ExtendibleEV, HierarchicalEV
+from bayescop.distributions.constructed.liouville import Liouville
+from bayescop.distributions.constructed.maresias import Maresias
+from bayescop.distributions.constructed.pairs import (
+    DJM,
+    Archimax,
+    Conditioned,
+    Distorted,
+    Liebscher,
+    Periodic,
+    SingularMixture,
+)
+from bayescop.distributions.constructed.patchwork import Gluing, OrdinalSum
+from bayescop.distributions.constructed.radial import Radial
 from bayescop.distributions.convolution_ar import ConvolutionAR
 from bayescop.distributions.convolution_functions import (
     c_convolution,
@@ -43,6 +57,7 @@ from bayescop.distributions.correlation import (
     kronecker_corr,
     sparse_corr,
 )
+from bayescop.distributions.default_counts import DefaultCounts
 from bayescop.distributions.elliptical import Gaussian, StudentT
 from bayescop.distributions.factor import Factor
 from bayescop.distributions.fgm import MultivariateFGM
@@ -70,6 +85,23 @@ from bayescop.distributions.normal_mixture import NormalMixture
 from bayescop.distributions.panic import Panic, break_point
 from bayescop.distributions.pbc import PBC, pbc_bounds
 from bayescop.distributions.regimes import RegimeSwitching
+from bayescop.distributions.singular.discrete_radial import DiscreteRadial
+from bayescop.distributions.singular.exchangeable_shocks import (
+    DirichletCopula,
+    ExchangeableShock,
+    SatoFrailty,
+)
+from bayescop.distributions.singular.frechet import Frechet
+from bayescop.distributions.singular.lifetimes import MarshallOlkin
+from bayescop.distributions.singular.marshall_olkin import (
+    CuadrasAuge,
+    ExchangeableMarshallOlkin,
+    HierarchicalMarshallOlkin,
+    LevyFrailty,
+)
+from bayescop.distributions.singular.max_linear import BC2, MarshallOlkinCopula
+from bayescop.distributions.singular.scale_mixture import Armageddon, ScaleMixture
+from bayescop.distributions.singular.triple_stochastic import TripleStochastic
 from bayescop.distributions.trees import Tree, TreeAverage
 from bayescop.distributions.univariate import (
     GEV,
@@ -105,6 +137,8 @@ __all__ = [
     "BB6",
     "BB7",
     "BB8",
+    "BC2",
+    "DJM",
     "FGM",
     "GARCH",
     "GEV",
@@ -113,27 +147,42 @@ __all__ = [
     "PBC",
     "TEV",
     "AdditiveFactor",
+    "Archimax",
+    "Armageddon",
     "Backtest",
     "Bernstein",
     "Calibration",
     "Clayton",
     "CompoundPoissonSubordinator",
+    "Conditioned",
     "ConvergenceWarning",
     "ConvolutionAR",
+    "CuadrasAuge",
     "DataWarning",
+    "DefaultCounts",
+    "DirichletCopula",
+    "DiscreteRadial",
+    "Distorted",
+    "ExchangeableMarshallOlkin",
+    "ExchangeableShock",
+    "ExtendibleEV",
     "Factor",
     "FamilyStep",
     "Fit",
     "Forecast",
     "Frank",
+    "Frechet",
     "Galambos",
     "GammaSubordinator",
     "Gaussian",
     "GeneralizedPareto",
     "GeneralizedPoisson",
+    "Gluing",
     "GridWarning",
     "GroupedT",
     "Gumbel",
+    "HierarchicalEV",
+    "HierarchicalMarshallOlkin",
     "HuslerReiss",
     "Independence",
     "InputError",
@@ -142,18 +191,30 @@ __all__ = [
     "Joint",
     "Khoudraji",
     "LKJCholesky",
+    "LevyFrailty",
     "LevyHAC",
+    "Liebscher",
+    "Liouville",
     "Lomax",
+    "Maresias",
     "MarkovChain",
+    "MarshallOlkin",
+    "MarshallOlkinCopula",
     "MaxIdMixture",
     "Mixture",
     "MultivariateFGM",
     "NestedTau",
     "Network",
     "NormalMixture",
+    "OrdinalSum",
     "Panic",
+    "Periodic",
     "Plackett",
+    "Radial",
     "RegimeSwitching",
+    "SatoFrailty",
+    "ScaleMixture",
+    "SingularMixture",
     "SkewT",
     "StableSubordinator",
     "StudentT",
@@ -161,6 +222,7 @@ __all__ = [
     "ThresholdStep",
     "Tree",
     "TreeAverage",
+    "TripleStochastic",
     "Vine",
     "VineStructure",
     "ar1_corr",

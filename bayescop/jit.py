@@ -13,6 +13,7 @@ _FOUNDATIONS = ("special", "families", "kernels")
 _BUILDS_ON = {
     "structures": ("vines",),
     "boxes": ("vines",),
+    "shocks": ("archimedean",),
     "structured": ("boxes", "structures", "vines"),
 }
 _IEEE = {"error_model": "numpy", "fastmath": False}

@@ -6,6 +6,7 @@ from pathlib import Path
 import bayescop
 
 LAYERS = [
+    {"catalogue"},
     {"__main__", "__init__"},
     {"cli", "stats"},
     {"backtesting"},
@@ -14,6 +15,8 @@ LAYERS = [
     {"checks", "risk"},
     {"inference"},
     {"distributions"},
+    {"shocks"},
+    {"constructions"},
     {"structured"},
     {"structures", "univariate"},
     {"boxes"},

@@ -12,7 +12,7 @@ from bayescop.checks.counting import count_below
 from bayescop.checks.distances import chi_square_distance, independence_gaps
 from bayescop.checks.replicates import Replicates
 from bayescop.checks.verdicts import ALL, Measure
-from bayescop.inference.specification import in_group, some_draws
+from bayescop.inference.specification import TIES, in_group, some_draws
 from bayescop.structures.pair_taus import kendall_taus
 
 _SHAPE_PAIRS = 6
@@ -121,6 +121,13 @@ def table_measures(replicates: Replicates, names: Sequence[str]) -> list[Measure
     if d <= _MOST_JOINT and complete.sum() >= _FEWEST_ROWS:
         measures += _whole(u[:, complete], probes, ALL) if d > 2 else []
         measures += _rosenblatt(replicates, complete) if replicates.copula.has_rosenblatt else []
+    if replicates.copula.measure == TIES:
+        labels, (a, b) = list(map(",".join, combinations(names, 2))), np.triu_indices(d, 1)
+        measures.append(
+            Measure(
+                "share of ties", labels, [np.mean(x[:, a] == x[:, b], 0) for x in replicates.logits]
+            )
+        )
     if replicates.margins.kind not in ("ranks", "plugin"):
         measures += _margins(replicates, names)
     return measures

@@ -9,8 +9,9 @@ import pandas as pd
 from bayescop.checks.discrepancies import table_measures
 from bayescop.checks.replicates import Replicates
 from bayescop.checks.serial import path_measures, serial_measures
-from bayescop.checks.verdicts import judge, users_measure, users_statistics
+from bayescop.checks.verdicts import Measure, judge, users_measure, users_statistics
 from bayescop.inference.process import Process
+from bayescop.inference.table_model import TableModel
 
 
 def check_table(
@@ -25,6 +26,15 @@ def check_table(
     if isinstance(replicates.specification, Process):
         measures += serial_measures(replicates, names)
     return judge(measures)
+
+
+def check_values(
+    model: TableModel, tables: np.ndarray, columns: Sequence[Hashable], statistics: Any = None
+) -> pd.DataFrame:
+    """`tables` has the data, and then their replicates."""
+    frames, own = [pd.DataFrame(x, columns=columns) for x in tables], users_statistics(statistics)
+    measures = [users_measure(name, function, frames) for name, function in own.items()]
+    return judge(measures + [Measure(*own) for own in model.statistics(tables)])
 
 
 def check_series(

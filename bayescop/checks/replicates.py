@@ -121,6 +121,9 @@ class Replicates:
         model, values = self.specification, self.margins.values[self.rows]
         if self.margins.kind == "uniform":
             return np.where(np.isnan(values), np.nan, self.uniform)
+        if self.margins.kind == "shared":
+            tables = np.array([values, *map(self.margins.from_uniform, self.uniform[1:])])
+            return np.where(np.isnan(values), np.nan, tables)
         if isinstance(model, FilteredModel):
             before = self.margins.values[: self.rows[0]]
             drawn = zip(flat(self.posterior["margin"]), self.logits[1:], strict=True)

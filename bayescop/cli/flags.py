@@ -150,8 +150,8 @@ def _fit_flags(add: Callable) -> None:
     add(
         "--margins",
         type=_one_each,
-        help="ranks (the default), plugin, uniform, garch, mem, fimem, a family, or such as "
-        "loss=lomax,visits=poisson",
+        help="ranks (the default), plugin, uniform, shared, garch, mem, fimem, a family, or such "
+        "as loss=lomax,visits=poisson",
     )
     add("--families", nargs="+", metavar="NAME", help="the candidate families")
     add(
@@ -177,10 +177,18 @@ def _fit_flags(add: Callable) -> None:
     add("--components", type=int, help="the trees of a mixture (default: 2)")
     add("--degree", type=int, help="the side of a Bernstein copula's grid")
     add("--locations", type=_locations, help="each column's coordinates, such as 0:0,3:1,2:5")
-    add("--kernel", help="matern32 (the default), exponential or squared_exponential")
+    add("--kernel", help="matern32 (the default), exponential, squared_exponential; log, linear")
+    add("--subordinator", help="compound_poisson (the default), gamma, inverse_gaussian or stable")
+    add("--shocks", type=_locations, help="the lifetimes that can end together, such as a,b,a:b")
+    add("--baseline", help="exponential (the default), weibull or generalized_exponential")
+    add("--shapes", type=_listed(int), help="a Liouville copula's, such as 1,3")
+    add("--breaks", type=_listed(float), help="of an ordinal sum or a gluing, such as 0.3,0.7")
+    add("--bins", type=int, help="fit a copula with a singular part to so many bins per column")
     add("--covariates", type=_covariates, help="such as age,sex; by outcome, loss=age,loss=sex")
     add("--dependence", type=split, metavar="NAMES", help="the covariates of a family's tau")
-    add("--exposure", type=_one_each, metavar="NAME", help="the exposure of counts")
+    add(
+        "--exposure", type=_one_each, metavar="NAME", help="the exposure of counts, or the obligors"
+    )
     add("--censored", type=_one_each, help="such as loss=flag; a flag is 1 right, -1 left, or 0")
     add("--clusters", metavar="NAME", help="in long form, the column that marks dependent records")
     add("--within", metavar="NAME", help="the column that gives a record's occasion in its cluster")

@@ -39,6 +39,8 @@ class CopulaRV(SymbolicRandomVariable):
     """Whether the density has a value on the edge of the cube."""
     recursive: bool = False
     """Whether `log_box` is a vine's recursion for discrete variables."""
+    singular: bool = False
+    """Whether it has a singular part, so that any `log_density` is by tie pattern."""
     most_intervals: float = np.inf
     """With more in a row, latent positions are faster than `log_box`."""
 
@@ -109,6 +111,16 @@ def unpack(copula: Tensor, argument: str = "copula") -> tuple[Any, list[Tensor]]
     return op, list(op.dist_params(copula.owner))
 
 
+def unpack_dense(copula: Tensor, argument: str = "copula") -> tuple[Any, list[Tensor]]:
+    """Return `unpack` for a copula that must have a density."""
+    op, params = unpack(copula, argument)
+    if op.singular:
+        raise ValueError(
+            f"{argument} must have a density, but {op._print_name[0]} has a singular part"
+        )
+    return op, params
+
+
 def begin_draw(
     variable: Any, params: Sequence[Tensor], size: Any, rng: Any
 ) -> tuple[list[Tensor], tuple]:
@@ -119,7 +131,7 @@ def begin_draw(
     ]
     batch = size = normalize_size_param(size)
     if rv_size_is_none(size):
-        batch = implicit_size_from_params(*params, ndims_params=variable.ndims_params)
+        batch = params and implicit_size_from_params(*params, ndims_params=variable.ndims_params)
     return [normalize_rng_param(rng), size, *params], tuple(batch)
 
 
@@ -149,6 +161,8 @@ def _copula_logp(op: CopulaRV, values: Sequence[Tensor], *inputs: Tensor, **kwar
     inside = (u > 0) & (u < 1)
     x, gaps = logit(pt.switch(inside, u, 0.5)), boxed.gaps_in(values[0])
     if gaps.any():
+        if op.singular:
+            raise NotImplementedError(f"this {op._print_name[0]} copula needs every value")
         if (refused := gaps & ~op.integrable(*params)).any():
             raise NotImplementedError(boxed.needs_latent(op, refused))
         lower, upper = (pt.switch(pt.isnan(u), end, x) for end in (-OPEN, OPEN))
@@ -180,9 +194,18 @@ class _RowLogOdds(Transform):
         return -pt.sum(pt.softplus(value) + pt.softplus(-value), axis=-1)
 
 
+class Unreachable(_RowLogOdds):
+    """The transform of a variable that can be drawn, but not sampled by MCMC."""
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        raise NotImplementedError(
+            "a distribution with a singular part must be observed: MCMC would never visit that part"
+        )
+
+
 @_default_transform.register(CopulaRV)
 def _copula_transform(op: CopulaRV, rv: Tensor) -> Any:
-    return _RowLogOdds()
+    return Unreachable() if op.singular else _RowLogOdds()
 
 
 class Copula(Distribution):

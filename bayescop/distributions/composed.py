@@ -8,11 +8,13 @@ import pytensor.tensor as pt
 
 from bayescop.archimedean.log_polynomials import log_sum
 from bayescop.compat import draw
+from bayescop.constructions.base import Construction
 from bayescop.distributions.base import Copula, Tailored, along_last_axis, resolve_dimension, unpack
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.independence import Independence
-from bayescop.distributions.links import scalar_parts
+from bayescop.distributions.links import is_scalar, scalar_parts
 from bayescop.distributions.pair import PairRV, draw_pair
+from bayescop.distributions.singular.base import SingularRV
 from bayescop.families import khoudraji, mixture
 from bayescop.families.bivariate import Bivariate, Blueprint
 from bayescop.special.logs import TINY, Tensor, as_float, at_least, logit_power
@@ -33,6 +35,8 @@ class _ComposedRV(PairRV):
 
 
 def draw_bivariate(copula: Bivariate, rng: Any, size: Tensor) -> tuple[Any, Tensor]:
+    if isinstance(copula, Construction):
+        return copula.draw(rng, size, draw_bivariate)
     if isinstance(copula, khoudraji.Khoudraji):
         powers, candidates = pt.stack(pt.broadcast_arrays(copula.a, copula.b), axis=-1), []
         for part, power in (copula.first, powers), (copula.second, 1 - powers):
@@ -61,14 +65,14 @@ def _variable(blueprint: Blueprint, count: int, domain: str) -> type[_ComposedRV
     return type(f"{title}RV", (_ComposedRV,), attributes)
 
 
-def _dist(copula: Bivariate, domain: str, **kwargs: Any) -> Tensor:
+def pair_dist(copula: Bivariate, domain: str, **kwargs: Any) -> Tensor:
     resolve_dimension(2, kwargs.get("shape"))
     blueprint, scalars = copula.take_apart()
     variable = _variable(blueprint, len(scalars), domain)
     return Tailored.dist([as_float(x) for x in scalars], variable=variable, **kwargs)
 
 
-def _part(copula: Tensor, argument: str) -> Bivariate:
+def pair_part(copula: Tensor, argument: str) -> Bivariate:
     blueprint, scalars = scalar_parts(copula, argument)
     return blueprint(scalars)
 
@@ -105,9 +109,9 @@ class Khoudraji(Copula):
     def dist(
         cls, copula: Tensor, a: Tensor, b: Tensor, other: Tensor = None, **kwargs: Any
     ) -> Tensor:
-        second = _part(Independence.dist() if other is None else other, "other")
-        device = khoudraji.Khoudraji(_part(copula, "copula"), second, a, b)
-        return _dist(device, "0 <= a <= 1, 0 <= b <= 1", **kwargs)
+        second = pair_part(Independence.dist() if other is None else other, "other")
+        device = khoudraji.Khoudraji(pair_part(copula, "copula"), second, a, b)
+        return pair_dist(device, "0 <= a <= 1, 0 <= b <= 1", **kwargs)
 
 
 class _MixtureRV(CompositeRV):
@@ -125,9 +129,18 @@ class _MixtureRV(CompositeRV):
         return log_sum(pt.stack(each, axis=-1) + pt.log(params[0] + TINY))
 
     @classmethod
+    def cdf(cls, x: Tensor, *params: Tensor) -> Tensor:
+        each = enumerate(cls.each(params))
+        return sum(params[0][..., k] * part.cdf(x) for k, part in each)
+
+    @classmethod
     def sample(cls, rng: Any, size: Tensor, *params: Tensor) -> tuple[Any, Tensor]:
         rng, choices = draw(pt.random.categorical, params[0], size=size, rng=rng)
         return cls.draw_from(choices, rng, size, params)
+
+
+class _SingularPartsRV(SingularRV, _MixtureRV):
+    reason = "one of its components has a singular part"
 
 
 class Mixture(Copula):
@@ -163,11 +176,16 @@ class Mixture(Copula):
         w = along_last_axis("w", as_float(w), len(named), "there are {} copulas")
         each = [unpack(copula, argument) for argument, copula in named.items()]
         if not all(
-            hasattr(op, "pair") and op.dimension(*own) == 2 and op.name != "bernstein"
+            hasattr(op, "pair") and op.dimension(*own) == 2 and is_scalar(op.pair(*own))
             for op, own in each
         ):
+            if any(op.singular for op, _ in each):
+                kind, params = _SingularPartsRV.alike(named, kwargs.get("shape"))
+                return kind.made(
+                    [w, *params], each[0][0].dimension(*each[0][1]), kwargs, title="Mixture"
+                )
             variable, params = _MixtureRV.alike(named, kwargs.get("shape"))
             return Tailored.dist([w, *params], variable=variable, **kwargs)
-        parts = tuple(_part(copula, argument) for argument, copula in named.items())
+        parts = tuple(pair_part(copula, argument) for argument, copula in named.items())
         mixed = mixture.Mixture(parts, tuple(w[..., k] for k in range(len(parts))))
-        return _dist(mixed, _WEIGHTS, **kwargs)
+        return pair_dist(mixed, _WEIGHTS, **kwargs)

@@ -12,7 +12,7 @@ from pymc.distributions.shape_utils import convert_shape, convert_size, find_siz
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
-from bayescop.distributions.base import CopulaRV, resolve_dimension, unpack
+from bayescop.distributions.base import CopulaRV, Tailored, resolve_dimension, unpack, unpack_dense
 from bayescop.special.logs import Tensor, as_float
 from bayescop.univariate.columns import Cells
 from bayescop.univariate.from_pymc import read_margin
@@ -26,11 +26,57 @@ def signature(cores: Iterable[int], result: str = "d") -> str:
     return f"[rng],[size]{inputs}->[rng],({result})"
 
 
+class SizedRV(CopulaRV):
+    """A copula whose class is made for one call, with its number of variables.
+
+    A subclass is named after its distribution.
+    """
+
+    d: int
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        title = cls.__name__.strip("_").removesuffix("RV")
+        cls.name, cls._print_name = title.lower(), (title, f"\\operatorname{{{title}}}")
+
+    @classmethod
+    def dimension(cls, *params: Tensor) -> int:
+        return cls.d
+
+    @classmethod
+    def made(cls, params: Sequence[Tensor], d: int | None, options: dict, **more: Any) -> Tensor:
+        """Return a ``.dist()``. `options` are the user's, and `more` are class attributes."""
+        more["d"] = resolve_dimension(d, options.get("shape")) or 2
+        if "cores" in more:
+            more["extended_signature"] = signature(more.pop("cores"))
+        variable = type(more.pop("title", cls.__name__), (cls,), more)
+        return Tailored.dist(list(params), variable=variable, **options)
+
+
+def read_blocks(blocks: Any) -> list[np.ndarray]:
+    """Return the variables of each block, from a label per variable."""
+    labels = list(blocks) if np.iterable(blocks) else []
+    if len(labels) < 2:
+        raise ValueError(f"blocks must have a label for each variable, not {blocks!r}")
+    return [np.flatnonzero([x == own for x in labels]) for own in dict.fromkeys(labels)]
+
+
+def in_order(parts: Sequence[Tensor], blocks: Sequence[np.ndarray]) -> Tensor:
+    """Join each block's values along the last axis, in the order of the variables."""
+    common = sum(pt.zeros_like(x[..., :1]) for x in parts)
+    return pt.concatenate([x + common for x in parts], -1)[..., np.argsort(np.concatenate(blocks))]
+
+
 class Part(NamedTuple):
     """A class of copulas with its parameters."""
 
     kind: Any
     params: list[Tensor]
+
+    def cdf(self, x: Tensor) -> Tensor:
+        if not hasattr(self.kind, "cdf"):
+            raise NotImplementedError(f"cdf has no closed form for this {self.kind.name} copula")
+        return self.kind.cdf(x, *self.params)
 
 
 class CompositeRV(CopulaRV):
@@ -43,7 +89,10 @@ class CompositeRV(CopulaRV):
     @classmethod
     def of(cls, copulas: Mapping[str, Tensor]) -> tuple[Any, list[Tensor]]:
         """Return a subclass for these copulas, and their parameters. Errors name the keys."""
-        each = [unpack(copula, argument) for argument, copula in copulas.items()]
+        each = [
+            (unpack if cls.singular else unpack_dense)(copula, argument)
+            for argument, copula in copulas.items()
+        ]
         for copula in copulas.values():
             check_dist_not_registered(copula)
         cores = [*cls.leading, *(n for op, _ in each for n in op.ndims_params)]

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.util import check_dist_not_registered
 
-from bayescop.distributions.base import along_last_axis, resolve_dimension, unpack
+from bayescop.distributions.base import along_last_axis, resolve_dimension, unpack_dense
 from bayescop.distributions.coupled import OverTime, continuous_margin, signature
 from bayescop.distributions.filtered_variable import Filter, FilteredRV
 from bayescop.distributions.independence import IndependenceRV
@@ -32,7 +32,7 @@ class _Series:
         self.kind, self.params = IndependenceRV, [np.arange(1)]
         self.d = 1
         if self.several:
-            op, self.params = unpack(copula)
+            op, self.params = unpack_dense(copula)
             check_dist_not_registered(copula)
             self.kind, self.d = type(op), op.dimension(*self.params)
             if self.d > 1:

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Distribution
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.util import check_dist_not_registered
-from pytensor.graph.basic import Variable
+from pytensor.graph.basic import Variable, equal_computations
 
 from bayescop.distributions.base import unpack
 from bayescop.distributions.coupled import signature
@@ -119,6 +119,7 @@ class Joint(Distribution):
             "copula": kind,
             "columns": columns,
             "latent": latent.cells,
+            "shared": op.singular and _all_equal(margins),
             "integrated": not latent.everywhere,
             "extended_signature": signature(cores),
         }
@@ -141,6 +142,13 @@ def _read(copula: Tensor, margins: Any) -> tuple[Any, list[Tensor], Columns, lis
         if isinstance(dist, Variable):
             check_dist_not_registered(dist)
     return op, own, *Columns.of([read_margin(m, f"margins[{j}]") for j, m in enumerate(margins)])
+
+
+def _all_equal(margins: Sequence[Tensor]) -> bool:
+    first, *others = (read_margin(m, "margins") for m in margins)
+    return all(
+        x.margin == first.margin and equal_computations(x.params, first.params) for x in others
+    )
 
 
 def _size(copula: Tensor, margins: Sequence[Any]) -> Any:

@@ -15,8 +15,9 @@ from pytensor.tensor.basic import infer_static_shape
 from bayescop.boxes.intervals import between
 from bayescop.compat import disconnected_grad, draw
 from bayescop.distributions import boxed
-from bayescop.distributions.base import as_points, begin_draw
+from bayescop.distributions.base import Unreachable, as_points, begin_draw
 from bayescop.distributions.coupled import CoupledRV
+from bayescop.distributions.singular.base import Ties
 from bayescop.special.compiled_op import shaped_like
 from bayescop.special.logs import Tensor
 from bayescop.special.student import score_logit
@@ -33,6 +34,8 @@ class JointRV(CoupledRV):
     """Marks the cells of the observed data that have a latent position."""
     integrated: bool
     """Whether the other intervals are integrated. If not, there must be none."""
+    shared: bool
+    """Whether a singular copula has one margin throughout, so that equal values are its ties."""
 
     @classmethod
     def split(cls, params: Sequence[Tensor]) -> tuple[list[Tensor], list[Tensor], list[Tensor]]:
@@ -111,6 +114,14 @@ def _joint_logp(op: JointRV, values: Sequence[Tensor], *inputs: Tensor, **_: Any
     (value,), params = values, inputs[2:]
     (log_p, lower, upper), (wide, refused) = op.cells(value, params), op.unintegrated(value, params)
     own, discrete = op.split(params)[0], op.columns.discrete
+    if op.copula.singular and (op.latent.size or not discrete.all()):
+        if op.latent.size or wide.any() or not op.shared:
+            raise NotImplementedError(
+                f"{op.copula._print_name[0]} has a singular part, which separate margins, latent "
+                "cells and gaps would hide. Give every variable the same continuous margin, or "
+                "bin the data and give discrete margins"
+            )
+        log_p /= Ties.of(lower).size
     if refused.any():
         message = boxed.needs_latent(op.copula, refused)
         if op.latent.size:
@@ -167,4 +178,4 @@ class _CopulaScale(Transform):
 
 @_default_transform.register(JointRV)
 def _joint_transform(op: JointRV, rv: Tensor) -> Transform:
-    return _CopulaScale(type(op))
+    return Unreachable() if op.copula.singular else _CopulaScale(type(op))

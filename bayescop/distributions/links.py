@@ -42,9 +42,14 @@ def _stacked(xs: tuple, known: dict) -> Tensor:
     return known[xs]
 
 
+def is_scalar(pair: Bivariate) -> bool:
+    """Return whether no parameter has a core axis."""
+    return not any(getattr(pair, "cores", ()))
+
+
 def scalar_parts(copula: Tensor, argument: str) -> tuple[Blueprint, list[Tensor]]:
     pair = as_bivariate(copula, argument)
-    if any(getattr(pair, "cores", ())):
+    if not is_scalar(pair):
         raise ValueError(f"{argument} cannot be a {type(pair).__name__} copula here")
     check_dist_not_registered(copula)
     blueprint, scalars = pair.take_apart()

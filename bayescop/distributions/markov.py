@@ -14,7 +14,7 @@ from pytensor.tensor.basic import infer_static_shape
 
 from bayescop.compat import draw, iterate
 from bayescop.distributions import boxed
-from bayescop.distributions.base import begin_draw, unpack
+from bayescop.distributions.base import begin_draw, unpack_dense
 from bayescop.distributions.coupled import CoupledRV, OverTime, continuous_margin, signature
 from bayescop.special.logs import Tensor, as_float
 from bayescop.univariate.columns import Cells, Columns
@@ -114,7 +114,7 @@ class MarkovChain(OverTime):
     def dist(
         cls, copula: Tensor, margin: Tensor = None, *, steps: Any = None, **kwargs: Any
     ) -> Tensor:
-        op, own = unpack(copula)
+        op, own = unpack_dense(copula)
         check_dist_not_registered(copula)
         if op.dimension(*own) != 2 or not hasattr(op, "inverse_rosenblatt"):
             raise ValueError("copula must be a pair copula")

@@ -64,6 +64,11 @@ class CopulaSpecification(Specification):
     """Whether one NUTS, tuned at a mode, can stand in for the model's own `steps`."""
 
     @property
+    def singular(self) -> bool:
+        """Whether the copula has a singular part, and so no `log_density`."""
+        return False
+
+    @property
     def latent(self) -> bool | None:
         """True if cells that are intervals must be sampled, and None if they may be integrated."""
         return None

@@ -1,48 +1,30 @@
 """A copula model that follows from its variables' priors and its ``.dist()``."""
 
-import json
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
-from itertools import combinations
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor.random.type import random_generator_type
 
 from bayescop.distributions.base import unpack
-from bayescop.distributions.correlation import LKJCholesky
 from bayescop.distributions.pair import BY_FAMILY
 from bayescop.errors import InputError
 from bayescop.families import registry
-from bayescop.inference import clusters
 from bayescop.inference.copula_specification import CopulaSpecification, per_draw
-from bayescop.inference.diagnostics import describe
-from bayescop.inference.elliptical_model import lkj_shape, rough_corr
+from bayescop.inference.elliptical_model import rough_corr
 from bayescop.inference.joint_model import joint_sampler
 from bayescop.inference.margins import Margins
-from bayescop.inference.priors import DEFAULTS, DOMAINS, Prior, check_keys
-from bayescop.inference.specification import Start, described, flat, restored
+from bayescop.inference.parametrised import Parametrised, Values, Variable
+from bayescop.inference.priors import DEFAULTS, DOMAINS, Prior
+from bayescop.inference.specification import Start, flat
 from bayescop.special.logs import Tensor
 
-Values = Mapping[str, Tensor]
 _MOST_DENSE = 40
 """With more parameters, tuning is too short for a dense mass matrix."""
-
-
-class Variable(NamedTuple):
-    """Without a `prior`, it is the Cholesky factor of a correlation matrix."""
-
-    prior: Prior | None = None
-    dim: str | None = None
-    domain: tuple[Any, Any] = (None, None)
-    shown: bool = True
 
 
 def family_variables(
@@ -75,76 +57,15 @@ def by_pair(matrix: Any, d: int) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GraphModel(CopulaSpecification):
-    """The posterior has the `variables`, and what is `derived` from them."""
-
-    names: tuple[str, ...]
-    priors: dict[str, Prior] = field(default_factory=dict)
-    eta: float = 1.0
-
-    target_accept, has_rosenblatt = 0.85, False
-    explanation = ""
-    """For the report: the model and its parameters."""
-
-    @property
-    @abstractmethod
-    def variables(self) -> dict[str, Variable]: ...
+class GraphModel(Parametrised, CopulaSpecification):
+    has_rosenblatt = False
 
     @abstractmethod
     def dist(self, values: Values, **size: Any) -> Tensor: ...
 
-    @abstractmethod
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         """Return starts, from the correlations of normal scores. Others start at a prior draw."""
-
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        """Return more quantities with their dims. Without ``pair_tau``, taus are simulated."""
         return {}
-
-    @property
-    def d(self) -> int:
-        return len(self.names)
-
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        return {"column": self.names, "pair": self.labelled(combinations(range(self.d), 2))}
-
-    def labelled(self, pairs: Iterable[Sequence[int]]) -> list[str]:
-        return clusters.labels(list(map(tuple, pairs)), self.names)
-
-    def with_priors(self, given: Any) -> Self:
-        scalars = {name: own for name, own in self.variables.items() if own.prior}
-        given = check_keys(given, [*scalars, *["eta"] * (len(scalars) < len(self.variables))])
-        priors: Any = {
-            name: Prior.from_dist(name, given[name], own.domain) if name in given else own.prior
-            for name, own in scalars.items()
-        }
-        return replace(self, priors=priors, eta=lkj_shape(given))
-
-    def describe_priors(self) -> dict[str, str]:
-        return {name: str(self.priors.get(name, f"LKJ({self.eta:g})")) for name in self.variables}
-
-    def settings(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        priors = {name: Prior.from_settings(own) for name, own in settings["priors"].items()}
-        return super().from_settings({**settings, "priors": priors})
-
-    def _shape(self, own: Variable) -> tuple[int, ...]:
-        return (len(self.coords[own.dim]),) if own.dim else () if own.prior else (self.d, self.d)
-
-    def register(self) -> dict[str, Tensor]:
-        model, values = pm.modelcontext(None), {}
-        for name, own in self.variables.items():
-            if own.dim and own.dim not in model.coords:
-                model.add_coord(own.dim, self.coords[own.dim])
-            if own.prior:
-                values[name] = self.priors[name].register(name, *filter(None, [own.dim]))
-            else:
-                values[name] = LKJCholesky(name, self.d, self.eta)
-        return values
 
     def copula(self, margins: Margins) -> Tensor:
         return self.dist(self.register(), size=len(margins.values))
@@ -176,16 +97,7 @@ class GraphModel(CopulaSpecification):
             self, model, starts, len(margins.values), wide | {"u": 1.0}, rng, **nuts
         )
 
-    def inputs(self) -> dict[str, Tensor]:
-        return {
-            x: pt.tensor(dtype="float64", shape=self._shape(own))
-            for x, own in self.variables.items()
-        }
-
     def graph(self, method: str, values: Values) -> tuple[list[Tensor], Any]:
-        """Return the further inputs and the result of a function that `map` applies."""
-        if method == "derived":
-            return [], [x for _, x in self.derived(values).values()]
         op, params = unpack(self.dist(values))
         if method == "sample":
             rng, rows = random_generator_type(), pt.lscalar()
@@ -193,34 +105,6 @@ class GraphModel(CopulaSpecification):
         count = 2 if method == "log_box" else 1
         tables = [pt.tensor(dtype="float64", shape=(None, self.d)) for _ in range(count)]
         return tables, getattr(op, method)(*tables, *params)
-
-    def map(self, method: str, posterior: xr.Dataset, draws: Any, *others: Iterable) -> list:
-        """Apply a method of the random variable. The `others` yield arguments by draw."""
-        function = _compiled(json.dumps(described(self)), method, pytensor.config.mode)
-        values = (flat(posterior[name])[draws] for name in self.variables)
-        with np.errstate(all="ignore"):
-            return [function(*own) for own in zip(*values, *others, strict=True)]
-
-    def derive(self, draws: xr.Dataset) -> list[np.ndarray]:
-        return list(map(np.array, zip(*self.map("derived", draws, slice(None)), strict=True)))
-
-    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
-        if derived := self.derived(self.inputs()):
-            for (name, (dim, _)), x in zip(derived.items(), self.derive(draws), strict=True):
-                x = x.reshape(draws.sizes["chain"], draws.sizes["draw"], *[-1] * bool(dim))
-                draws = draws.assign({name: (("chain", "draw", dim)[: x.ndim], x)})
-        return draws.assign_coords({k: list(x) for k, x in self.coords.items() if k in draws.dims})
-
-    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
-        shown = [name for name, own in self.variables.items() if own.shown and own.prior]
-        return posterior[shown + list(self.derived(self.inputs()))]
-
-    def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
-        tables = []
-        for name, x in self.monitored(posterior).items():
-            labels = [f"{name}[{k}]" for k in x[x.dims[2]].to_numpy()] if x.ndim > 2 else [name]
-            tables.append(describe(x, prob).set_axis(labels))
-        return pd.concat(tables).rename_axis("parameter")
 
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         return np.array(
@@ -248,12 +132,3 @@ class GraphModel(CopulaSpecification):
         if "pair_tau" in posterior:
             return flat(posterior["pair_tau"])
         return self.simulated_taus(posterior, self.d)
-
-
-@lru_cache(32)
-def _compiled(description: str, method: str, mode: Any) -> Callable:
-    model = restored(json.loads(description))
-    others, result = model.graph(method, values := model.inputs())
-    return pytensor.function(
-        [*values.values(), *others], result, mode=mode, on_unused_input="ignore"
-    )

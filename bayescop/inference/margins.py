@@ -19,7 +19,7 @@ from bayescop.inference.guide import completed
 from bayescop.inference.ranks import RankOrder
 from bayescop.special.logs import Tensor
 
-KINDS = ("ranks", "plugin", "uniform")
+KINDS = ("ranks", "plugin", "uniform", "shared")
 MODELLED = "modelled"
 """The margins of a process, which follow from its parameters."""
 PARAMETRIC = "parametric"
@@ -118,6 +118,8 @@ class Margins:
 
     @cached_property
     def sorted_columns(self) -> list[np.ndarray]:
+        if self.kind == "shared":
+            return [np.sort(self.values[~np.isnan(self.values)])] * self.values.shape[1]
         return [np.sort(column[~np.isnan(column)]) for column in self.values.T]
 
     def _counts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -177,7 +179,12 @@ class Margins:
         columns = []
         for known, level in zip(self.sorted_columns, u.T, strict=True):
             n = len(known)
-            if np.all(np.diff(known) > 0):
+            if self.kind == "shared":
+                distinct, counts = np.unique(known, return_counts=True)
+                columns.append(
+                    np.interp(level * (n + 1), counts.cumsum() - (counts - 1) / 2, distinct)
+                )
+            elif np.all(np.diff(known) > 0):
                 columns.append(np.interp(level * (n + 1), np.arange(1, n + 1), known))
             else:
                 columns.append(known[np.minimum((level * n).astype(int), n - 1)])

@@ -17,6 +17,7 @@ from bayescop.inference.run import Run
 
 Start = dict[str, np.ndarray]
 
+TIES = "a density by pattern of ties"
 _KINDS: dict[str, Any] = {}
 
 
@@ -32,6 +33,8 @@ class Specification(ABC):
     threaded: bool = False
     """Whether `log_likelihood` may run in several threads at once."""
 
+    measure: str = "a density"
+    """What a row's likelihood is. Only models that agree on this can be compared."""
     composite: bool = False
     """Whether `log_likelihood` is a sum over parts of a row, and so no log-density."""
 

@@ -18,20 +18,21 @@ def one_family(families: Any, default: str) -> str:
     return registry.label(registry.encode(default if families is None else np.ravel(families)[0]))
 
 
+def position(argument: str, column: Any, names: Sequence[str]) -> int:
+    """Return it from a column's name or position."""
+    if str(column) in names:
+        return names.index(str(column))
+    if isinstance(column, int | np.integer) and 0 <= column < len(names):
+        return int(column)
+    raise InputError(f"{argument} has {column!r}, which is not a column")
+
+
 def read_graph(graph: Any, names: Sequence[str]) -> Edges:
-    """Return pairs of positions, from pairs of columns' names or positions."""
-
-    def position(column: Any) -> int:
-        if str(column) in names:
-            return names.index(str(column))
-        if isinstance(column, int | np.integer) and 0 <= column < len(names):
-            return int(column)
-        raise InputError(f"graph has {column!r}, which is not a column")
-
+    """Return pairs of positions, from pairs of columns."""
     pairs = list(graph) if np.iterable(graph) else []
     if not pairs or any(np.shape(pair) != (2,) for pair in pairs):
         raise InputError('graph must be a list of pairs of columns, such as [("oil", "gas")]')
-    edges = tuple((position(a), position(b)) for a, b in pairs)
+    edges = tuple((position("graph", a, names), position("graph", b, names)) for a, b in pairs)
     for k, (a, b) in enumerate(edges):
         if a == b or {a, b} in map(set, edges[:k]):
             raise InputError(f"graph joins {names[a]!r} and {names[b]!r} twice, or one to itself")

@@ -18,6 +18,7 @@ from bayescop.inference.filtered_model import FilteredModel
 from bayescop.inference.graph_model import GraphModel
 from bayescop.inference.joint_model import JointModel
 from bayescop.inference.process import SingleSeries
+from bayescop.inference.table_model import TableModel
 from bayescop.reporting.check_sections import misfit_section, pair_sections
 from bayescop.reporting.copula_sections import elliptical_sections, hac_sections, pooled_sections
 from bayescop.reporting.findings import INTERVAL, Findings, Section, data_uri, report_style
@@ -25,6 +26,7 @@ from bayescop.reporting.joint_sections import margin_sections
 from bayescop.reporting.sampler_section import sampler_section
 from bayescop.reporting.series_sections import series_sections
 from bayescop.reporting.structured_sections import factor_sections, parameter_sections
+from bayescop.reporting.table_sections import table_sections
 from bayescop.reporting.tau_matrix import matrix_size, plot_tau_matrix
 from bayescop.reporting.time_sections import dynamic_sections, filter_sections
 from bayescop.reporting.vine_sections import vine_sections
@@ -33,7 +35,8 @@ _MARGINS = {
     "ranks": "Margins are unknown: only the ranks are used, and the intervals include that doubt.",
     "plugin": "Pseudo-observations were taken as exact, so the intervals are too narrow.",
     "uniform": "The data were taken to be on the copula scale.",
-    "modelled": "The distribution of each value follows from the process's parameters.",
+    "shared": "All columns have one margin, whose pooled ranks were taken as exact.",
+    "modelled": "The distribution of each value follows from the model's parameters.",
     "parametric": "The margins are fitted with the copula, and the intervals include their doubt.",
 }
 _SECTIONS = {
@@ -60,6 +63,8 @@ def _sections(findings: Findings) -> list[Section]:
     model, posterior, names = findings.specification, findings.posterior, findings.names
     if isinstance(model, SingleSeries):
         return series_sections(findings)
+    if isinstance(model, TableModel):
+        return table_sections(findings)
     replicates = Replicates.of(
         model, posterior, findings.margins, REPLICATES, np.random.default_rng(0)
     )

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from bayescop.inference.factor_model import FactorModel
-from bayescop.inference.graph_model import GraphModel
+from bayescop.inference.parametrised import Parametrised
 from bayescop.reporting.copula_sections import interval_section, strongest
 from bayescop.reporting.findings import INTERVAL, Findings, Section, short
 from bayescop.reporting.vine_plots import plot_family_probabilities
@@ -13,7 +13,7 @@ _MOST_POINTS, _MOST_ROWS, _MOST_LINKS = 6, 300, 45
 
 def parameter_sections(findings: Findings) -> list[Section]:
     model = findings.specification
-    assert isinstance(model, GraphModel)
+    assert isinstance(model, Parametrised)
     summary = model.summary(findings.posterior, INTERVAL)
     kinds = summary.index.str.partition("[").get_level_values(0)
     largest = summary["mean"].abs().groupby(kinds.to_numpy(), sort=False).idxmax()

@@ -61,6 +61,22 @@ def _standard_error(terms: np.ndarray) -> float:
     return terms.std() / np.sqrt(np.fmin(ess, terms.size))
 
 
+def without_noise(
+    values: np.ndarray, errors: np.ndarray, masses: np.ndarray, prob: float
+) -> np.ndarray:
+    """Return the ends of an interval over draws, with the simulation's noise taken out of it.
+
+    `errors` is half the gap between the halves of each draw's rows. The variance that is left is
+    never put below its own standard error.
+    """
+    centre = np.average(values, 0, masses)
+    spread, noise = (np.average(x**2, 0, masses) for x in (values - centre, errors))
+    signal = np.maximum(spread - noise, np.hypot(spread, noise) * np.sqrt(2 / len(values)))
+    values = centre + (values - centre) * np.sqrt(np.minimum(signal / (spread + 1e-300), 1))
+    levels = [(1 - prob) / 2, (1 + prob) / 2]
+    return np.quantile(values, levels, 0, weights=masses, method="inverted_cdf")
+
+
 def risk_table(
     losses: np.ndarray, weights: np.ndarray, masses: np.ndarray, levels: np.ndarray, prob: float
 ) -> pd.DataFrame:
@@ -79,17 +95,9 @@ def risk_table(
         each = zip(losses[:, rows], weights[:, rows], strict=True)
         return np.array([measures(*own, levels) for own in each])
 
-    # The halves of a draw's rows measure the simulation's noise, which is taken out of the spread.
-    # What is left is never put below its own standard error.
-    half, whole = losses.shape[1] // 2, by_draw(slice(None))
+    half = losses.shape[1] // 2
     gaps = by_draw(slice(half)) - by_draw(slice(half, None))
-    centre = np.average(whole, 0, masses)
-    spread, noise = (np.average(x**2, 0, masses) for x in (whole - centre, gaps / 2))
-    signal = np.maximum(spread - noise, np.hypot(spread, noise) * np.sqrt(2 / len(whole)))
-    whole = centre + (whole - centre) * np.sqrt(np.minimum(signal / (spread + 1e-300), 1))
-    ends = np.quantile(
-        whole, [(1 - prob) / 2, (1 + prob) / 2], 0, weights=masses, method="inverted_cdf"
-    )
+    ends = without_noise(by_draw(slice(None)), gaps / 2, masses, prob)
     table = {"estimate": estimates, "lower": ends[0], "upper": ends[1], "mcse": errors}
     index = pd.MultiIndex.from_product([["VaR", "ES"], levels], names=["measure", "level"])
     return pd.DataFrame({name: x.ravel() for name, x in table.items()}, index)

@@ -14,7 +14,7 @@ import pymc as pm
 from pymc.distributions.shape_utils import change_dist_size
 from scipy.special import expit, logit, ndtri
 
-from bayescop.distributions.base import unpack
+from bayescop.distributions.base import unpack_dense
 from bayescop.errors import InputError, check_count
 from bayescop.special.logs import as_float
 from bayescop.special.normal import logits_of_scores, scores_of_logits
@@ -114,7 +114,7 @@ def expectation(
     if proposal is not None:
         weights = np.exp((pm.logp(dist, sample) - pm.logp(proposal, sample)).eval())
     if antithetic:
-        op, params = unpack(dist, "with antithetic, dist")
+        op, params = unpack_dense(dist, "with antithetic, dist")
         pairs, both = reflected(
             logit(sample)[None, :, None],
             lambda x: op.log_density(as_float(x[:, :, 0]), *params).eval(),

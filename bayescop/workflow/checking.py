@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop.checks.predictive import check_series, check_table
+from bayescop.checks.predictive import check_series, check_table, check_values
 from bayescop.checks.replicates import REPLICATES, Replicates
 from bayescop.errors import InputError, check_count
 from bayescop.inference.copula_specification import CopulaSpecification
@@ -15,6 +15,7 @@ from bayescop.inference.hac_model import HACModel
 from bayescop.inference.margins import KINDS
 from bayescop.inference.pooled_model import POPULATION
 from bayescop.inference.process import SingleSeries
+from bayescop.inference.table_model import TableModel
 from bayescop.reporting import pair_plots
 from bayescop.reporting.check_plot import plot_scores
 from bayescop.reporting.dendrogram import plot_dendrogram
@@ -31,7 +32,7 @@ Pair = Sequence[Hashable] | None
 
 class Checks(Fitted):
     def _replicated(self, count: int, rng: np.random.Generator) -> Replicates:
-        self._needs(CopulaSpecification, "this plot", "a table")  # type: ignore[type-abstract]
+        self._needs(CopulaSpecification, "this plot", "a table's copula")  # type: ignore[type-abstract]
         return Replicates.of(self._specification, self._posterior, self._margins, count, rng)
 
     @cached_property
@@ -67,6 +68,9 @@ class Checks(Fitted):
         if isinstance(model, SingleSeries):
             paths = model.replicate(self._posterior, self._margins, replicates, rng)
             return check_series(self._margins.values[:, 0], paths, self._columns[0], statistics)
+        if isinstance(model, TableModel):
+            tables = model.replicates(self._posterior, self._margins.values, replicates, rng)
+            return check_values(model, tables, self._columns, statistics)
         return check_table(self._replicated(replicates, rng), self._columns, statistics)
 
     def check_paths(self, *, random_seed: int | np.random.Generator | None = None) -> pd.DataFrame:

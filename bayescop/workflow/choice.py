@@ -1,6 +1,7 @@
 """From ``bc.fit``'s `copula` and its options to a model."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from inspect import signature
 from typing import Any
 
@@ -19,17 +20,20 @@ from bayescop.inference.correlation_models import (
 from bayescop.inference.elliptical_model import EllipticalModel
 from bayescop.inference.factor_model import FactorModel
 from bayescop.inference.hac_model import HACModel
-from bayescop.inference.margins import Margins
+from bayescop.inference.margins import KINDS, Margins
 from bayescop.inference.markov_model import MarkovModel
 from bayescop.inference.panic_model import PanicModel
 from bayescop.inference.pbc_model import PBCModel
 from bayescop.inference.pooled_model import PooledModel
+from bayescop.inference.recipe_model import RecipeModel, recipe_options
+from bayescop.inference.recipes import BINNED, RECIPES, TIED
 from bayescop.inference.series_model import SeriesModel
 from bayescop.inference.specification import Specification
 from bayescop.inference.structure_model import StructureModel
 from bayescop.inference.structure_options import SAMPLED
 from bayescop.inference.tree_models import TreeAverageModel, TreeMixtureModel, one_tree
 from bayescop.inference.vine_model import VineModel
+from bayescop.workflow.table_inputs import read_defaults, read_lifetimes
 
 SERIES, MARKOV = ONE_SERIES = "convolution_ar", "markov"
 INDEPENDENCE = "independence"
@@ -48,16 +52,43 @@ STRUCTURED: dict[str, Callable[..., Specification]] = {
     "network": NetworkModel.choose,
 }
 """Each takes the names and the margins, and then its options."""
+TABLES: dict[str, Callable] = {"marshall_olkin": read_lifetimes, "defaults": read_defaults}
+"""Models of the values themselves, each read from the data, the columns and its options."""
 _OPTIONS = {
     "vine": ("families", "structure", "start", "method"),
     "hac": ("families", "tree", "groups"),
     SERIES: ("families", "phi", "innovation", "martingale", "y0", "resolution"),
     MARKOV: ("families",),
 } | {name: tuple(signature(choose).parameters)[2:] for name, choose in STRUCTURED.items()}
+_OPTIONS |= {name: recipe_options(name) for name in RECIPES}
+_OPTIONS |= {name: tuple(signature(read).parameters)[2:] for name, read in TABLES.items()}
+STRUCTURED |= {name: partial(RecipeModel.choose, name) for name in RECIPES}
+JUMPING = ("panic", "ordinal_sum", "gluing", "singular_mixture")
+"""Their likelihoods jump or end in u, so latent ranks cannot be sampled."""
 
 
 def is_family(copula: str) -> bool:
     return copula not in _OPTIONS
+
+
+def settled_margins(copula: str, margins: Any, options: dict[str, Any]) -> Any:
+    """Return the margins that this model is fitted with, or refuse those that would mislead it."""
+    named = margins if isinstance(margins, str) else None
+    if copula in TABLES and named != "ranks":
+        raise InputError(f"{copula!r} has no option margins: they follow from its parameters")
+    if copula in BINNED or "bins" in options:
+        if named not in KINDS:
+            raise InputError(f"a fit to bins takes margins among {', '.join(KINDS)}")
+    elif copula in TIED:
+        if named not in ("uniform", "shared"):
+            raise InputError(
+                f"{copula!r} learns from values that are exactly equal within a row, which ranks "
+                'or separate margins would destroy. Pass margins="uniform" for known margins, '
+                'margins="shared" for one unknown margin of all columns, or bins'
+            )
+    elif copula not in JUMPING:
+        return margins
+    return "plugin" if named == "ranks" else margins
 
 
 def own_priors(priors: Any) -> dict[str, Any]:

@@ -27,6 +27,9 @@ def _obstacle(first: Fit, second: Fit) -> str | None:
     """Return why the two likelihoods are not of the same thing, if they are not."""
     if first._specification.composite or second._specification.composite:
         return "a pairwise likelihood is not a predictive density"
+    measures = [fit._specification.measure for fit in (first, second)]
+    if measures[0] != measures[1]:
+        return "the likelihood of one is {}, and that of the other {}".format(*measures)
     a, b = first._margins, second._margins
     subjects = [_SUBJECTS.get(margins.kind, "the copula alone") for margins in (a, b)]
     if subjects[0] != subjects[1]:

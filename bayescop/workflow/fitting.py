@@ -11,7 +11,7 @@ import numpy as np
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError
 from bayescop.inference import sampling
-from bayescop.inference.margins import KINDS, PARAMETRIC, TIME, Margins
+from bayescop.inference.margins import KINDS, MODELLED, PARAMETRIC, TIME, Margins
 from bayescop.inference.run import Run
 from bayescop.inference.structure_options import selected
 from bayescop.reading.table import check_complete
@@ -42,6 +42,12 @@ def fit(
     degree: int | None = None,
     locations: Any = None,
     kernel: str | None = None,
+    subordinator: str | None = None,
+    shocks: Any = None,
+    baseline: str | None = None,
+    shapes: Sequence[int] | None = None,
+    breaks: Any = None,
+    bins: int | None = None,
     covariates: Any = None,
     dependence: Any = None,
     exposure: Any = None,
@@ -81,10 +87,13 @@ def fit(
         a ``"markov"`` chain. The structured copulas are ``"panic"``, ``"pbc"``, ``"factor"``,
         ``"additive_factor"``, ``"grouped_t"``, ``"bernstein"``, ``"tree"``, ``"tree_average"``,
         ``"tree_mixture"``, ``"sparse_gaussian"``, ``"gaussian_process"`` and ``"network"``.
-    margins : {"ranks", "plugin", "uniform", "garch", "mem", "fimem"}, dict, list or family
+        ``"marshall_olkin"`` fits lifetimes, and ``"defaults"`` counts of defaults. The manual's
+        catalogue names the shock models and the constructions, such as ``"levy_frailty"``.
+    margins : str, dict, list or family
         ``"ranks"`` treats the margins as unknown and includes their uncertainty. ``"plugin"``
         takes pseudo-observations as exact, which is faster and overconfident. ``"uniform"`` says
-        that the data are on the copula scale. Families, such as
+        that the data are on the copula scale. ``"shared"`` is ``"plugin"`` with one margin for all
+        columns, which keeps the ties of a shock model. Families, such as
         ``{"loss": "lomax", "visits": "negative_binomial"}``, are fitted with the copula. So are
         ``"garch"`` for returns, and ``"mem"`` or the fractional ``"fimem"`` for positive series.
     columns : sequence, optional
@@ -92,7 +101,8 @@ def fit(
     families : str or sequence of str, optional
         The candidates for each edge of a vine, or for a whole HAC: by default, the common
         families in all rotations. For a process, the one copula of level and innovation: by
-        default Gaussian. For a panic copula, the calm and then the panic family.
+        default Gaussian. For a panic copula, the calm and then the panic family. For a
+        construction, those of its parts. For defaults, the frailty.
     structure : str, VineStructure or vine matrix, optional
         By default a vine's trees are sampled: by ``"joint"``, which is exact, in a small table, and
         else by ``"sequential"``, an approximation. A structure, or the name of a method or a weight
@@ -113,22 +123,34 @@ def fit(
     graph : list of pairs of columns, optional
         The edges of a PBC or a tree, by default selected; a network's (parent, child) arrows.
     blocks : list or dict, optional
-        A label for each column: the groups of a grouped t copula, or a panic's sectors.
+        A label for each column: the groups of a grouped t copula, or the sectors of a panic or
+        of a hierarchical shock or extreme-value copula.
     factors, components, degree : int, optional
         A factor copula's 1 or 2 factors; a mixture's trees, by default 2; a Bernstein grid's side.
     locations : array, dict or DataFrame, optional
         Each column's coordinates, for a Gaussian copula process.
     kernel : {"matern32", "exponential", "squared_exponential"}, optional
+        For that process. An extendible extreme-value copula's is ``"log"`` or ``"linear"``.
+    subordinator : {"compound_poisson", "gamma", "inverse_gaussian", "stable"}, optional
+        Of a Lévy-frailty copula, alone or as a part.
+    shocks : list of tuples of columns, optional
+        The sets of lifetimes that can end together.
+    baseline : {"exponential", "weibull", "generalized_exponential"}, optional
+        Of those lifetimes; see `MarshallOlkin`.
+    shapes, breaks : sequence, optional
+        A Liouville copula's whole shapes; where the parts of an ordinal sum or a gluing meet.
+    bins : int, optional
+        Fit a copula with a singular part to so many equally likely bins of each column.
     covariates : list, dict or DataFrame, optional
         For parametric margins, like the next six options. The columns on which every margin is
         regressed, a list of them by outcome, or a table of them. Text becomes indicators.
     dependence : list, optional
         The columns on which the tau of one family is regressed.
     exposure : str or dict, optional
-        The column to which the mean of counts is proportional.
+        The column to which the mean of counts is proportional. For defaults, that of the obligors.
     censored : dict, optional
         By outcome, a column of flags: 1 where the truth is at least the value, -1 where it is at
-        most the value, and else 0.
+        most the value, and else 0. Marshall-Olkin lifetimes take 1 and 0.
     clusters, within : str, optional
         For a table in long form: the column whose equal labels mark dependent records, and the
         column that gives each one's occasion. Clusters may differ in size.
@@ -205,6 +227,11 @@ def fit(
     options |= {"phi": phi, "martingale": martingale, "y0": y0}
     options |= {"graph": graph, "blocks": blocks, "factors": factors, "components": components}
     options |= {"degree": degree, "locations": locations, "kernel": kernel}
+    options |= {"subordinator": subordinator, "shocks": shocks, "baseline": baseline}
+    options |= {"shapes": shapes, "breaks": breaks, "bins": bins}
+    if isinstance(copula, str) and copula in choice.TABLES:
+        options |= {"censored": censored, "exposure": exposure}
+        censored = exposure = None
     if copula == "panic":
         options["correlation"], correlation = correlation, None
     if method == "pairwise" and margins not in KINDS:
@@ -214,6 +241,7 @@ def fit(
     options = choice.check_options(
         copula, options | {"resolution": resolution, "start": start, "method": method}
     )
+    margins = choice.settled_margins(copula, margins, options)
     joint = JointOptions(
         margins, covariates, dependence, exposure, censored, clusters, within, correlation
     )
@@ -222,19 +250,23 @@ def fit(
     if time.filtered or (isinstance(margins, str) and margins in KINDS):
         for name in (name for name, value in list(vars(joint).items())[1:] if value is not None):
             raise InputError(f'{name} needs parametric margins, such as margins="normal"')
-        if margins == "ranks" and (
-            method == "laplace" or dynamics == "change_points" or copula == "panic"
-        ):
+        if margins == "ranks" and (method == "laplace" or dynamics == "change_points"):
             margins = "plugin"
-        table, treated, notes, times = (
-            read_filtered(data, columns, str(margins))
-            if time.filtered
-            else read_inputs(data, columns, margins, groups, copula, dynamics is not None)
-        )
+        if copula in choice.TABLES:
+            table, specification, notes = choice.TABLES[copula](data, columns, **options)
+            specification = specification.with_priors(priors)
+            treated = Margins(MODELLED, table.to_numpy())
+        else:
+            table, treated, notes, times = (
+                read_filtered(data, columns, str(margins))
+                if time.filtered
+                else read_inputs(data, columns, margins, groups, copula, dynamics is not None)
+            )
         if method in ("laplace", "pairwise"):
             check_complete(table, f'method="{method}" needs every value')
         labels, names = list(table.columns), [str(label) for label in table.columns]
-        specification = time.specify(copula, names, treated, rng, priors, **options)
+        if copula not in choice.TABLES:
+            specification = time.specify(copula, names, treated, rng, priors, **options)
     else:
         if groups is not None or dynamics is not None or copula in choice.ONE_SERIES:
             raise InputError("parametric margins are not for groups, dynamics or a process")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayescop.errors import InputError
 from bayescop.inference.margins import KINDS, MODELLED, Margins
+from bayescop.inference.recipes import BINNED, TIED
 from bayescop.reading import advice
 from bayescop.reading.groups import check_groups, read_groups
 from bayescop.reading.series import check_positive, in_order
@@ -68,6 +69,8 @@ def read_inputs(
     else:
         check_size(*table.shape)
         check_columns(table)
+    if copula in TIED or copula in BINNED:
+        check_complete(table, "a copula with a singular part needs every value")
     if margins == "uniform":
         check_uniform(table)
     if groups is not None:
@@ -76,7 +79,7 @@ def read_inputs(
     elif not single:
         notes += advice.serial_notes(table)
     treated = Margins(MODELLED if copula == SERIES else margins, table.to_numpy(), groups)
-    if margins != "ranks":
+    if margins != "ranks" and copula not in BINNED:
         notes += advice.tie_notes(table.columns[treated.tied_columns])
     return Inputs(table, treated, notes, times)
 

@@ -12,6 +12,7 @@ from bayescop.inference.filtered_model import FilteredModel
 from bayescop.inference.joint_model import JointModel
 from bayescop.inference.process import Process, SingleSeries
 from bayescop.inference.specification import flat, in_group
+from bayescop.inference.table_model import TableModel
 from bayescop.workflow import prediction
 from bayescop.workflow.fitted import Fitted, check_probability
 from bayescop.workflow.forecast import Forecast
@@ -27,7 +28,7 @@ class Predictions(Fitted):
     def _outlook(
         self, steps: int, scale: str, group: Any, covariates: Any, random_seed: Any
     ) -> Outlook:
-        model = self._needs(CopulaSpecification, "a condition or a portfolio", "a table")  # type: ignore[type-abstract]
+        model = self._needs(CopulaSpecification, "a condition or a portfolio", "a table's copula")  # type: ignore[type-abstract]
         prediction.check_scale(scale)
         if group is None and self._margins.groups is not None:
             raise InputError("this fit has groups, so a condition needs group= to name one")
@@ -109,6 +110,11 @@ class Predictions(Fitted):
             design = wanted.repeated(rows)
             values = prediction.simulate_jointly(model, self._posterior, design, scale, rng)
             return self._table(design, values)
+        if isinstance(model, TableModel):
+            if scale != "data":
+                raise InputError(f"a {model.title} is simulated on the data's scale")
+            values = model.simulate(self._posterior, self._margins.values, n, rng)
+            return pd.DataFrame(values, columns=self._columns)
         if isinstance(self._specification, SingleSeries):
             if scale != "data" or group is not None:
                 raise InputError("a series is simulated on the data's scale, and has no groups")
@@ -223,8 +229,10 @@ class Predictions(Fitted):
             Whether censored values are replaced too, by values beyond their limits.
         random_seed : int or Generator, optional
         """
-        if isinstance(self._specification, Process):
-            raise InputError("impute is for fits of a table, and a process has no missing cells")
+        if isinstance(self._specification, Process | TableModel):
+            raise InputError(
+                f"impute is for a table's copula, and this is a {self._specification.title}"
+            )
         check_count("n", 1 if n is None else n)
         margins, rng = self._margins, np.random.default_rng(random_seed)
         unknown, design = np.isnan(margins.values), margins.design

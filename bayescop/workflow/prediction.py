@@ -16,11 +16,13 @@ from bayescop.inference.joint_model import JointModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.process import Process
 from bayescop.inference.specification import Specification, draw_count, flat, in_group
+from bayescop.inference.table_model import TableModel
 from bayescop.reading.design import read_covariates, read_new_data
 from bayescop.reading.groups import read_groups
 from bayescop.reading.series import in_order
 from bayescop.reading.table import as_frame, as_table, check_complete, check_uniform
 from bayescop.workflow.joint_options import check_support
+from bayescop.workflow.table_inputs import check_rows
 
 _CELLS_AT_ONCE = 2**22
 
@@ -147,7 +149,12 @@ def log_predictive(
     if isinstance(model, Process):
         check_complete(table, "a process needs every value")
         return logsumexp(model.log_ahead(posterior, margins, values), axis=0) - np.log(count)
+    if isinstance(model, TableModel):
+        check_rows(model, table.set_axis(columns, axis=1))
+        return logsumexp(model.log_rows(posterior, values), axis=0) - np.log(count)
     assert isinstance(model, CopulaSpecification)
+    if model.singular:
+        check_complete(table, "a copula with a singular part needs every value")
     result = np.empty(len(table))
     for g in np.unique(numbers):
         rows = np.flatnonzero(numbers == g)

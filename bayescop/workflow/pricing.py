@@ -10,7 +10,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from scipy.special import expit, logit, ndtri, softmax
 from scipy.stats import qmc
 
-from bayescop.distributions.base import unpack
+from bayescop.distributions.base import unpack_dense
 from bayescop.errors import InputError
 from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.specification import some_draws, spaced_draws
@@ -24,7 +24,7 @@ _SCRAMBLES, _DRAWS, _FEWEST_EFFECTIVE = 8, 200, 200
 def _weighing(copula: Any, rng: np.random.Generator) -> tuple[np.ndarray, Callable, int]:
     """Return the scores' rough correlation, the log-density by draw, and a scramble's size."""
     if not isinstance(copula, Fitted):
-        op, params = unpack(copula)
+        op, params = unpack_dense(copula)
         if copula.ndim != 1:
             raise InputError("copula must have one set of parameters")
         u = pm.draw(change_dist_size(copula, (4096,)), random_seed=rng)

@@ -10,12 +10,13 @@ from bayescop.inference import storage
 from bayescop.inference.specification import draw_count
 from bayescop.reporting.findings import Findings
 from bayescop.reporting.page import notebook_summary, write_report
+from bayescop.workflow.credit import Credit
 from bayescop.workflow.risk import Risks
 from bayescop.workflow.tails import Tails
 from bayescop.workflow.timeline import Timeline
 
 
-class Fit(Tails, Risks, Timeline):
+class Fit(Tails, Risks, Timeline, Credit):
     """A fitted model, from `fit` or `load`.
 
     Attributes

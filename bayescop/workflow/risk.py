@@ -47,7 +47,8 @@ class Risks(Predictions):
         log_returns : bool
             Whether a sum of returns r changes a holding by exp(r) - 1, and not by r.
         method : {"importance", "antithetic", "control", "plain"}, optional
-            How the simulation's variance is reduced. A stress has its own weights.
+            How the simulation's variance is reduced. By default it is by importance, or for a
+            copula with a singular part by control variates. A stress has its own weights.
         prob : float
         group, covariates
             As for a condition in `simulate`.
@@ -69,7 +70,7 @@ class Risks(Predictions):
         outlook = self._outlook(horizon, "data", group, covariates, random_seed)
         rows = len(self._margins.values)
         if (
-            self._margins.kind in ("ranks", "plugin")
+            self._margins.kind in ("ranks", "plugin", "shared")
             and rows * (1 - levels.max()) < _FEWEST_IN_TAIL
         ):
             warnings.warn(
@@ -79,7 +80,8 @@ class Risks(Predictions):
                 stacklevel=2,
             )
         if given is None:
-            method = "importance" if method is None else method
+            if method is None:
+                method = "control" if outlook.model.singular else "importance"
             count, in_tail = (400, 2) if method == "importance" else (100, 80)
             draws = outlook.some_draws(count)
             rows = 4 * int(np.clip(in_tail / (1 - levels.max()), _FEWEST_ROWS, _MOST_ROWS) // 4)

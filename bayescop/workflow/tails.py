@@ -1,17 +1,23 @@
 """Summaries of a copula's corners under each posterior draw."""
 
 from collections.abc import Hashable, Mapping
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from bayescop.errors import InputError
+from bayescop.inference import clusters
+from bayescop.risk.measures import without_noise
+from bayescop.structures.pair_taus import kendall_taus
 from bayescop.workflow.fitted import check_probability
 from bayescop.workflow.outlook import Outlook
 from bayescop.workflow.predicting import Predictions
 
 _SMALLEST_LEVEL = 1e-10
+_STRESS_DRAWS, _STRESS_ROWS, _RAREST, _CELLS_AT_ONCE = 100, 2000, 0.01, 2**22
 
 
 def _corner(weights: Any, tail: str, level: float) -> dict[Hashable, float]:
@@ -89,3 +95,51 @@ class Tails(Predictions):
         outlook = self._outlook(1, "uniform", group, covariates, random_seed)
         ends = _corner(weights, tail, level)
         return self._mass(ends, None, outlook) * level ** (len(ends) - 1)
+
+    def stressed_tau(
+        self,
+        column: Hashable,
+        level: float = 0.1,
+        tail: str = "lower",
+        *,
+        prob: float = 0.9,
+        group: Hashable | None = None,
+        covariates: Any = None,
+        random_seed: int | np.random.Generator | None = None,
+    ) -> pd.DataFrame:
+        """Return each pair's tau given that `column` lies in its tail of probability `level`.
+
+        This summarises Jaworski's conditional copula, for a `level` of 0.01 or more. `tau` is that
+        without the stress. `lower` and `upper` bound a credible interval for `stressed`, whose
+        Monte Carlo error is `mcse`.
+        """
+        check_probability("prob", prob)
+        ((_, limit),) = _corner({column: 1.0}, tail, level).items()
+        if level < _RAREST:
+            raise InputError(f"level must be {_RAREST} or more, not {level!r}")
+        if str(column) not in self._names:
+            raise InputError(f"there is no column {column!r}; the fit has {self._columns}")
+        outlook, j = (
+            self._outlook(1, "uniform", group, covariates, random_seed),
+            self._names.index(str(column)),
+        )
+        rows, found = int(_STRESS_ROWS / level), []
+        batches = 1 + rows * outlook.width // _CELLS_AT_ONCE
+        for draw in outlook.some_draws(_STRESS_DRAWS)[:, None]:
+            kept = []
+            for _ in range(batches):
+                x = outlook.logits(draw, rows // batches)[0, :, 0]
+                kept.append(x[(expit(x[:, j]) <= limit) == (tail == "lower")])
+            halves = np.array_split(np.concatenate(kept), 2)
+            found.append([kendall_taus(own) for own in (x[:_STRESS_ROWS], *halves)])
+        plain, first, second = np.swapaxes(found, 0, 1)
+        stressed = (first + second) / 2
+        ends = without_noise(stressed, (first - second) / 2, np.ones(len(found)), prob)
+        table = {"tau": plain.mean(axis=0), "stressed": stressed.mean(axis=0)}
+        table |= {
+            "lower": ends[0],
+            "upper": ends[1],
+            "mcse": stressed.std(axis=0) / len(found) ** 0.5,
+        }
+        labels = clusters.labels(list(combinations(range(outlook.width), 2)), self._names)
+        return pd.DataFrame(table, pd.Index(labels, name="pair"))

@@ -57,7 +57,7 @@ class TimeOptions:
             )
         if self.regimes is not None and self.dynamics != "regimes":
             raise InputError('regimes is for dynamics="regimes"')
-        if self.dynamics and copula in choice.STRUCTURED:
+        if self.dynamics and copula in choice.STRUCTURED | choice.TABLES:
             raise InputError(f"dynamics is for one family, a vine or a HAC, not for {copula!r}")
         if self.stages not in (None, 1, 2):
             raise InputError(f"stages must be 1 or 2, not {self.stages!r}")
@@ -104,7 +104,7 @@ class TimeOptions:
                     "stages=1 needs MCMC on one vine structure, given or selected, and no dynamics"
                 )
             return 2
-        return self.stages or 1 + (d > _MOST_JOINT_COLUMNS or copula == "panic")
+        return self.stages or 1 + (d > _MOST_JOINT_COLUMNS or copula in choice.JUMPING)
 
     def specify(
         self, copula: str, names: list[str], margins: Margins, rng: Any, priors: Any, **options: Any

@@ -1,0 +1,1 @@
+"""Copulas with a density that are constructed from other parts."""

@@ -1,0 +1,1 @@
+"""Distributions with a singular part: shock models, and those with no likelihood."""

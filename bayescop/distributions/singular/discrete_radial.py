@@ -1,0 +1,87 @@
+"""Archimedean copulas of a radius that takes finitely many values."""
+
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescop.compat import draw
+from bayescop.constructions.tables import pick
+from bayescop.distributions.base import Copula, along_last_axis
+from bayescop.distributions.singular.base import SingularRV
+from bayescop.special.logs import TINY, Tensor, as_float, at_least, at_most
+from bayescop.special.roots import bisect
+
+_FARTHEST = 36.0
+
+
+class DiscreteRadialRV(SingularRV):
+    domain = "radii above 0, and w not negative with the sum 1"
+    reason = "all its mass lies on level sets that move with its parameters"
+
+    @classmethod
+    def valid(cls, radii: Tensor, w: Tensor) -> Tensor:
+        return (
+            (radii > 0)
+            & (radii < np.inf)
+            & (w >= 0)
+            & (pt.abs(w.sum(-1, keepdims=True) - 1) < 1e-6)
+        )
+
+    @classmethod
+    def _psi(cls, t: Tensor, radii: Tensor, w: Tensor) -> Tensor:
+        """Return the generator's logit, for `t` along a last axis."""
+        share, w = t[..., None] / radii[..., None, :], w[..., None, :]
+        logs = pt.switch(
+            share < 1, (cls.d - 1) * pt.log1p(-pt.switch(share < 1, share, 0.0)), -800.0
+        )
+        return pt.log(pt.sum(w * pt.exp(logs), -1) + TINY) - pt.log(
+            TINY - pt.sum(w * pt.expm1(logs), -1)
+        )
+
+    @classmethod
+    def cdf(cls, x: Tensor, radii: Tensor, w: Tensor) -> Tensor:
+        x, largest = at_least(at_most(x, _FARTHEST), -_FARTHEST), radii.max(axis=-1, keepdims=True)
+        root = bisect(lambda z: x - cls._psi(largest * pt.sigmoid(z), radii, w), x)
+        total = pt.sum(largest * pt.sigmoid(root), axis=-1, keepdims=True)
+        return pt.sigmoid(cls._psi(total, radii, w))[..., 0]
+
+    @classmethod
+    def sample(cls, rng: Any, size: Tensor, radii: Tensor, w: Tensor) -> tuple[Any, Tensor]:
+        rng, choice = draw(pt.random.categorical, w, size=size, rng=rng)
+        rng, noise = draw(pt.random.exponential, size=(*size, cls.d), rng=rng)
+        t = pick(radii, choice[..., None]) * noise / noise.sum(axis=-1, keepdims=True)
+        return rng, cls._psi(t, radii, w)
+
+
+class DiscreteRadial(Copula):
+    r"""The Archimedean copula of a radius with finitely many values; see `Radial`.
+
+    .. math:: \psi(t) = \sum_i w_i \max(1 - t / r_i, 0)^{d - 1}
+
+    One radius gives the lower bound of all Archimedean copulas. It has no ``logp``; fit binned
+    data.
+
+    Parameters
+    ----------
+    radii : tensor_like of float, shape (..., values)
+    w : tensor_like of float, optional
+        Their probabilities; by default equal.
+    d : int, optional
+
+    References
+    ----------
+    McNeil and Nešlehová (2009), *Multivariate Archimedean copulas, d-monotone functions and
+    l1-norm symmetric distributions*.
+    """
+
+    @classmethod
+    def dist(
+        cls, radii: Tensor, w: Tensor = None, *, d: int | None = None, **kwargs: Any
+    ) -> Tensor:
+        radii = pt.atleast_1d(as_float(radii))
+        if (count := radii.type.shape[-1]) is None:
+            raise ValueError("radii must have a known number of entries")
+        w = np.full(count, 1 / count) if w is None else w
+        w = along_last_axis("w", as_float(w), count, "there are {} radii")
+        return DiscreteRadialRV.made([radii, w], d, kwargs, cores=[1, 1])

@@ -1,0 +1,1 @@
+"""Shock models: the rates of shocks, their samplers, and the counts of defaults."""
