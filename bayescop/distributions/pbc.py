@@ -21,8 +21,9 @@ from bayescop.families.registry import BY_NAME
 from bayescop.special.compiled_op import shaped_like
 from bayescop.special.known import known_value
 from bayescop.special.logs import TINY, Tensor, as_float, at_least, logit, logit_power
-from bayescop.structured.ops import Assignments
+from bayescop.structured.ops import Assignments, ProductDerivative
 from bayescop.vines import edges as kernels
+from bayescop.vines.ops import over_rows
 
 _TAIL_LEVEL = 1e-8
 
@@ -132,6 +133,7 @@ class PBCRV(CopulaRV):
     links: Links
     ends: np.ndarray
     degrees: np.ndarray
+    kernels: bool
 
     @classmethod
     def dimension(cls, *params: Tensor) -> int:
@@ -151,6 +153,16 @@ class PBCRV(CopulaRV):
 
     @classmethod
     def log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
+        if not cls.kernels:
+            return cls.plain_log_density(x, *params)
+        degrees = np.maximum(cls.degrees, 1)
+        roots, edges = logit_power(x, -np.log(degrees)), cls.links.as_edges(params)
+        slopes = pt.sum((1 - 1 / degrees) * pt.softplus(-x), axis=-1) - np.log(degrees).sum()
+        return over_rows(ProductDerivative(), roots, leaves_first(cls.ends), *edges) + slopes
+
+    @classmethod
+    def plain_log_density(cls, x: Tensor, *params: Tensor) -> Tensor:
+        """The definition, from the pairs' graphs. It also serves pairs that have no kernel."""
         order, joined = leaves_first(cls.ends), np.flatnonzero(cls.degrees)
         batch, x, (log_c, *ratios) = cls._by_edge(_terms, x, params)
         total = log_c.sum(axis=0) + Assignments()(pt.stack(ratios).T, order)[0]
@@ -186,18 +198,19 @@ class PBCRV(CopulaRV):
         return rng, logit_power(pt.moveaxis(largest, 0, -1), np.log(np.maximum(cls.degrees, 1)))
 
     @classmethod
-    def _of_edges(cls, params: Sequence[Tensor]) -> list[Tensor]:
+    def concordance(cls, *params: Tensor) -> list[Tensor]:
+        """Return Kendall's tau and Spearman's rho of each edge's variables."""
         ndim = 1 + max(x.ndim for x in params)
         degrees = (pt.shape_padright(as_float(x), ndim - 1) for x in cls.degrees[cls.ends.T])
         return [pt.moveaxis(x[:, 0], 0, -1) for x in cls.links.map(_concordance, params, *degrees)]
 
     @classmethod
     def kendall_tau(cls, *params: Tensor) -> Tensor:
-        return cls._of_edges(params)[0]
+        return cls.concordance(*params)[0]
 
     @classmethod
     def spearman_rho(cls, *params: Tensor) -> Tensor:
-        return cls._of_edges(params)[1]
+        return cls.concordance(*params)[1]
 
     @classmethod
     def tail_dependence(cls, *params: Tensor) -> Tensor:
@@ -250,6 +263,7 @@ class PBC(Copula):
             "links": links,
             "ends": ends,
             "degrees": np.bincount(ends.ravel(), minlength=d),
+            "kernels": links.have_kernels(params),
             "extended_signature": signature(links.cores),
         }
         return Tailored.dist(params, variable=type("PBCRV", (PBCRV,), attributes), **kwargs)

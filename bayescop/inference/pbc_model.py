@@ -12,7 +12,8 @@ from scipy.spatial.distance import squareform
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from bayescop.distributions.functions import kendall_tau, spearman_rho, tail_dependence
+from bayescop.distributions.base import unpack
+from bayescop.distributions.functions import tail_dependence
 from bayescop.distributions.pbc import PBC, leaves_first, pbc_bounds
 from bayescop.errors import InputError
 from bayescop.inference.graph_model import (
@@ -139,9 +140,11 @@ class PBCModel(GraphModel):
         return PBC.dist(self.edges, family_dist(self.family, values), d=self.d, **size)
 
     def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
+        op, params = unpack(dist := self.dist(values))
+        tau, rho = op.concordance(*params)
         return {
-            "edge_tau": ("edge", kendall_tau(dist := self.dist(values))),
-            "edge_rho": ("edge", spearman_rho(dist)),
+            "edge_tau": ("edge", tau),
+            "edge_rho": ("edge", rho),
             "upper_tail": ("edge", tail_dependence(dist)[..., 1]),
         }
 

@@ -9,11 +9,12 @@ import pytensor.tensor as pt
 from bayescop.archimedean.log_polynomials import log_sum
 from bayescop.boxes.ops import ByRow
 from bayescop.compat import disconnected_grad, iterate
-from bayescop.special.compiled_op import CompiledOp, disconnected
+from bayescop.special.compiled_op import CompiledOp, disconnected, fuse
 from bayescop.special.compiled_rv import CompiledRV
 from bayescop.special.logs import Tensor
 from bayescop.special.roots import newton
-from bayescop.structured import balance, factor, random_trees, sums
+from bayescop.structured import balance, factor, product, random_trees, sums
+from bayescop.vines.ops import VineGradient, VineLogDensity
 
 _PROBES, _ZOOMS = np.linspace(-1, 1, 24), 3
 
@@ -24,6 +25,21 @@ class FactorIntegral(ByRow, CompiledOp):
 
 class Assignments(ByRow, CompiledOp):
     function, dtypes, varying = sums.assignments, "dq", 1
+
+
+class ProductDerivative(VineLogDensity):
+    function = product.log_derivative
+
+    def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
+        _, by_logits, by_params = _ProductGradient()(*inputs, seeds[0])
+        return [by_logits, disconnected(), disconnected(), by_params]
+
+
+class _ProductGradient(VineGradient):
+    function = product.log_derivative_and_gradient
+
+
+fuse(ProductDerivative, _ProductGradient)
 
 
 class SpanningTrees(ByRow, CompiledOp):

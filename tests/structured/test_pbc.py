@@ -5,9 +5,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
+from pytensor.compile.mode import Mode
 from scipy import stats
 
 import bayescop as bc
+from bayescop.distributions.base import unpack
+from bayescop.families.registry import FAMILIES
+from bayescop.inference.graph_model import family_dist
 from tests.evaluation import (
     assert_draws_follow_density,
     assert_follows_cdf,
@@ -52,6 +56,40 @@ def test_any_pairs_in_any_rotation():
     tau, u = inputs = [pt.dvector(), pt.dmatrix()]
     values = [np.array([0.8, -0.6, 0.5]), np.random.default_rng(0).uniform(0.1, 0.9, (4, 4))]
     assert_gradient(with_gradient(pm.logp(mixed(tau), u), inputs), values, tolerance=1e-5)
+
+
+def assert_kernels_match_the_graph(make, taus, rows=37):
+    """Compare weighted sums over rows that fill more than one block, and their gradients."""
+    rng, tau = np.random.default_rng(0), pt.tensor(dtype="float64", shape=taus.shape)
+    x, (op, params) = pt.dmatrix(), unpack(make(tau))
+    assert op.kernels
+    values = rng.normal(0, 2, (rows, op.dimension())), taus
+    weights = rng.uniform(0.5, 2, rows)
+    found, expected = (
+        with_gradient(weights * method(x, *params), [x, tau], Mode("py", "merge"))(*values)
+        for method in (op.log_density, op.plain_log_density)
+    )
+    for own, other in zip(found, expected, strict=True):
+        np.testing.assert_allclose(own, other, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("batch", [(), (37,), (2, 1)])
+def test_the_kernels_match_the_graph_in_any_batch(batch):
+    taus = np.random.default_rng(0).uniform(-0.3, 0.8, (*batch, 4))
+    edges = [(0, 1), (3, 1), (1, 2), (6, 5)]
+    assert_kernels_match_the_graph(lambda tau: bc.PBC.dist(edges, bc.Clayton.dist(tau=tau)), taus)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("family", FAMILIES[1:], ids=lambda family: family.name)
+def test_the_kernels_match_the_graph_in_any_family(family):
+    def make(values):
+        shapes = {name: values[4 + k] + 4 * (name == "nu") for k, name in enumerate(family.shapes)}
+        tau = pt.abs(values[:4]) if family.signed else values[:4]
+        return bc.PBC.dist(TREE, family_dist(family.name, shapes | {"tau": tau}))
+
+    taus = np.array([0.7, -0.3, 0.1, 0.5]) * family.tau_range[1]
+    assert_kernels_match_the_graph(make, np.r_[taus, 0.6, 0.3])
 
 
 def test_a_cycle_has_draws_and_a_cdf_but_no_density():
