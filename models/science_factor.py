@@ -1,4 +1,4 @@
-"""Fit a one-factor copula with Student t links to seven ordinal items.
+"""Fit a one-factor copula to seven ordinal items, and sample each link's family.
 
 docs/development.md describes the table.
 """
@@ -17,8 +17,9 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=1000)
     options, start = parser.parse_args(), time.perf_counter()
 
-    fit = bc.fit(options.file, "factor", families="studentt", draws=options.draws, random_seed=1)
-    print(f"{fit}\n{fit.summary().round(3)}\nThat took {time.perf_counter() - start:.0f} s.")
+    fit = bc.fit(options.file, "factor", draws=options.draws, random_seed=1)
+    print(f"{fit}\n{fit.summary().round(3)}\n{fit.family_probabilities().round(2)}")
+    print(f"That took {time.perf_counter() - start:.0f} s.")
     options.out.mkdir(parents=True, exist_ok=True)
     fit.save(options.out / "fit.nc")
     fit.report(options.out / "report.html")

@@ -20,6 +20,7 @@ from bayescop.errors import InputError
 from bayescop.inference.copula_specification import per_draw
 from bayescop.inference.edge_base import edge_options
 from bayescop.inference.elliptical_model import rough_corr
+from bayescop.inference.factor_step import FACTORS, FactorStep
 from bayescop.inference.fixed_edges import FixedEdges
 from bayescop.inference.margins import Margins
 from bayescop.inference.specification import Start
@@ -44,6 +45,7 @@ class FactorModel(FixedEdges):
     factors: int
 
     kind, has_mode, has_rosenblatt, latent = "factor", False, False, True
+    family_step = FactorStep
 
     @classmethod
     def choose(
@@ -86,11 +88,11 @@ class FactorModel(FixedEdges):
 
     def copula(self, margins: Margins) -> Tensor:
         edges, rows = self._register(), len(margins.values)
-        factors = pm.Logistic("factor_logits", shape=(rows, self.factors))
+        factors = pm.Logistic(FACTORS, shape=(rows, self.factors))
         return Tailored.dist([self._plan, *edges, factors], variable=GivenFactorsRV, size=rows)
 
     def kept(self, model: pm.Model) -> list[str]:
-        return [name for name in super().kept(model) if name != "factor_logits"]
+        return [name for name in super().kept(model) if name != FACTORS]
 
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
         """Draw the factors under a Gaussian copula, and fit the links to them."""
@@ -108,9 +110,7 @@ class FactorModel(FixedEdges):
             )
             (start,) = self._starts(np.c_[margins.logits, factors], structure, 1, rng)
             links = [structure.edges.index(edge) for edge in self.edges]
-            starts.append(
-                {name: x[links] for name, x in start.items()} | {"factor_logits": factors}
-            )
+            starts.append({name: x[links] for name, x in start.items()} | {FACTORS: factors})
         return starts
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:

@@ -11,9 +11,10 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 from bayescop.inference.cells import Point
 from bayescop.inference.family_laplace import approximate
 from bayescop.inference.family_proposal import FamilyProposal
-from bayescop.inference.family_target import FamilyTarget
+from bayescop.inference.family_target import FamilyTarget, Terms
 from bayescop.inference.nuts import Frames, copula_nuts
 from bayescop.special.logs import Tensor
+from bayescop.vines.incremental import IncrementalVine
 
 
 class FamilyStep(BlockedStep):
@@ -78,7 +79,7 @@ class FamilyStep(BlockedStep):
         self.reset_tuning()
         # Compile here, once, and not again in each chain's process.
         terms = self._target.terms(self._initial_point)
-        vine = self._target.likelihood(self._initial_point, terms)
+        vine = self._likelihood(self._initial_point, terms)
         vine.edge_terms(terms.codes, terms.params, np.zeros(self._choice.size, dtype=bool))
 
     @staticmethod
@@ -102,7 +103,7 @@ class FamilyStep(BlockedStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         target = self._target
         terms = target.terms(point)
-        vine = target.likelihood(point, terms)
+        vine = self._likelihood(point, terms)
         choice, values, jumps = point[target.name].flatten(), target.read(point), 0
         if self._proposal is None:
             self._proposal = FamilyProposal(approximate(target, point, vine, None))
@@ -128,6 +129,9 @@ class FamilyStep(BlockedStep):
                     jumps += 1
         self._choice = choice
         return point, [{"family_jumps": jumps}]
+
+    def _likelihood(self, point: Point, terms: Terms) -> IncrementalVine:
+        return self._target.likelihood(point, terms)
 
     def _frames(self) -> Frames:
         """Return the centre and scale of each carried variable under the current families."""

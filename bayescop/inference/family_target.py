@@ -34,6 +34,8 @@ class FamilyTarget:
     carried : dict
         By column of the vine's parameters, the name of the value variable that feeds it edge by
         edge. A jump may move these along with the family.
+    cells : callable
+        From a point to the vine's logits: the cells' lower ends, and any upper ones.
     candidates : int
         The number of values that the variable can take.
     """
@@ -71,7 +73,7 @@ class FamilyTarget:
         by_edge = pt.add(*(logps[factors.index(rv)].ravel() for rv in moved))
 
         self._terms = at_points(model, [rest, codes, params, by_edge])
-        self._cells = at_points(model, cells)
+        self.cells = at_points(model, cells)
         self.carried = self._find_carried([v.name for v in movable], point)
         self.candidates = 0
         while self.terms(self.with_choice(point, self.candidates)).codes.min() >= 0:
@@ -82,7 +84,7 @@ class FamilyTarget:
 
     def likelihood(self, point: Point, terms: Terms) -> IncrementalVine:
         """Return the vine's likelihood, ready for trial changes."""
-        ends = [x.reshape(-1, x.shape[-1]) for x in self._cells(point)]
+        ends = [x.reshape(-1, x.shape[-1]) for x in self.cells(point)]
         if np.any(ends[0] < ends[-1]):
             return BoxedVine(ends[0], ends[1], self._plan, terms.codes, terms.params)
         return IncrementalVine(ends[0], self._plan, terms.codes, terms.params)

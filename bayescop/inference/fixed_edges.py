@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,8 @@ _START_TEMPERATURE = 3.0
 
 
 class FixedEdges(EdgeSpecification):
+    family_step: ClassVar[type[FamilyStep]] = FamilyStep
+
     @property
     @abstractmethod
     def edges(self) -> Sequence[Edge]: ...
@@ -80,7 +82,7 @@ class FixedEdges(EdgeSpecification):
             return [copula_nuts(model, point, [tau.name], **nuts)]
         # Latent margins make NUTS dearer and the families stickier, so more sweeps pay.
         sweeps = 3 if model.observed_RVs else 5
-        step = FamilyStep(model["family"], sweeps=sweeps, model=model, initial_point=point)
+        step = self.family_step(model["family"], sweeps=sweeps, model=model, initial_point=point)
         return [step, step.nuts(**nuts)]
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:

@@ -15,6 +15,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from bayescop.boxes.intervals import OPEN, array_log_mass
 from bayescop.special.logs import Tensor, logit
 from bayescop.special.spacings import SpacedPoints
 
@@ -50,7 +51,7 @@ class RankOrder(Transform):
             self._members[k, : len(line)] = line
         cells = ends.copy()
         cells[tied] = shapes.size + np.arange(tied.sum())
-        self.layout, self._tied = (shapes, ends[tied], cells), np.nonzero(tied)
+        self.layout, self.tied = (shapes, ends[tied], cells), np.nonzero(tied)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         return SpacedPoints()(value, *self.layout)[0]
@@ -63,13 +64,30 @@ class RankOrder(Transform):
         anchors = ordered[np.arange(d)[:, None, None], self._neighbours].mean(axis=-1)
         spacings = pt.diff(pt.concatenate([pt.zeros((d, 1)), anchors], axis=1), axis=1)
         logs = pt.log(pt.switch(shapes > 0, spacings * shapes.sum(axis=1, keepdims=True), 1.0))
-        below_end = anchors.ravel()[inside] - value[self._tied]
+        below_end = anchors.ravel()[inside] - value[self.tied]
         return pt.concatenate([logs.ravel(), -logit(below_end / spacings.ravel()[inside])])
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         # PyMC adds this to a log-density per row.
         rows = len(self.layout[2])
         return pt.alloc(SpacedPoints()(value, *self.layout)[1][0] / rows, rows)
+
+    def tied_ends(self, value: np.ndarray) -> np.ndarray:
+        """Return the logits of the lower and of the upper end of each `tied` cell's spacing."""
+        shapes, inside, _ = self.layout
+        spacings = np.exp(value[: shapes.size]).reshape(shapes.shape) * (shapes > 0)
+        below = np.pad(spacings.cumsum(axis=1), [(0, 0), (1, 0)])
+        above = np.pad(spacings[:, ::-1].cumsum(axis=1)[:, ::-1], [(0, 0), (0, 1)])
+        with np.errstate(divide="ignore"):
+            anchors = np.clip(np.log(below) - np.log(above), -OPEN, OPEN)
+        line, k = np.divmod(inside, shapes.shape[1])
+        return anchors[line, [k, k + 1]]
+
+    def with_tied(self, value: np.ndarray, logits: np.ndarray) -> np.ndarray:
+        """Return the values that move the `tied` cells to these logits, inside their spacings."""
+        lower, upper = self.tied_ends(value)
+        places = array_log_mass(lower, logits) - array_log_mass(logits, upper)
+        return np.r_[value[: self.layout[0].size], places]
 
 
 def _lay_out(column: np.ndarray) -> tuple[list[int], list[tuple[int, int]], np.ndarray, np.ndarray]:
