@@ -14,7 +14,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", help="swiss_rainfall.csv")
     parser.add_argument("--out", type=Path, default=Path("out/rainfall_pbc"))
-    parser.add_argument("--draws", type=int, default=1000)
+    # The taus around one site have a second mode, which the chains visit only now and then.
+    parser.add_argument("--draws", type=int, default=4000)
     options, start = parser.parse_args(), time.perf_counter()
 
     fit = bc.fit(options.file, "pbc", "plugin", draws=options.draws, random_seed=1)
