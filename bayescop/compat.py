@@ -3,10 +3,9 @@
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from importlib import import_module
+from importlib import import_module, metadata
 from typing import Any, NamedTuple
 
-import arviz as az
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
@@ -23,7 +22,7 @@ from pytensor.tensor.rewriting.basic import register_canonicalize, register_spec
 from pytensor.tensor.shape import Shape
 
 _PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
-_ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
+_ARVIZ_1 = int(metadata.version("arviz").split(".")[0]) >= 1
 
 
 class PortableOp(Op):
@@ -156,9 +155,14 @@ def finish_lazy_imports() -> None:
     getattr(sys.modules.get("jax"), "Array", None)
 
 
+def _arviz() -> Any:
+    """PyMC 6 does not import it, and neither does a model that only uses the distributions."""
+    return import_module("arviz")
+
+
 def inference_data(datasets: dict[str, xr.Dataset]) -> Any:
     """Return ArviZ's container for these groups: a DataTree, or an InferenceData before ArviZ 1."""
-    return xr.DataTree.from_dict(datasets) if _ARVIZ_1 else az.InferenceData(**datasets)
+    return xr.DataTree.from_dict(datasets) if _ARVIZ_1 else _arviz().InferenceData(**datasets)
 
 
 def groups(idata: Any) -> dict[str, xr.Dataset]:
@@ -181,7 +185,7 @@ class Loo(NamedTuple):
 
 def loo(idata: Any) -> Loo:
     with warnings.catch_warnings(action="ignore"):
-        result = az.loo(idata, pointwise=True)
+        result = _arviz().loo(idata, pointwise=True)
     pointwise, parameters = (result.elpd_i, result.p) if _ARVIZ_1 else (result.loo_i, result.p_loo)
     unreliable = np.sum(result.pareto_k.values > result.good_k)
     return Loo(result, pointwise.values, float(result.se), float(parameters), int(unreliable))
@@ -190,5 +194,7 @@ def loo(idata: Any) -> Loo:
 def stacking(results: Sequence[Loo]) -> np.ndarray:
     named = {str(k): own.result for k, own in enumerate(results)}
     with warnings.catch_warnings(action="ignore"):
-        table = az.compare(named, method="stacking", **({"round_to": "none"} if _ARVIZ_1 else {}))
+        table = _arviz().compare(
+            named, method="stacking", **({"round_to": "none"} if _ARVIZ_1 else {})
+        )
     return table.loc[list(named), "weight"].to_numpy(dtype=float)

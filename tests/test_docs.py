@@ -13,6 +13,7 @@ import pytest
 from matplotlib import pyplot
 
 import bayescop as bc
+from bayescop.catalogue import ENTRIES
 from bayescop.workflow import scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -56,6 +57,13 @@ def assumed(saved_fit):
 def test_the_reference_is_current():
     script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
     assert script["reference"]() == script["TARGET"].read_text(encoding="utf-8")
+
+
+def test_the_catalogue_is_current():
+    script = runpy.run_path(str(ROOT / "docs" / "make_catalogue.py"))
+    rows = re.findall(r"^\| !.*", script["TARGET"].read_text(encoding="utf-8"), re.MULTILINE)
+    for row, entry in zip(rows, ENTRIES.values(), strict=True):
+        assert row.startswith(script["described"](entry))
 
 
 def test_links_lead_somewhere():

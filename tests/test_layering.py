@@ -1,6 +1,8 @@
 """Imports point downwards only."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import bayescop
@@ -50,3 +52,14 @@ def test_imports_point_downwards():
             assert other == own or DEPTH[other] > DEPTH[own], (
                 f"{path.name} in {own} imports {other}"
             )
+
+
+def test_names_are_imported_on_first_use():
+    code = (
+        "import sys, bayescop as bc; assert 'pymc' not in sys.modules; bc.Panic; import pymc; "
+        "assert pymc.STEP_METHODS[-1].name == 'threshold_step'; "
+        "assert 'bayescop.inference' not in sys.modules; bc.load(sys.argv[1]).summary()"
+    )
+    saved = Path(__file__).parent / "saved_fits" / "markov_v1.nc"
+    assert not subprocess.run([sys.executable, "-c", code, saved]).returncode
+    assert all(hasattr(bayescop, name) for name in bayescop.__all__)

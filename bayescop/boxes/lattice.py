@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy import stats
+import scipy
 
 POINTS = (61, 127, 251, 251, 251)
 """By the integral's dimension; the last serves all larger ones."""
@@ -39,7 +39,7 @@ def rules(d: int, points: int | None) -> tuple[np.ndarray, np.ndarray]:
         ) % count
         x, own = x / count, np.ones(count)
         if smooth:
-            law = stats.beta(*[_SMOOTHING[rule]] * 2)
+            law = scipy.stats.beta(*[_SMOOTHING[rule]] * 2)
             x, own = law.cdf(x), law.pdf(x).prod(axis=0)
         nodes[rule, :size, :count] = x if smooth else 1 - abs(2 * x - 1)
         weights[rule, :count] = own / own.sum()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescop.checks.distances import cramer_von_mises, draws_of
 from bayescop.checks.empirical import as_sample, asymmetries, empirical_copula
-from bayescop.distributions.pair import BY_FAMILY
+from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.errors import InputError, check_count
 from bayescop.families import registry
 from bayescop.inference.margins import pseudo_obs

@@ -17,9 +17,6 @@ from bayescop.special.logs import TINY, Tensor, as_float
 from bayescop.vines import edges
 from bayescop.vines.ops import VineLogDensity, over_rows
 
-BY_FAMILY: dict[str, type["PairCopula"]] = {}
-"""Each family's distribution, by the family's name."""
-
 
 class PairRV(CopulaRV):
     """A pair copula. Its parameters are the family's own, then the rotation in degrees."""
@@ -132,11 +129,6 @@ def pair_rv(title: str, module: str) -> type[PairRV]:
 
 class PairCopula(Copula):
     """A distribution whose `rv_type` is a `PairRV`."""
-
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        super().__init_subclass__(**kwargs)
-        if cls.rv_type is not None:
-            BY_FAMILY[cls.rv_type.family.name] = cls
 
     @classmethod
     def _check(cls, own: Tensor, tau: Tensor, rotation: int) -> None:

@@ -15,6 +15,7 @@ from bayescop.distributions import boxed
 from bayescop.distributions.base import Copula, Tailored, unpack
 from bayescop.distributions.coupled import CompositeRV, Part
 from bayescop.distributions.factor import FactorRV
+from bayescop.distributions.threshold_step import JUMPS
 from bayescop.families.bivariate import Bivariate
 from bayescop.special.compiled_op import shaped_like
 from bayescop.special.logs import TINY, Tensor, as_float, at_least, log_add
@@ -24,8 +25,6 @@ from bayescop.structured.ops import TwoFactors
 from bayescop.structured.panic_scale import NEVER, Levels, threshold
 
 MOST_VARIABLES = 10
-JUMPS = "bayescop_moves_a_threshold"
-"""The tag of a random variable in which the likelihood jumps."""
 
 
 def log_stay(panic: Bivariate, q: Tensor) -> Tensor:

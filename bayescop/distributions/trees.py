@@ -19,8 +19,7 @@ from bayescop.distributions.vine import Vine, VineRV
 from bayescop.special.compiled_op import shaped_like
 from bayescop.special.logs import Tensor, as_float
 from bayescop.structured.ops import SpanningTrees, TreeAverageDraw
-from bayescop.vines import edges as kernels
-from bayescop.vines import ops
+from bayescop.vines import edges as kernels, ops
 from bayescop.vines.plan import to_plan
 from bayescop.vines.structure import VineStructure
 

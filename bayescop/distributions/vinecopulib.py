@@ -7,9 +7,9 @@ import pytensor
 from pymc.pytensorf import rvs_in_graph
 
 from bayescop.distributions.base import unpack
+from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.distributions.functions import as_pair
 from bayescop.distributions.independence import Independence
-from bayescop.distributions.pair import BY_FAMILY
 from bayescop.distributions.vine import Vine, VineRV
 from bayescop.families import registry
 from bayescop.families.pair import Pair

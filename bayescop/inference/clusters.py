@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -39,3 +40,7 @@ def labels(clusters: Sequence[Cluster], names: Sequence[str]) -> list[str]:
     """Return each cluster's names joined by commas, or its numbers if the names would clash."""
     joined = [",".join(names[v] for v in cluster) for cluster in clusters]
     return joined if len(set(joined)) == len(joined) else [",".join(map(str, c)) for c in clusters]
+
+
+def pair_labels(names: Sequence[str]) -> list[str]:
+    return labels(list(combinations(range(len(names)), 2)), names)

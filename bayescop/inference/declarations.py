@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.distributions.pair import BY_FAMILY
+from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.inference.graph_model import family_dist, family_variables

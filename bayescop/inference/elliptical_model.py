@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
-from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -88,7 +87,7 @@ class EllipticalModel(CopulaSpecification):
         d, chol = len(self.names), draws["chol"].to_numpy()
         rho = (chol @ chol.swapaxes(-1, -2))[..., *np.triu_indices(d, 1)]
         labels, dims = (
-            clusters.labels(list(combinations(range(d), 2)), self.names),
+            clusters.pair_labels(self.names),
             ("chain", "draw", "pair"),
         )
         kept = draws.drop_dims(draws["chol"].dims[2:]).assign_coords(pair=labels)

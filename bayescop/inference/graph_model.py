@@ -11,7 +11,7 @@ import xarray as xr
 from pytensor.tensor.random.type import random_generator_type
 
 from bayescop.distributions.base import unpack
-from bayescop.distributions.pair import BY_FAMILY
+from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.inference.copula_specification import CopulaSpecification, per_draw

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -211,7 +210,7 @@ class HACModel(CopulaSpecification):
                     (sampled[:, d:] != trees.UNUSED).sum(axis=1).reshape(shape),
                 ),
             )
-            .assign_coords(pair=clusters.labels(list(combinations(range(d), 2)), self.names))
+            .assign_coords(pair=clusters.pair_labels(self.names))
         )
 
     def _choices(self, posterior: xr.Dataset) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import xarray as xr
 from bayescop.distributions import functions
 from bayescop.distributions.singular.lifetimes import MarshallOlkin
 from bayescop.distributions.singular.max_linear import MarshallOlkinCopula
+from bayescop.inference import clusters
 from bayescop.inference.declarations import Declarations, positive
 from bayescop.inference.margins import Margins
 from bayescop.inference.parametrised import Variable
@@ -71,7 +71,7 @@ class LifetimeModel(TableModel):
             tau = pt.atleast_1d(
                 functions.kendall_tau(MarshallOlkinCopula.dist(rates, self.shocks, d=self.d))
             )
-            new.show("kendall_tau", tau, self.labelled(combinations(range(self.d), 2)))
+            new.show("kendall_tau", tau, clusters.pair_labels(self.names))
         return MarshallOlkin.dist(
             rates,
             self.shocks,
@@ -132,7 +132,7 @@ class LifetimeModel(TableModel):
         yield "sd of the logs", self.names, np.log(times).std(axis=1)
         if censored.any():
             yield "share censored", self.names, censored.mean(axis=1)
-        pairs, (a, b) = self.labelled(combinations(range(self.d), 2)), np.triu_indices(self.d, 1)
+        pairs, (a, b) = clusters.pair_labels(self.names), np.triu_indices(self.d, 1)
         yield "Kendall's tau", pairs, [kendall_taus(own) for own in times]
         ended = np.where(censored, np.nan, times)
         yield "share of ties", pairs, [np.mean(x[:, a] == x[:, b], axis=0) for x in ended]

@@ -14,6 +14,7 @@ from bayescop.distributions.base import unpack
 from bayescop.distributions.correlation import block_corr
 from bayescop.distributions.elliptical import Gaussian, StudentT
 from bayescop.distributions.factor import Factor
+from bayescop.distributions.threshold_step import ThresholdStep
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.inference.copula_specification import per_draw
@@ -34,7 +35,6 @@ from bayescop.inference.priors import Prior
 from bayescop.inference.run import Run
 from bayescop.inference.specification import Start, flat
 from bayescop.inference.structured_options import read_blocks
-from bayescop.inference.threshold_step import ThresholdStep
 from bayescop.special.logs import Tensor, logit
 from bayescop.structured import panic_scale
 

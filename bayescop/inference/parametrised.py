@@ -5,7 +5,6 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import lru_cache
-from itertools import combinations
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -68,7 +67,7 @@ class Parametrised(Specification):
 
     @property
     def coords(self) -> dict[str, Sequence[str]]:
-        return {"column": self.names, "pair": self.labelled(combinations(range(self.d), 2))}
+        return {"column": self.names, "pair": clusters.pair_labels(self.names)}
 
     def labelled(self, pairs: Iterable[Sequence[int]]) -> list[str]:
         return clusters.labels(list(map(tuple, pairs)), self.names)

@@ -14,13 +14,13 @@ import xarray as xr
 
 from bayescop.distributions import boxed
 from bayescop.distributions.base import unpack
+from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.distributions.correlation import (
     LKJCholesky,
     ar1_corr,
     exchangeable_corr,
     kronecker_corr,
 )
-from bayescop.distributions.pair import BY_FAMILY
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.families.base import Family

@@ -8,11 +8,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.pytensorf import compile as compile_graph
-from pymc.pytensorf import rewrite_pregrad
+from pymc.pytensorf import compile as compile_graph, rewrite_pregrad
 
-from bayescop.archimedean import regraft
-from bayescop.archimedean import tree as trees
+from bayescop.archimedean import regraft, tree as trees
 from bayescop.distributions.base import unpack
 from bayescop.inference import tree_target
 from bayescop.inference.copula_specification import CopulaSpecification

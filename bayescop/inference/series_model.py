@@ -11,6 +11,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
+from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.distributions.convolution_ar import (
     ConvolutionAR,
     as_process,
@@ -19,7 +20,6 @@ from bayescop.distributions.convolution_ar import (
 )
 from bayescop.distributions.convolution_grid import grid_measures, grid_problems
 from bayescop.distributions.independence import Independence
-from bayescop.distributions.pair import BY_FAMILY
 from bayescop.errors import InputError
 from bayescop.families import registry
 from bayescop.families.base import Family

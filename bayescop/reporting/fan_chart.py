@@ -14,7 +14,7 @@ def plot_fan(rows: np.ndarray, paths: np.ndarray, name: str, ax: Axes) -> None:
     ax.set_xlabel("row")
     ax.set_ylabel(short(name), parse_math=False)
     ax.margins(x=0)
-    ax.legend(frameon=False, ncols=3, loc="upper left")
+    ax.legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
 
 
 def plot_forecast(history: np.ndarray, paths: np.ndarray, name: str, ax: Axes) -> None:

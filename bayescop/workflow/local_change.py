@@ -1,7 +1,6 @@
 """For each time, the longest stretch of past rows over which the copula looks constant."""
 
 import warnings
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -84,7 +83,7 @@ def local_change_points(
     tables = (fits.simulate(fits.fit(0, rows), lengths[-1], rng) for _ in range(replicates))
     ratios = [list(LocalFits(own, family).ratios(lengths[-1], lengths)) for own in tables]
     limits, found = critical_values(np.array(ratios), level), {}
-    labels = clusters.labels(list(combinations(range(d), 2)), list(map(str, table.columns)))
+    labels = clusters.pair_labels(list(map(str, table.columns)))
     for end in range(rows, lengths[2] - 1, -every):
         usable = [length for length in lengths if length <= end]
         failed = (k for k, ratio in enumerate(fits.ratios(end, usable)) if ratio > limits[k])

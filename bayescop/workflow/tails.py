@@ -1,7 +1,6 @@
 """Summaries of a copula's corners under each posterior draw."""
 
 from collections.abc import Hashable, Mapping
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -141,5 +140,5 @@ class Tails(Predictions):
             "upper": ends[1],
             "mcse": stressed.std(axis=0) / len(found) ** 0.5,
         }
-        labels = clusters.labels(list(combinations(range(outlook.width), 2)), self._names)
+        labels = clusters.pair_labels(self._names)
         return pd.DataFrame(table, pd.Index(labels, name="pair"))

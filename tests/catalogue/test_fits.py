@@ -180,9 +180,8 @@ def test_binned_data_have_the_multinomial_posterior():
 
 @pytest.mark.slow
 def test_the_uefa_goals_from_the_command_line(shared_data, tmp_path):
-    assert not main(
-        f"fit {shared_data / 'uefa.csv'} --copula marshall_olkin --out {tmp_path} --seed 1 --chains 1".split()
-    )
+    flags = f"--copula marshall_olkin --out {tmp_path} --seed 1 --chains 1"
+    assert not main(["fit", str(shared_data / "uefa.csv"), *flags.split()])
     fit = bc.load(tmp_path / "fit.nc")
     rates = fit.summary(0.5).filter(regex="^rate", axis=0)
     assert (rates["lower"] < [0.0072, 0.0164, 0.0177]).all()

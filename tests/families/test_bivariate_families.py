@@ -12,7 +12,7 @@ import pytest
 from scipy.special import expit, logit
 
 import bayescop as bc
-from bayescop.distributions.pair import BY_FAMILY
+from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.families import registry
 from bayescop.vines import density, edges, rosenblatt
 from tests.evaluation import REWRITTEN, assert_close, quickly

@@ -9,8 +9,7 @@ from scipy import stats
 from scipy.stats import qmc
 
 import bayescop as bc
-from bayescop.archimedean import counting, estimate, regraft
-from bayescop.archimedean import tree as trees
+from bayescop.archimedean import counting, estimate, regraft, tree as trees
 from bayescop.families.registry import encode_generator
 from bayescop.inference import tree_target
 from bayescop.inference.tree_prior import TreePrior

@@ -5,8 +5,10 @@ from typing import Any
 import pymc as pm
 from pymc.step_methods.compound import Competence
 
-from bayescop.distributions.panic import JUMPS
 from bayescop.special.logs import Tensor
+
+JUMPS = "bayescop_moves_a_threshold"
+"""The tag of a variable in which the likelihood jumps."""
 
 
 class ThresholdStep(pm.Slice):
