@@ -70,7 +70,7 @@ def _models(copula: Any, d: int) -> dict[str, dict[str, Any]]:
             or (d == 1 and name != choice.INDEPENDENCE)
         ):
             raise InputError(f"a backtest of {d} columns cannot use the model {label!r}")
-        choice.check_options(name, options)
+        choice.settled_margins(name, "garch", choice.check_options(name, options))
         models[str(label)] = own
     return models
 

@@ -7,6 +7,7 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayescop.archimedean.log_polynomials import log_sum
+from bayescop.boxes.intervals import log_mass
 from bayescop.compat import draw
 from bayescop.constructions.base import Construction
 from bayescop.distributions.base import Copula, Tailored, along_last_axis, resolve_dimension, unpack
@@ -141,6 +142,17 @@ class _MixtureRV(CompositeRV):
 
 class _SingularPartsRV(SingularRV, _MixtureRV):
     reason = "one of its components has a singular part"
+
+    @classmethod
+    def box_mass(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:
+        total = 0.0
+        for k, (kind, own) in enumerate(cls.each(params)):
+            if kind.singular:
+                total += params[0][..., k] * kind.box_mass(lower, upper, *own)
+            else:
+                logs = kind.log_box(lower, upper, *own) + log_mass(lower, upper).sum(axis=-1)
+                total += params[0][..., k] * pt.exp(logs)
+        return total
 
 
 class Mixture(Copula):

@@ -52,7 +52,7 @@ class Survey:
 
 
 def joint_sampler(
-    copula: CopulaSpecification,
+    copula: Any,
     model: pm.Model,
     starts: list[Start],
     rows: int,

@@ -19,7 +19,6 @@ from bayescop.distributions import functions
 from bayescop.distributions.base import unpack
 from bayescop.distributions.constructed.extendible import MOST_VARIABLES
 from bayescop.errors import InputError, check_count
-from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.declarations import Declarations
 from bayescop.inference.graph_model import GraphModel
 from bayescop.inference.margins import Margins
@@ -57,7 +56,7 @@ class RecipeModel(GraphModel):
     options: dict[str, Any] = field(default_factory=dict)
     bins: int | None = None
 
-    kind, has_mode = "recipe", False
+    kind = "recipe"
 
     @classmethod
     def choose(
@@ -113,6 +112,11 @@ class RecipeModel(GraphModel):
     @property
     def singular(self) -> bool:
         return self.recipe in TIED | BINNED
+
+    @property
+    def has_mode(self) -> bool:  # type: ignore[override]
+        """Where the support moves, the likelihood has kinks."""
+        return "background" not in self.variables
 
     @property
     def measure(self) -> str:  # type: ignore[override]
@@ -175,11 +179,6 @@ class RecipeModel(GraphModel):
 
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
         return self.likeliest_starts(margins, chains, rng)
-
-    def sampler(
-        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
-    ) -> tuple[list[Start], list]:
-        return CopulaSpecification.sampler(self, model, margins, chains, rng, **nuts)
 
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         if self.singular:

@@ -14,6 +14,7 @@ from pytensor.tensor.random.type import random_generator_type
 
 from bayescop.inference.copula_specification import per_draw
 from bayescop.inference.declarations import Declarations
+from bayescop.inference.joint_model import joint_sampler
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.parametrised import Parametrised, Values, Variable
@@ -25,7 +26,7 @@ from bayescop.special.logs import Tensor
 class TableModel(Parametrised):
     """The table's first `d` columns are the outcomes, and any others describe the rows."""
 
-    observed = "y"
+    observed, has_mode = "y", True
 
     @abstractmethod
     def declare(self, new: Declarations, table: Tensor) -> Tensor:
@@ -85,8 +86,11 @@ class TableModel(Parametrised):
     def sampler(
         self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
     ) -> tuple[list[Start], list]:
-        step = copula_nuts(model, model.initial_point(0), **nuts)
-        return self.likeliest_starts(margins, chains, rng), [step]
+        starts, rows = self.likeliest_starts(margins, chains, rng), len(margins.values)
+        return joint_sampler(self, model, starts, rows, {}, rng, **nuts)
+
+    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
+        return [copula_nuts(model, point, **nuts)]
 
     def graph(self, method: str, values: Values) -> tuple[list[Tensor], Any]:
         node = self.declare(Declarations(self.d, values), table := pt.dmatrix()).owner

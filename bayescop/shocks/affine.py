@@ -4,14 +4,15 @@ Its parameters are, in order: the start, the level to which it reverts, the spee
 volatility, the rate of jumps and their mean size.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from bayescop.jit import compiled
+from bayescop.shocks import complex_logs
 from bayescop.special.compiled_rv import CompiledRV
 from bayescop.special.logs import Tensor, as_float, expm1_ratio, log1p_ratio
 
@@ -28,32 +29,40 @@ def valid(params: Tensor) -> Tensor:
     return pt.all(pt.switch(np.arange(6) < 4, params > 0, params >= 0) & (params < np.inf), axis=-1)
 
 
+def _expm1(z: Any) -> Any:
+    return z * expm1_ratio(-z)
+
+
+def _ratio(z: Any) -> Any:
+    """Return log(1 + z) / z for z > -1."""
+    return log1p_ratio(pt.switch(z < 0, -z / (1 + z), z)) / pt.switch(z < 0, 1 + z, 1.0)
+
+
+overload(_expm1, strict=False)(lambda z: lambda z: complex_logs.expm1(z))
+overload(_ratio, strict=False)(lambda z: lambda z: complex_logs.log1p_over(z))
+
+
 @register_jitable
-def riccati(x: Any, end: Any, time: Any, p: Any, expm1: Callable, ratio: Callable) -> tuple:
+def riccati(x: Any, end: Any, time: Any, p: Any) -> tuple:
     """Return A and B in E exp(-x * integral - end * last value) = exp(-A - B * first value).
 
-    It serves graphs and complex numbers, each with its own `expm1` and log(1 + z) / z.
+    It takes tensors, or in compiled code complex numbers.
     """
     level, reversion, variance, rate, size = p[1], p[2], p[3] ** 2, p[4], p[5]
     root = (reversion**2 + 2 * variance * x) ** 0.5
-    limit, spent = 2 * x / (root + reversion), -expm1(-root * time)
+    limit, spent = 2 * x / (root + reversion), -_expm1(-root * time)
     gap, damping = end - limit, 1 + size * limit
     bend, first = gap * variance / (2 * root), damping + size * gap
-    diffusion = limit * time + gap * spent / root * ratio(bend * spent)
-    jumps = gap * spent / (root * first) * ratio((damping * bend - size * gap) * spent / first)
+    diffusion = limit * time + gap * spent / root * _ratio(bend * spent)
+    jumps = gap * spent / (root * first) * _ratio((damping * bend - size * gap) * spent / first)
     total = reversion * level * diffusion + rate * size * (limit * time + jumps) / damping
     return total, (end * (1 - spent) + limit * spent * (1 + bend)) / (1 + bend * spent)
-
-
-def _signed_ratio(z: Tensor) -> Tensor:
-    """Return log(1 + z) / z for z > -1."""
-    return log1p_ratio(pt.switch(z < 0, -z / (1 + z), z)) / pt.switch(z < 0, 1 + z, 1.0)
 
 
 def exponents(x: Tensor, end: Tensor, time: Tensor, params: Tensor) -> tuple[Tensor, Tensor]:
     """Return `riccati` as graphs, for parameters along a last axis."""
     own = [params[..., k] for k in range(6)]
-    return riccati(x, end, time, own, lambda z: z * expm1_ratio(-z), _signed_ratio)
+    return riccati(x, end, time, own)
 
 
 def hazard(time: Tensor, params: Tensor) -> Tensor:

@@ -53,7 +53,7 @@ def _rule(c: float, width: float, step: float, first: float, n: float, whole: bo
             if abs(product.real) > 1e40:
                 return nodes[:i], weights[:i]
         slope = complex(y / (2 * (n - c)), 1.0) * np.cosh(i * step)
-        if abs(slope) < 1e-17 * abs(product):
+        if abs(slope) < 1e-14 * abs(product):
             return nodes[:i], weights[:i]
         weights[i] = slope * width * step / np.pi / product * (1.0 if i else 0.5)
         if whole:
@@ -94,8 +94,12 @@ def _one(k: float, n: float, code: int, p: np.ndarray, slopes: np.ndarray) -> fl
                 break
         if not abs(total - before) < _TOLERANCE * total:
             return -np.inf
+    # Every other node is enough for the gradient.
+    if k:
+        nodes, weights = nodes[::2].copy(), 2 * weights[::2]
     for j in range(6 if code == AFFINE else 4 if code == LEVY else 2):
-        if p[j]:
+        # Only the stable subordinator, which has no decay, has a free index.
+        if p[j] and not (code == LEVY and j == 1 and p[2]):
             moved, step = p.copy(), _DIFFERENCE * p[j]
             for side in -1, 1:
                 moved[j] = p[j] + side * step

@@ -8,7 +8,6 @@ parameters:
 - `AFFINE`: those of `affine`.
 """
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ import numpy as np
 from bayescop.archimedean.frailties import INDEPENDENT, KINDS
 from bayescop.jit import compiled
 from bayescop.shocks.affine import advance, riccati
+from bayescop.shocks.complex_logs import expm1, log1p, log1p_over
 from bayescop.special.compiled_rv import CompiledRV
 from bayescop.special.counts import log_poisson
 from bayescop.special.frailty import log_frailty
@@ -28,35 +28,25 @@ _FARTHEST = 1e7
 
 
 @compiled
-def _expm1(z: complex) -> complex:
-    real = np.expm1(z.real) * np.cos(z.imag) - 2 * np.sin(z.imag / 2) ** 2
-    return complex(real, np.exp(z.real) * np.sin(z.imag))
-
-
-@compiled
-def _log1p(z: complex) -> complex:
-    if abs(z) > 0.5:
-        return np.log(1 + z)
-    return complex(np.log1p(z.real * (2 + z.real) + z.imag**2) / 2, math.atan2(z.imag, 1 + z.real))
-
-
-@compiled
-def _ratio(z: complex) -> complex:
-    return _log1p(z) / z if abs(z) > 1e-30 else 1 + 0j
-
-
-@compiled
 def _jumps(z: complex, index: float, decay: float) -> complex:
     """Return a multiple of the Laplace exponent of the jumps."""
     if decay == 0:
         return np.exp(index * np.log(z))
-    growth = _log1p(z / decay)
-    return _expm1(index * growth) / index if index else growth
+    growth = log1p(z / decay)
+    return expm1(index * growth) / index if index else growth
+
+
+@compiled
+def _unit(index: float, decay: float) -> float:
+    """Return `_jumps` at 1."""
+    if decay == 0:
+        return 1.0
+    return np.expm1(index * np.log1p(1 / decay)) / index if index else np.log1p(1 / decay)
 
 
 @compiled
 def _affine(z: complex, p: np.ndarray) -> complex:
-    total, slope = riccati(z, 0j, 1.0, p, _expm1, _ratio)
+    total, slope = riccati(z, 0j, 1.0, p)
     return -total - slope * p[0]
 
 
@@ -66,26 +56,26 @@ def log_transform(z: complex, code: int, p: np.ndarray) -> complex:
     if code == AFFINE:
         return _affine(z, p)
     if code == LEVY:
-        return -p[0] * (p[3] * z + (1 - p[3]) * _jumps(z, p[1], p[2]) / _jumps(1 + 0j, p[1], p[2]))
+        return -p[0] * (p[3] * z + (1 - p[3]) * _jumps(z, p[1], p[2]) / _unit(p[1], p[2]))
     t, theta = z * p[0], p[1]
     if theta == INDEPENDENT[code]:
         return -t
     if code == _CLAYTON:
-        return -t * _ratio(theta * t)
+        return -t * log1p_over(theta * t)
     if code == _GUMBEL:
         return -np.exp(np.log(t) / theta)
     if code == _INVERSE_GAUSSIAN:
         return -2 * t / (1 + np.sqrt(1 + 2 * theta * t))
     if code == _AMH:
-        return np.log1p(-theta) - t - np.log(1 - theta - theta * _expm1(-t))
+        return np.log1p(-theta) - t - np.log(1 - theta - theta * expm1(-t))
     top = -np.expm1(-theta) if code == _FRANK else 1.0
     if t.real > 40:
         return np.log(top / theta) - t
     if abs(top * np.exp(-t)) < 0.5:
-        rest = _log1p(-top * np.exp(-t))
+        rest = log1p(-top * np.exp(-t))
     else:
-        rest = np.log(-_expm1(-t) + (np.exp(-theta - t) if code == _FRANK else 0j))
-    return np.log(-rest / theta if code == _FRANK else -_expm1(rest / theta))
+        rest = np.log(-expm1(-t) + (np.exp(-theta - t) if code == _FRANK else 0j))
+    return np.log(-rest / theta if code == _FRANK else -expm1(rest / theta))
 
 
 @compiled
@@ -96,7 +86,7 @@ def abscissa(code: int, p: np.ndarray) -> float:
         for _ in range(50):
             middle = (inside + outside) / 2
             # B falls until the diffusion's moment explodes, or a jump's does.
-            slope = riccati(middle + 0j, 0j, 1.0, p, _expm1, _ratio)[1].real
+            slope = riccati(middle + 0j, 0j, 1.0, p)[1].real
             finite = slope < 0 and p[5] * slope > -1
             inside, outside = (middle, outside) if finite else (inside, middle)
         return inside
@@ -116,7 +106,7 @@ def abscissa(code: int, p: np.ndarray) -> float:
 def _draw_jumps(rng: np.random.Generator, time: float, index: float, decay: float) -> float:
     if decay == 0:
         return np.exp(np.log(time) / index + log_stable(rng, index))
-    mass = time / _jumps(1 + 0j, index, decay).real
+    mass = time / _unit(index, decay)
     if index > 0:
         return np.exp(log_tilted_stable(rng, index, np.log(mass))) / decay
     log_shape = log_poisson(rng, np.log(mass)) if index else np.log(mass)

@@ -3,9 +3,14 @@
 import numpy as np
 import pytensor.tensor as pt
 
+from bayescop.archimedean.log_polynomials import log_sum
+from bayescop.compat import disconnected_grad
 from bayescop.special.logs import Tensor
 from bayescop.special.student import score_logit
 from bayescop.structured.ops import log_integral
+
+_STEP = 0.4
+_STEPS = _STEP * np.arange(-14, 11)
 
 
 def _log_normal(z: Tensor) -> Tensor:
@@ -22,14 +27,21 @@ def log_probability(k: Tensor, n: Tensor, limit: Tensor, rho: Tensor, nu: Tensor
 
     def log_mixed(x: Tensor) -> Tensor:
         """Return the density of limit * sqrt(chi-square / nu) + the factor's part."""
-
-        def integrand(z: Tensor) -> Tensor:
-            log_scale = pt.minimum(z / pt.sqrt(2 * nu), 100.0)
-            chance = nu * (log_scale - pt.expm1(2 * log_scale) / 2)
-            return chance + _log_normal((x - limit * pt.exp(log_scale)) / shared)
-
-        constant = nu / 2 * (pt.log(nu / 2) - 1) - pt.gammaln(nu / 2) - pt.log(nu * rho / 2) / 2
-        return log_integral(integrand, 9 + pt.zeros_like(x), 48, 20.0) + constant
+        # In the log of that root, the integrand's mode and curvature have closed forms.
+        square, pull = nu + limit**2 / rho, x * limit / rho / 2
+        root = pt.sqrt(pull**2 + square * nu)
+        mode = pt.switch(pull > 0, (root + pull) / square, nu / (root + pt.abs(pull)))
+        mode, sd = map(disconnected_grad, (mode, 1 / pt.sqrt(square * mode**2 + nu)))
+        steps = pt.shape_padright(_STEPS, x.ndim)
+        logs = pt.log(mode) + 2 * sd * pt.sinh(steps / 2)
+        excess = pt.expm1(logs)
+        terms = nu * (logs - excess - excess**2 / 2) + _log_normal(
+            (x - limit - limit * excess) / shared
+        )
+        constant = (
+            nu / 2 * (pt.log(nu / 2) - 1) - pt.gammaln(nu / 2) + pt.log(2 * sd * _STEP / shared)
+        )
+        return log_sum(terms + pt.log(pt.cosh(steps / 2)), 0) + constant
 
     ways = pt.gammaln(n + 1) - pt.gammaln(k + 1) - pt.gammaln(n - k + 1)
     if nu is None:

@@ -289,6 +289,18 @@ def test_bad_input_is_named(data, copula, options, message):
         bc.fit(data, copula, **options)
 
 
+def test_a_backtest_refuses_a_shock_model():
+    with pytest.raises(bc.InputError, match="separate margins"):
+        bc.backtest(np.random.default_rng(0).normal(size=(300, 2)), copula="dirichlet")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("margins", ["ranks", "normal"])
+def test_a_construction_with_unknown_margins(margins):
+    x = stats.norm.ppf(draw(bc.DJM.dist("gumbel", tau=0.3, size=150)))
+    assert_recovered(bc.fit(x, "djm", margins, **SHORT), {"tau": 0.3})
+
+
 def test_a_row_outside_the_support_is_named(interpreted):
     with pytest.raises(bc.InputError, match=r"row \d+, counted from 0, has no probability"):
         bc.fit(TABLE[["a", "b"]], "ordinal_sum", breaks=[0.5], **ONE_CHAIN)

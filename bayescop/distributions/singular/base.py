@@ -7,8 +7,9 @@ import pytensor.tensor as pt
 from scipy.special import expit
 
 from bayescop.boxes.intervals import FARTHEST, log_mass
-from bayescop.constructions.tables import or_impossible
+from bayescop.constructions.tables import log_or_zero, or_impossible, pick
 from bayescop.distributions.coupled import SizedRV
+from bayescop.special.known import known_value
 from bayescop.special.logs import CERTAIN, Tensor, as_float, logit_from_log_neglog
 from bayescop.special.quadrature import tanh_sinh
 
@@ -31,17 +32,36 @@ class SingularRV(SizedRV):
         )
 
     @classmethod
+    def times(cls, x: Tensor, *params: Tensor) -> Tensor:
+        """Return what the cdf needs of each value on its own, where that is dear to find."""
+        return x
+
+    @classmethod
+    def cdf_of_times(cls, times: Tensor, *params: Tensor) -> Tensor:
+        return cls.cdf(times, *params)
+
+    @classmethod
     def log_box(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:
+        logs = log_or_zero(cls.box_mass(lower, upper, *params))
+        return or_impossible(logs - log_mass(lower, upper).sum(axis=-1))
+
+    @classmethod
+    def box_mass(cls, lower: Tensor, upper: Tensor, *params: Tensor) -> Tensor:
         if cls.d > MOST_BINNED:
             raise NotImplementedError(f"a bin has 2^d corners, so d is at most {MOST_BINNED}")
         low = np.indices((2,) * cls.d, dtype=bool).reshape(cls.d, -1).T[:, None]
-        x = pt.specify_shape(pt.switch(low, lower, upper), (len(low), None, cls.d))
-        empty = x < -FARTHEST
-        values = cls.cdf(pt.switch(empty, 0.0, pt.minimum(x, CERTAIN)), *params)
+        ends = pt.stack([lower, upper])
+        ends = pt.switch(ends < -FARTHEST, 0.0, pt.minimum(ends, CERTAIN))
+        shared = all(x.ndim == n for x, n in zip(params, cls.ndims_params, strict=True))
+        if shared and (known := known_value(ends)) is not None:
+            levels, places = np.unique(known, return_inverse=True)
+            times = pick(cls.times(pt.constant(levels), *params), places.reshape(known.shape))
+        else:
+            times = cls.times(ends, *params)
+        corners = pt.specify_shape(pt.switch(low, times[0], times[1]), (len(low), None, cls.d))
+        empty, values = low & (lower < -FARTHEST), cls.cdf_of_times(corners, *params)
         mass = pt.sum((-1.0) ** low.sum(axis=-1) * pt.switch(empty.any(axis=-1), 0.0, values), 0)
-        some = mass > _ROUNDING * values[0]
-        logs = pt.log(pt.switch(some, mass, 1.0)) - log_mass(lower, upper).sum(axis=-1)
-        return pt.switch(some, logs, -np.inf)
+        return pt.switch(mass > _ROUNDING * values[0], mass, 0.0)
 
 
 class Ties(NamedTuple):

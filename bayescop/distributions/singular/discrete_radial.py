@@ -40,11 +40,19 @@ class DiscreteRadialRV(SingularRV):
         )
 
     @classmethod
-    def cdf(cls, x: Tensor, radii: Tensor, w: Tensor) -> Tensor:
-        x, largest = at_least(at_most(x, _FARTHEST), -_FARTHEST), radii.max(axis=-1, keepdims=True)
-        root = bisect(lambda z: x - cls._psi(largest * pt.sigmoid(z), radii, w), x)
-        total = pt.sum(largest * pt.sigmoid(root), axis=-1, keepdims=True)
-        return pt.sigmoid(cls._psi(total, radii, w))[..., 0]
+    def times(cls, x: Tensor, *params: Tensor) -> Tensor:
+        x, largest = at_least(at_most(x, _FARTHEST), -_FARTHEST), params[0].max(-1, keepdims=True)
+        return largest * pt.sigmoid(
+            bisect(lambda z: x - cls._psi(largest * pt.sigmoid(z), *params), x)
+        )
+
+    @classmethod
+    def cdf_of_times(cls, times: Tensor, *params: Tensor) -> Tensor:
+        return pt.sigmoid(cls._psi(times.sum(axis=-1, keepdims=True), *params))[..., 0]
+
+    @classmethod
+    def cdf(cls, x: Tensor, *params: Tensor) -> Tensor:
+        return cls.cdf_of_times(cls.times(x, *params), *params)
 
     @classmethod
     def sample(cls, rng: Any, size: Tensor, radii: Tensor, w: Tensor) -> tuple[Any, Tensor]:

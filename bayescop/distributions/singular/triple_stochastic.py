@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.compat import draw, iterate
+from bayescop.compat import disconnected_grad, draw, iterate
 from bayescop.constructions.base import logit_of_log
+from bayescop.constructions.tables import pick
 from bayescop.distributions.base import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.singular.base import SingularRV, Ties
@@ -27,16 +28,23 @@ class TripleStochasticRV(SingularRV, CompositeRV):
         return [affine.valid(leading[0])]
 
     @classmethod
-    def cdf(cls, x: Tensor, *params: Tensor) -> Tensor:
-        own, ((kind, (rates,)),) = params[0], cls.each(params)
-        wanted = log_neglog(at_most(pt.specify_shape(pt.sort(x, axis=-1), x.type.shape), _FARTHEST))
+    def times(cls, x: Tensor, *params: Tensor) -> Tensor:
+        own, wanted = params[0][..., None, :], log_neglog(at_most(x, _FARTHEST))
 
         def time(z: Tensor) -> Tensor:
             return pt.exp(at_least(at_most(z, 100.0), -100.0))
 
-        times = time(
-            bisect(lambda z: pt.log(affine.hazard(time(z), own[..., None, :])) - wanted, x)
-        )
+        return time(bisect(lambda z: pt.log(affine.hazard(time(z), own)) - wanted, x))
+
+    @classmethod
+    def cdf(cls, x: Tensor, *params: Tensor) -> Tensor:
+        return cls.cdf_of_times(cls.times(x, *params), *params)
+
+    @classmethod
+    def cdf_of_times(cls, times: Tensor, *params: Tensor) -> Tensor:
+        own, ((kind, (rates,)),) = params[0], cls.each(params)
+        order = pt.argsort(-disconnected_grad(times), axis=-1)
+        times = pt.specify_shape(pick(times, order), times.type.shape)
         spans = times - pt.switch(
             np.arange(cls.d) < cls.d - 1, times[..., np.r_[1 : cls.d, 0]], 0.0
         )
