@@ -49,10 +49,8 @@ class FactorStep(FamilyStep):
         target, point = self._target, self._initial_point
         each = (target.terms(target.with_choice(point, k)) for k in range(target.candidates))
         self._dependent = np.flatnonzero([registry.READS[terms.codes[0], 0] for terms in each])
-        given = self._given(point, target.terms(point))
-        distinct = sum(np.unique(ends).size for ends in given.lower.T) / given.lower.size
-        self._often = 1.0 if given.factors.shape[1] == 1 and distinct <= _FEW_CELLS else _OFTEN
         # Compile here, once, and not again in each chain's process.
+        given = self._given(point, target.terms(point))
         FactorDraw.at(given, 0)
         given.draw(np.random.default_rng(0))
         given.columns[0].slopes(given.factors)
@@ -64,7 +62,7 @@ class FactorStep(FamilyStep):
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         point, (stats,) = super().step(point)
         if self.tune or self._strengths is None:
-            self._learn_strengths(point)
+            self._learn(point)
         jumps = 0
         if self.rng.random() < self._often:
             point, jumps = self._jump_with_factor(point)
@@ -84,9 +82,13 @@ class FactorStep(FamilyStep):
             ends[:, *ranks.tied] = ranks.tied_ends(point[name])
         return GivenFactors(ends[0], ends[1], factors, terms.codes, terms.params)
 
-    def _learn_strengths(self, point: Point) -> None:
-        """Average what each link tells about its factor, as if it were Gaussian."""
+    def _learn(self, point: Point) -> None:
+        """Judge the grid's cost, and average what each link would tell if it were Gaussian."""
         terms = self._target.terms(point)
+        if self._strengths is None:
+            cells = self._given(point, terms).lower
+            few = sum(np.unique(ends).size for ends in cells.T) <= _FEW_CELLS * cells.size
+            self._often = 1.0 if few and point[FACTORS].shape[1] == 1 else _OFTEN
         taus = np.clip(abs(terms.params[:, 0]) * registry.READS[terms.codes, 0], 0.01, 0.9)
         odds = np.tan(np.pi / 2 * taus).reshape(point[FACTORS].shape[1], -1) ** 2
         self._strengths = odds if self._strengths is None else 0.98 * self._strengths + 0.02 * odds
