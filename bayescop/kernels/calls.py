@@ -32,7 +32,7 @@ def _look_up(typing_context, index):  # type: ignore[no-untyped-def]
 
 
 @intrinsic
-def _call(typing_context, address, arguments):  # type: ignore[no-untyped-def]
+def call_at(typing_context, address, arguments):  # type: ignore[no-untyped-def]
     """Call a C function that returns nothing, with a tuple of addresses and integers."""
 
     def generate(context, builder, signature, values):  # type: ignore[no-untyped-def]
@@ -48,7 +48,7 @@ def _call(typing_context, address, arguments):  # type: ignore[no-untyped-def]
 def has_kernel(code: int, kind: int) -> bool:
     loader = _look_up(code // 4 * WIDTH + LOADER)
     if loader:
-        _call(loader, (code // 4,))
+        call_at(loader, (code // 4,))
     return _look_up(code // 4 * WIDTH + 2 * kind) != 0
 
 
@@ -61,7 +61,7 @@ def reads(code: int, column: int) -> bool:
 @compiled_inner
 def _prepare_row(code: int, kind: int, constants: np.ndarray) -> None:
     row = constants[layout.CONSTANTS - layout.ROW :]
-    _call(_look_up(code // 4 * WIDTH + 2 * kind), (row.ctypes.data, constants.ctypes.data))
+    call_at(_look_up(code // 4 * WIDTH + 2 * kind), (row.ctypes.data, constants.ctypes.data))
 
 
 @compiled
@@ -144,7 +144,7 @@ def run(
     start, stride = np.int64(rows.ctypes.data), rows.shape[1]
     x, y, out = start + 8 * stride * x, start + 8 * stride * y, start + 8 * stride * out
     arguments = (constants.ctypes.data, x, y, out, stride, count, wanted)
-    _call(_look_up(code // 4 * WIDTH + 2 * kind + 1), arguments)
+    call_at(_look_up(code // 4 * WIDTH + 2 * kind + 1), arguments)
 
 
 @compiled

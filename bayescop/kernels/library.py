@@ -108,20 +108,25 @@ def object_code(unit: Unit, folder: Path) -> bytes:
     return code
 
 
-@cache
-def _load(index: int) -> llvm.ExecutionEngine:
-    """Fill one entry of the directory through which Numba code calls. The cache keeps it alive."""
-    unit = UNITS[index]
+def linked(unit: Unit) -> tuple[llvm.ExecutionEngine, list[int]]:
+    """Return the engine that holds a unit, and by kind the addresses of `prepare` and `run`."""
     with global_compiler_lock:
         student.link()
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
         code = object_code(unit, Path(pytensor.config.base_compiledir) / "bayescop")
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
-        for kind in range(layout.KINDS):
-            for k, part in enumerate(("prepare", "run")):
-                symbol = f"{_symbol(unit, kind)}_{part}"
-                DIRECTORY[index, 2 * kind + k] = engine.get_function_address(symbol)
+        symbols = (
+            f"{_symbol(unit, k)}_{x}" for k in range(layout.KINDS) for x in ("prepare", "run")
+        )
+        return engine, list(map(engine.get_function_address, symbols))
+
+
+@cache
+def _load(index: int) -> llvm.ExecutionEngine:
+    """Fill one entry of the directory through which Numba code calls. The cache keeps it alive."""
+    with global_compiler_lock:
+        engine, DIRECTORY[index, :LOADER] = linked(UNITS[index])
         DIRECTORY[index, LOADER] = 0
     return engine
 

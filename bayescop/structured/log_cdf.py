@@ -6,14 +6,11 @@ integrated row by row. Both write the value, and then the partials in the order 
 
 import ctypes
 from functools import cache, partial
-from pathlib import Path
 
 import llvmlite.binding as llvm
 import numpy as np
-import pytensor
 import pytensor.tensor as pt
 from numba import types
-from numba.core.compiler_lock import global_compiler_lock
 
 from bayescop.boxes.intervals import OPEN
 from bayescop.boxes.recursion import log_box
@@ -22,8 +19,8 @@ from bayescop.families.base import Family
 from bayescop.families.pair import Pair
 from bayescop.families.registry import FAMILIES, columns
 from bayescop.jit import compiled, fingerprint
-from bayescop.kernels import layout, library, student
-from bayescop.kernels.calls import _call, padded
+from bayescop.kernels import layout, library
+from bayescop.kernels.calls import call_at, padded
 from bayescop.kernels.graphs import KernelGraph
 from bayescop.special.logs import TINY, Tensor, at_least
 from bayescop.vines.edges import ONE_EDGE
@@ -57,20 +54,13 @@ def _load(index: int) -> tuple[llvm.ExecutionEngine, list[int]]:
     family = FAMILIES[index]
     # The library's key for its files does not cover this package's source.
     name = f"{family.name}_cdf_{fingerprint(__name__)[:12]}"
-    unit = library.Unit(name, partial(_graph, family))
-    with global_compiler_lock:
-        student.link()
-        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), library._target_machine())
-        code = library.object_code(unit, Path(pytensor.config.base_compiledir) / "bayescop")
-        engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-        engine.finalize_object()
-        symbol = library._symbol(unit, int(layout.VALUE))
-        return engine, [engine.get_function_address(f"{symbol}_{x}") for x in ("prepare", "run")]
+    engine, addresses = library.linked(library.Unit(name, partial(_graph, family)))
+    return engine, addresses[2 * layout.VALUE :]
 
 
 @ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.POINTER(ctypes.c_int64))
 def _write_addresses(index: int, out: ctypes.Array) -> None:
-    out[0], out[1] = _load(index)[1]
+    out[0], out[1] = _load(index)[1][:2]
 
 
 llvm.add_symbol(_SYMBOL, ctypes.cast(_write_addresses, ctypes.c_void_p).value)
@@ -95,7 +85,7 @@ def prepare(code: int, prepared: np.ndarray, constants: np.ndarray, directory: n
     if not addresses[0]:
         raise RuntimeError("the kernel of a family's cdf could not be loaded")
     row = prepared[layout.CONSTANTS - layout.ROW :]
-    _call(addresses[0], (row.ctypes.data, constants.ctypes.data))
+    call_at(addresses[0], (row.ctypes.data, constants.ctypes.data))
 
 
 @compiled
@@ -134,4 +124,4 @@ def run(
         _integrate(code, params, x, y, out)
     else:
         arrays = constants.ctypes.data, x.ctypes.data, y.ctypes.data, out.ctypes.data
-        _call(directory[code // 4, 1], (*arrays, out.shape[1], padded(x.size), 1 + 2 * partials))
+        call_at(directory[code // 4, 1], (*arrays, out.shape[1], padded(x.size), 1 + 2 * partials))

@@ -49,7 +49,11 @@ EQUAL = {
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(x, marks=[pytest.mark.long] * ("multiply" in x)) for x in EQUAL]
+    "case",
+    [
+        pytest.param(x, marks=pytest.mark.long if "multiply" in x else pytest.mark.slow)
+        for x in EQUAL
+    ],
 )
 def test_special_cases(case):
     ours, known = (quickly([pm.logp(x, U), bc.cdf(x, U)]) for x in EQUAL[case]())
@@ -92,6 +96,7 @@ def test_the_extremal_copulas_of_the_frechet_bounds():
 
 
 @pytest.mark.parametrize("d", [2, 5])
+@pytest.mark.slow
 def test_a_gamma_radius_gives_independence_and_a_ratio_of_gammas_claytons(d):
     u = np.vstack([special.expit(np.random.default_rng(0).normal(0, s, (20, d))) for s in (1, 8)])
     found = quickly(pm.logp(bc.Radial.dist(pm.Gamma.dist(d, 3.0), d=d), u))
@@ -107,6 +112,7 @@ def test_a_gamma_radius_gives_independence_and_a_ratio_of_gammas_claytons(d):
 
 
 @pytest.mark.parametrize("sigma", [0.05, 0.5, 4.0])
+@pytest.mark.slow
 def test_a_log_normal_radius_against_its_closed_form(sigma):
     t = np.exp(sigma * np.array([[-3, -1.0], [0.3, -2], [1, 2], [-6, 3]])) / 2
     z = np.log(t) / sigma
@@ -118,6 +124,7 @@ def test_a_log_normal_radius_against_its_closed_form(sigma):
     )
 
 
+@pytest.mark.slow
 def test_a_liouville_copula_with_a_large_shape():
     # Under Clayton's frailty, a time t makes t / (1 + t) a beta variable.
     shapes, u = np.array([1, 20]), U[[0, 1, 2, 4]]
@@ -158,6 +165,7 @@ def test_a_construction_is_a_vines_edge():
     assert_follows_cdf(draw(vine)[:, :2], lambda u: quickly(bc.cdf(edge, u)))
 
 
+@pytest.mark.slow
 def test_the_stressed_tau_of_a_fit(saved_fit):
     table = saved_fit.stressed_tau("gdp", 0.2, random_seed=0)
     rows = saved_fit.simulate(40_000, scale="uniform", random_seed=0)

@@ -21,8 +21,9 @@ BUILT, QUICK = DENSE + TIED + BINNED, {"CuadrasAuge", "DJM", "BC2"}
 POINTS = np.array([[0.3, 0.25, 0.6], [0.83, 0.9, 0.7], [0.05, 0.06, 0.2]])
 
 
-def each(names):
-    cases = [pytest.param(x, marks=[pytest.mark.slow] * (x not in QUICK)) for x in names]
+def each(names, long=()):
+    marks = {x: pytest.mark.long if x in long else pytest.mark.slow for x in names}
+    cases = [pytest.param(x, marks=() if x in QUICK else marks[x]) for x in names]
     return pytest.mark.parametrize("name", cases)
 
 
@@ -86,7 +87,7 @@ def test_the_likelihood_is_the_cdfs_derivative(name):
     np.testing.assert_allclose(np.exp(quickly(pm.logp(dist, points))), expected, 2e-3, 1e-4)
 
 
-@each(BUILT)
+@each(BUILT, long=["Liouville", "TripleStochastic"])
 def test_gradients_and_parameters_by_row(name):
     t, entry, values = pt.dvector(), ENTRIES[name], np.array([0.3, 0.5, 0.7])
     u = draw(entry.example(values))

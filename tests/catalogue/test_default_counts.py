@@ -12,7 +12,7 @@ import bayescop as bc
 from tests.catalogue.test_shocks import EXPONENTS
 from tests.evaluation import assert_gradient, draw, quickly, with_gradient
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = [pytest.mark.usefixtures("interpreted"), pytest.mark.slow]
 AFFINE = {"level": 0.03, "reversion": 0.6, "volatility": 0.2, "jump_rate": 0.4, "jump_size": 0.1}
 GENERATORS = {
     "clayton": (0.4, lambda t, a: (1 + t) ** (-1 / a), lambda u, a: u**-a - 1),
