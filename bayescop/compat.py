@@ -15,7 +15,7 @@ from pytensor.compile.ops import TypeCastingOp
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node, graph_replace
+from pytensor.graph.replace import _vectorize_node, clone_replace
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.traversal import truncated_graph_inputs
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
@@ -142,7 +142,8 @@ def iterate(step: Callable[..., Any], sequences: list, first: Any, fixed: Any = 
     outer = [x for x in outer if isinstance(x, pt.TensorVariable)]
 
     def closed(*inputs: Any) -> Any:
-        return graph_replace(result, dict(zip(own + outer, inputs, strict=True)), strict=False)
+        # PyTensor 2's graph_replace fails where one of these is computed from another.
+        return clone_replace(result, dict(zip(own + outer, inputs, strict=True)))
 
     return pytensor.scan(closed, sequences, [first], [*fixed, *outer], return_updates=False)
 

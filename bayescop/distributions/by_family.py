@@ -9,5 +9,5 @@ BY_FAMILY: dict[str, Any] = {
     kind.rv_type.family.name: kind
     for module in (archimedean, bivariate, elliptical)
     for kind in vars(module).values()
-    if isinstance(kind, type) and PairCopula in kind.__mro__ and kind.rv_type is not None
+    if PairCopula in getattr(kind, "__mro__", ()) and kind.rv_type is not None
 }

@@ -9,8 +9,9 @@ import numpy as np
 from bayescop.distributions.additive_factor import AdditiveFactor
 from bayescop.distributions.univariate import SkewT
 from bayescop.inference.factor_model import leading_loadings
-from bayescop.inference.graph_model import GraphModel, Values, Variable
+from bayescop.inference.graph_model import GraphModel
 from bayescop.inference.margins import Margins
+from bayescop.inference.parametrised import Values, Variable
 from bayescop.inference.priors import DEFAULTS, Prior
 from bayescop.special.logs import Tensor
 

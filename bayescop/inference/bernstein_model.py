@@ -10,8 +10,9 @@ import pytensor.tensor as pt
 from bayescop.distributions.bernstein import Bernstein, balanced_weights
 from bayescop.distributions.functions import kendall_tau, spearman_rho
 from bayescop.errors import InputError, check_count
-from bayescop.inference.graph_model import GraphModel, Values, Variable
+from bayescop.inference.graph_model import GraphModel
 from bayescop.inference.margins import Margins
+from bayescop.inference.parametrised import Values, Variable
 from bayescop.inference.priors import Prior
 from bayescop.special.logs import Tensor
 from bayescop.structures.pair_taus import kendall_taus

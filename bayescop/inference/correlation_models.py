@@ -14,8 +14,9 @@ from bayescop.distributions.elliptical import Gaussian
 from bayescop.distributions.grouped_t import GroupedT
 from bayescop.distributions.network import parents_first
 from bayescop.errors import InputError
-from bayescop.inference.graph_model import GraphModel, Values, Variable, by_pair, tau_of
+from bayescop.inference.graph_model import GraphModel, by_pair, tau_of
 from bayescop.inference.margins import Margins
+from bayescop.inference.parametrised import Values, Variable
 from bayescop.inference.priors import DEFAULTS, Prior
 from bayescop.inference.structured_options import Edges, read_blocks, read_graph, read_locations
 from bayescop.special.logs import Tensor

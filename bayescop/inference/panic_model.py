@@ -21,8 +21,6 @@ from bayescop.inference.copula_specification import per_draw
 from bayescop.inference.factor_model import leading_loadings
 from bayescop.inference.graph_model import (
     GraphModel,
-    Values,
-    Variable,
     by_pair,
     family_dist,
     family_variables,
@@ -30,6 +28,7 @@ from bayescop.inference.graph_model import (
 )
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
+from bayescop.inference.parametrised import Values, Variable
 from bayescop.inference.pattern_model import ELLIPTICAL
 from bayescop.inference.priors import Prior
 from bayescop.inference.run import Run

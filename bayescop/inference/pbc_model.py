@@ -16,15 +16,9 @@ from bayescop.distributions.base import unpack
 from bayescop.distributions.functions import tail_dependence
 from bayescop.distributions.pbc import PBC, leaves_first, pbc_bounds
 from bayescop.errors import InputError
-from bayescop.inference.graph_model import (
-    GraphModel,
-    Values,
-    Variable,
-    family_dist,
-    family_variables,
-    tau_of,
-)
+from bayescop.inference.graph_model import GraphModel, family_dist, family_variables, tau_of
 from bayescop.inference.margins import Margins
+from bayescop.inference.parametrised import Values, Variable
 from bayescop.inference.priors import Prior
 from bayescop.inference.specification import flat
 from bayescop.inference.structured_options import Edges, one_family, read_graph

@@ -24,7 +24,7 @@ from bayescop.inference.graph_model import GraphModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.parametrised import Values, Variable
 from bayescop.inference.recipes import BINNED, RECIPES, TIED
-from bayescop.inference.specification import TIES, Start
+from bayescop.inference.specification import TIES, Start, flat
 from bayescop.inference.structured_options import read_blocks
 from bayescop.special.logs import Tensor
 
@@ -187,6 +187,11 @@ class RecipeModel(GraphModel):
                 "the rows of simulate(), or use stressed_tau()"
             )
         return super().log_density(posterior, logits)
+
+    def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
+        if "kendall_tau" in posterior and posterior["kendall_tau"].ndim == 2:
+            return np.tile(flat(posterior["kendall_tau"])[:, None], len(self.coords["pair"]))
+        return super().pair_taus(posterior)
 
     def log_box(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         if self.bins:

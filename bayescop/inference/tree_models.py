@@ -13,14 +13,13 @@ from bayescop.distributions.trees import Tree, TreeAverage
 from bayescop.errors import InputError, check_count
 from bayescop.inference.graph_model import (
     GraphModel,
-    Values,
-    Variable,
     by_pair,
     family_dist,
     family_variables,
     tau_of,
 )
 from bayescop.inference.margins import Margins
+from bayescop.inference.parametrised import Values, Variable
 from bayescop.inference.priors import Prior
 from bayescop.inference.structured_options import Edges, one_family, read_graph
 from bayescop.inference.vine_model import VineModel

@@ -21,9 +21,8 @@ def parameter_sections(findings: Findings) -> list[Section]:
         f"{short(label, 80)}: {row['mean']:.3g} ({row['lower']:.3g} to {row['upper']:.3g})."
         for label, row in summary.loc[largest[:_MOST_POINTS]].iterrows()
     ]
-    text = (
-        f"{model.explanation} Here is the largest of each kind, with its {INTERVAL:.0%} interval."
-    )
+    which = "the largest of each kind" if kinds.has_duplicates else "each"
+    text = f"{model.explanation} Here is {which}, with its {INTERVAL:.0%} interval."
     about = f"Posterior means and {INTERVAL:.0%} intervals."
     if len(summary) > _MOST_ROWS:
         about += f" These are the first {_MOST_ROWS} of the summary's {len(summary)} rows."

@@ -247,26 +247,30 @@ def fit(
     )
     time.check(copula, groups)
     times = None
-    if time.filtered or (isinstance(margins, str) and margins in KINDS):
+    if plain := time.filtered or (isinstance(margins, str) and margins in KINDS):
         for name in (name for name, value in list(vars(joint).items())[1:] if value is not None):
+            if copula in choice.TABLES:
+                raise InputError(f"{name} is not an option of copula={copula!r}")
             raise InputError(f'{name} needs parametric margins, such as margins="normal"')
+    if copula in choice.TABLES:
+        table, specification, notes = choice.TABLES[copula](data, columns, **options)
+        specification, treated = (
+            specification.with_priors(priors),
+            Margins(MODELLED, table.to_numpy()),
+        )
+        labels, names = list(table.columns), [str(label) for label in table.columns]
+    elif plain:
         if margins == "ranks" and (method == "laplace" or dynamics == "change_points"):
             margins = "plugin"
-        if copula in choice.TABLES:
-            table, specification, notes = choice.TABLES[copula](data, columns, **options)
-            specification = specification.with_priors(priors)
-            treated = Margins(MODELLED, table.to_numpy())
-        else:
-            table, treated, notes, times = (
-                read_filtered(data, columns, str(margins))
-                if time.filtered
-                else read_inputs(data, columns, margins, groups, copula, dynamics is not None)
-            )
+        table, treated, notes, times = (
+            read_filtered(data, columns, str(margins))
+            if time.filtered
+            else read_inputs(data, columns, margins, groups, copula, dynamics is not None)
+        )
         if method in ("laplace", "pairwise"):
             check_complete(table, f'method="{method}" needs every value')
         labels, names = list(table.columns), [str(label) for label in table.columns]
-        if copula not in choice.TABLES:
-            specification = time.specify(copula, names, treated, rng, priors, **options)
+        specification = time.specify(copula, names, treated, rng, priors, **options)
     else:
         if groups is not None or dynamics is not None or copula in choice.ONE_SERIES:
             raise InputError("parametric margins are not for groups, dynamics or a process")

@@ -91,7 +91,7 @@ class MarshallOlkinCopula(Copula):
 
 
 class BC2(Copula):
-    r"""The building component of extreme-value pair copulas, with all its mass on two curves.
+    r"""The building component of extreme-value pair copulas, with mass on and between two curves.
 
     .. math:: C(u, v) = \min(u^a, v^b) \min(u^{1 - a}, v^{1 - b})
 
