@@ -42,7 +42,8 @@ class LifetimeModel(TableModel):
 
     @property
     def title(self) -> str:
-        return f"Marshall-Olkin model with {self.baseline.replace('_', ' ')} lifetimes"
+        law = self.baseline.replace("_", " ").replace("weibull", "Weibull")
+        return f"Marshall-Olkin model with {law} lifetimes"
 
     def censored(self, table: Any) -> Any:
         return (
