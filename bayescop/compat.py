@@ -15,9 +15,9 @@ from pytensor.compile.ops import TypeCastingOp
 from pytensor.gradient import DisconnectedType, grad_not_implemented
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node, clone_replace
+from pytensor.graph.replace import _vectorize_node, graph_replace
 from pytensor.graph.rewriting.basic import in2out, node_rewriter
-from pytensor.graph.traversal import truncated_graph_inputs
+from pytensor.graph.traversal import ancestors, truncated_graph_inputs
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
 from pytensor.tensor.shape import Shape
 
@@ -133,6 +133,18 @@ def draw(variable: Any, *params: Any, size: Any, rng: Any) -> tuple[Any, Any]:
     return tuple(variable(*params, size=size, rng=rng).owner.outputs)
 
 
+def _replaced(result: Any, changes: dict) -> Any:
+    """PyTensor 2 fails if one variable is computed from another, so it gets the later one first."""
+    sources = [x for key in changes if key.owner and not _PYTENSOR_3 for x in key.owner.inputs]
+    earlier = set(ancestors(sources)) & changes.keys()
+    result = graph_replace(
+        result, {k: x for k, x in changes.items() if k not in earlier}, strict=False
+    )
+    return (
+        _replaced(result, {k: x for k, x in changes.items() if k in earlier}) if earlier else result
+    )
+
+
 def iterate(step: Callable[..., Any], sequences: list, first: Any, fixed: Any = ()) -> Any:
     """Return the results of ``step(*entries, previous result, *fixed)`` along the sequences."""
     # Scan would pull all that a closure depends on into its loop, even random variables.
@@ -142,8 +154,7 @@ def iterate(step: Callable[..., Any], sequences: list, first: Any, fixed: Any = 
     outer = [x for x in outer if isinstance(x, pt.TensorVariable)]
 
     def closed(*inputs: Any) -> Any:
-        # PyTensor 2's graph_replace fails where one of these is computed from another.
-        return clone_replace(result, dict(zip(own + outer, inputs, strict=True)))
+        return _replaced(result, dict(zip(own + outer, inputs, strict=True)))
 
     return pytensor.scan(closed, sequences, [first], [*fixed, *outer], return_updates=False)
 

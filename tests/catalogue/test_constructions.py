@@ -51,7 +51,12 @@ EQUAL = {
 @pytest.mark.parametrize(
     "case",
     [
-        pytest.param(x, marks=pytest.mark.long if "multiply" in x else pytest.mark.slow)
+        pytest.param(
+            x,
+            marks=pytest.mark.long
+            if x.startswith(("conditions", "Liouville"))
+            else pytest.mark.slow,
+        )
         for x in EQUAL
     ],
 )

@@ -17,12 +17,13 @@ from tests.evaluation import assert_follows_cdf, assert_gradient, draw, quickly,
 
 pytestmark = pytest.mark.usefixtures("interpreted")
 DENSE, TIED, BINNED = ([x.kind.__name__ for x in own] for own in list(SECTIONS.values())[2:])
-BUILT, QUICK = DENSE + TIED + BINNED, {"CuadrasAuge", "DJM", "BC2"}
+BUILT, QUICK = DENSE + TIED + BINNED, {"CuadrasAuge", "BC2"}
+LIGHT = set(BUILT) - {"Liebscher", "Liouville", "Radial", "DiscreteRadial", "TripleStochastic"}
 POINTS = np.array([[0.3, 0.25, 0.6], [0.83, 0.9, 0.7], [0.05, 0.06, 0.2]])
 
 
-def each(names, long=()):
-    marks = {x: pytest.mark.long if x in long else pytest.mark.slow for x in names}
+def each(names, in_ci=()):
+    marks = {x: pytest.mark.slow if x in in_ci else pytest.mark.long for x in names}
     cases = [pytest.param(x, marks=() if x in QUICK else marks[x]) for x in names]
     return pytest.mark.parametrize("name", cases)
 
@@ -39,7 +40,7 @@ def test_every_copula_is_in_the_catalogue():
     assert copulas == {*ENTRIES, "RegimeSwitching"}
 
 
-@each(ENTRIES)
+@each(ENTRIES, LIGHT)
 def test_draws_follow_the_cdf_and_the_measures(name):
     dist, u = ENTRIES[name].example(), draw(ENTRIES[name].example(size=(n := 6000)))
     assert_uniform(u)
@@ -75,7 +76,7 @@ def box_density(dist, points, step):
     return mass / step ** np.array([len(set(row)) for row in points])
 
 
-@each(DENSE + TIED)
+@each(DENSE + TIED, LIGHT)
 def test_the_likelihood_is_the_cdfs_derivative(name):
     dist = ENTRIES[name].example()
     points = POINTS[:, : dist.type.shape[-1]]
@@ -87,7 +88,7 @@ def test_the_likelihood_is_the_cdfs_derivative(name):
     np.testing.assert_allclose(np.exp(quickly(pm.logp(dist, points))), expected, 2e-3, 1e-4)
 
 
-@each(BUILT, long=["Liouville", "TripleStochastic"])
+@each(BUILT, TIED)
 def test_gradients_and_parameters_by_row(name):
     t, entry, values = pt.dvector(), ENTRIES[name], np.array([0.3, 0.5, 0.7])
     u = draw(entry.example(values))

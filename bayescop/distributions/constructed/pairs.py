@@ -163,7 +163,7 @@ class Distorted(Copula):
 
     References
     ----------
-    Genest and Rivest (2001), *On the multivariate probability integral transformation*.
+    Kuenzer, *Construction of New Multidimensional Copulas using the CM-Algorithm*, equation 2.24.
     """
 
     @classmethod

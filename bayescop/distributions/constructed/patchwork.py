@@ -90,7 +90,7 @@ class OrdinalSum(Copula):
 
     References
     ----------
-    Nelsen (2006), *An Introduction to Copulas*, section 3.2.2.
+    Jaworski (2013), *The Limiting Properties of Copulas Under Univariate Conditioning*.
     """
 
     @classmethod
@@ -112,7 +112,7 @@ class Gluing(Copula):
 
     References
     ----------
-    Siburg and Stoimenov (2008), *Gluing copulas*.
+    Jaworski (2013), *The Limiting Properties of Copulas Under Univariate Conditioning*.
     """
 
     @classmethod

@@ -79,8 +79,7 @@ class DiscreteRadial(Copula):
 
     References
     ----------
-    McNeil and Nešlehová (2009), *Multivariate Archimedean copulas, d-monotone functions and
-    l1-norm symmetric distributions*.
+    Mai and Scherer (2017), *Simulating Copulas*, section 2.3.
     """
 
     @classmethod

@@ -251,7 +251,7 @@ class HierarchicalMarshallOlkin(Copula):
 
     References
     ----------
-    Mai and Scherer (2017), *Simulating Copulas*, sections 3.2.3 and 3.3.4.
+    Mai and Scherer (2017), *Simulating Copulas*, sections 3.2.4 and 3.3.4.
     """
 
     @classmethod
