@@ -118,7 +118,7 @@ class Checks(Fitted):
     def plot_tau_matrix(self, ax: Any = None, prob: float = 0.9) -> Any:
         """Draw every pair's unconditional tau with its interval, and return the axes."""
         check_probability("prob", prob)
-        model = self._needs(CopulaSpecification, "plot_tau_matrix", "a table")  # type: ignore[type-abstract]
+        model = self._needs(CopulaSpecification, "plot_tau_matrix", "a table's copula")  # type: ignore[type-abstract]
         return plot_tau_matrix(model.pair_taus(self._posterior), self._names, prob, ax)
 
     def plot_families(self, ax: Any = None) -> Any:

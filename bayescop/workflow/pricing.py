@@ -30,7 +30,7 @@ def _weighing(copula: Any, rng: np.random.Generator) -> tuple[np.ndarray, Callab
         u = pm.draw(change_dist_size(copula, (4096,)), random_seed=rng)
         corr = np.corrcoef(scores_of_logits(logit(u)).T)
         return corr, lambda x: op.log_density(as_float(x), *params).eval()[None], 2**14
-    model = copula._needs(CopulaSpecification, "option_prices", "a table")  # type: ignore[type-abstract]
+    model = copula._needs(CopulaSpecification, "option_prices", "a table's copula")  # type: ignore[type-abstract]
     if (margins := copula._margins).groups is not None or "dependence" in copula._posterior:
         raise InputError(
             "option_prices needs one copula for all rows, without groups or covariates"

@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 import bayescop as bc
 from bayescop.cli import main
 from bayescop.inference.run import Run
+from bayescop.inference.table_model import TableModel
 from tests.evaluation import ONE_CHAIN, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
@@ -113,7 +114,10 @@ def test_every_kind_of_saved_fit_is_checked_and_shown(path):
     assert (checks["verdict"] == "fits").mean() > 0.8
     assert fit.plot_check(checks, ax := Figure().subplots()) is ax
     assert "<table" in fit._repr_html_()
-    if fit.data.shape[1] > 1:
+    if isinstance(fit._specification, TableModel):
+        with pytest.raises(bc.InputError, match="a table's copula"):
+            fit.plot_tau_matrix()
+    elif fit.data.shape[1] > 1:
         for plot in fit.plot_tau_matrix, fit.plot_tails, fit.plot_kendall, fit.plot_pairs:
             assert plot(ax=(ax := Figure().subplots())) is ax
             assert ax.has_data()
