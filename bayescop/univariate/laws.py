@@ -18,6 +18,7 @@ from bayescop.special.logs import (
     Tensor,
     at_least,
     at_most,
+    log_add,
     log_neglog,
     logit,
     logit_from_log_neglog,
@@ -80,6 +81,19 @@ def _half_t(y: Tensor, nu: Tensor, sigma: Tensor) -> Tensor:
     return positive(y, lambda log: beta_logit(0.5, nu / 2, 2 * (log - pt.log(sigma)) - pt.log(nu)))
 
 
+def _wald(y: Tensor, mu: Tensor, lam: Tensor, alpha: Tensor) -> Tensor:
+    """PyMC 5's own cdf takes 1 / lam for lam."""
+
+    def logit(log: Tensor) -> Tensor:
+        half, scale = _within(log - pt.log(mu), 200.0) / 2, 2 * pt.sqrt(lam / mu)
+        first = _normal(scale * pt.sinh(half))
+        second = 2 * lam / mu - pt.softplus(_normal(scale * pt.cosh(half)))
+        rest = pt.log(-pt.expm1(-at_least(-second - pt.softplus(first), 1e-15)))
+        return log_add(-pt.softplus(-first), second) + pt.softplus(first) - rest
+
+    return positive(y - alpha, logit)
+
+
 def _kumaraswamy(x: Tensor, a: Tensor, b: Tensor) -> Tensor:
     power = logit_from_log_neglog(pt.log(a) + log_neglog(x))
     return from_hazard(pt.log(b) + log_neglog(-power))
@@ -100,6 +114,7 @@ def _poisson(k: Tensor, mu: Tensor) -> Tensor:
 
 _FORMULAS: dict[Any, tuple[Formula, Formula | None]] = {
     pm.Normal: (lambda y, mu, s: _normal((y - mu) / s), lambda x, mu, s: mu + s * score(x)),
+    pm.Wald: (_wald, None),
     pm.LogNormal: (
         lambda y, mu, s: positive(y, lambda log: _normal((log - mu) / s)),
         lambda x, mu, s: pt.exp(mu + s * score(x)),
