@@ -14,7 +14,10 @@ TARGET = Path(__file__).with_name("api.md")
 
 def entry(name: str, item: Any, called: Any) -> str:
     arguments = ""
-    if callable(called) and not (inspect.isclass(item) and issubclass(item, Exception)):
+    if inspect.isclass(item) and getattr(called, "__module__", "").startswith("pymc."):
+        # The arguments are PyMC's, and differ between its versions.
+        arguments = "(...)"
+    elif callable(called) and not (inspect.isclass(item) and issubclass(item, Exception)):
         parameters = inspect.signature(called).parameters.values()
         names = [p.name for p in parameters if p.name not in ("self", "kwargs")]
         arguments = f"({', '.join(names)})"
