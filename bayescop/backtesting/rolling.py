@@ -76,7 +76,8 @@ def _models(copula: Any, d: int) -> dict[str, dict[str, Any]]:
 
 
 def _check_windows(windows: pd.DataFrame) -> None:
-    if len(bad := windows[~windows["converged"]]):
+    """Warn of chains that have not converged. An approximation has none, and no R-hat."""
+    if len(bad := windows[~windows["converged"] & windows["r_hat"].notna()]):
         (day, part), worst = bad.index[0], bad.iloc[0]
         warnings.warn(
             f"{len(bad)} of the {len(windows)} fits in the windows have not converged; see "

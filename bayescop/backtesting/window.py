@@ -21,6 +21,7 @@ from bayescop.inference.reusable import Reusable, Tuning
 from bayescop.inference.run import Run
 from bayescop.inference.sampling import build_model
 from bayescop.inference.specification import described, flat, restored
+from bayescop.inference.structure_options import SAMPLED
 from bayescop.parallel import Result, key_of
 from bayescop.risk.measures import Portfolio, measures
 from bayescop.workflow import choice
@@ -78,9 +79,12 @@ def _fit_copula(
                 replace(run, tune=_COLD_TUNE),
             )
         if copula == "vine":
-            direct = d > 2 and not options.keys() & {"method", "structure"}
-            own = {"structure": "sequential"} if direct else {"method": "laplace"}
+            direct = d > 2 and not options.keys() & {"method", "structure", "start"}
+            structure = options.get("structure")
+            sampled = "start" in options or (isinstance(structure, str) and structure in SAMPLED)
+            own = {"structure": "search"} if direct else {} if sampled else {"method": "laplace"}
             model = choice.specify(copula, names, residuals, rng, **own | options)
+            run = replace(run, tune=None)
         built = cache(lambda: build_model(model, residuals, names))
         draws, stats = model.draw(residuals, built, run, rng)
         return model, draws, stats, {}
@@ -137,6 +141,9 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
             for location, scale in zip(*moments, strict=True)
         )
         found.append([measures(x, np.ones(x.size), np.array(plan.levels)) for x in losses])
-        checks.append(_diagnostics(model.monitored(posterior), stats))
+        unchecked = [np.nan, np.nan, 0]
+        checks.append(
+            _diagnostics(model.monitored(posterior), stats) if model.is_mcmc else unchecked
+        )
         result |= kept
     return result | {"measures": np.array(found), "diagnostics": np.array(checks)}

@@ -15,7 +15,7 @@ from bayescop.atomic import replacing
 from bayescop.backtesting.rolling import backtest
 from bayescop.cli.flags import parser, split
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError, check_count
-from bayescop.inference.sampling import INTERRUPTED
+from bayescop.inference.verdict import INTERRUPTED
 from bayescop.reading.files import read_table
 from bayescop.reading.writing import to_csv
 from bayescop.reporting.findings import report_style
@@ -60,7 +60,7 @@ def _file(path: Path) -> Path:
 
 
 def _check_converged(result: Fit) -> None:
-    if not result.convergence.converged:
+    if result.convergence.problems:
         _say("warning", "this fit has not converged")
 
 

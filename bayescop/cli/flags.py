@@ -154,9 +154,7 @@ def _fit_flags(add: Callable) -> None:
         "as loss=lomax,visits=poisson",
     )
     add("--families", nargs="+", metavar="NAME", help="the candidate families")
-    add(
-        "--structure", help="a vine's trees: joint, sequential, or a selection such as tau or cvine"
-    )
+    add("--structure", help="a vine's trees: joint, search, sequential, or a selection such as tau")
     add(
         "--method",
         help="mcmc (the default), laplace for a fast vine, or pairwise for a large panic",
@@ -204,7 +202,7 @@ def _fit_flags(add: Callable) -> None:
     add("--martingale", action="store_true", help="give a process's innovations a random sign")
     add("--y0", type=float, help="the value before a series (default: its first is the start)")
     add("--resolution", type=int, help="raise it if a process's grid is too coarse")
-    add("--draws", type=int, help="draws per chain (default: 1000)")
+    add("--draws", type=int, help="draws per chain (default: 1000, or more until it converges)")
     add("--tune", type=int, help="tuning steps per chain (default: 500, or 250 for a process)")
     add("--chains", type=int, help="the number of chains (default: 2)")
     add("--target-accept", type=float, help="raise it if there are divergences")

@@ -12,6 +12,11 @@ _PARAMETER_LIMITS = {"max_r_hat": 1.01, "min_ess": 400}
 """The thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)."""
 _INDICATOR_LIMITS = {"max_r_hat": 1.05, "min_ess": 100}
 """For a yes-or-no quantity. They bound the standard error of its probability by 0.05."""
+LIKE_INDICATOR = "like_indicator"
+"""The attribute of a quantity that is held to those limits because such indicators decide it."""
+CENTRED = "centred"
+"""The attribute of draws from several distributions, each less its mean. It is the share of each
+entry's variance that is left. Ranks would differ by distribution, so the values are judged."""
 
 
 def mixing(draws: xr.DataArray) -> pd.DataFrame:
@@ -19,6 +24,8 @@ def mixing(draws: xr.DataArray) -> pd.DataFrame:
     values = draws.transpose("chain", "draw", ...).to_numpy().astype(float)
     values = values.reshape(*values.shape[:2], -1)
     varies = np.ptp(values, axis=(0, 1)) > 0
+    centred = CENTRED in draws.attrs
+    ess, methods = ("mean", ["split"]) if centred else ("bulk", ["rank", "z_scale"])
     table = pd.DataFrame(np.nan, range(len(varies)), ["ess_bulk", "r_hat"])
     if varies.any() and values.shape[1] >= 8:
         data = xr.Dataset({"x": (("chain", "draw", "entry"), values[..., varies])})
@@ -29,11 +36,16 @@ def mixing(draws: xr.DataArray) -> pd.DataFrame:
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            table.loc[varies, "ess_bulk"] = az.ess(data, method="bulk")["x"].to_numpy()
+            table.loc[varies, "ess_bulk"] = az.ess(data, method=ess)["x"].to_numpy()
             compared = data if len(values) > 1 else halves
             # Where the folded R-hat is undefined, as for two-valued draws, the bulk one decides.
-            r_hats = [az.rhat(compared, method=m)["x"].to_numpy() for m in ("rank", "z_scale")]
-        table.loc[varies, "r_hat"] = np.nan_to_num(np.fmax(*r_hats), nan=np.inf, posinf=np.inf)
+            r_hats = [az.rhat(compared, method=m)["x"].to_numpy() for m in methods]
+        if centred and draws.attrs.get(LIKE_INDICATOR):
+            # The limit bounds the standard error of the mean, as a share of the whole sd.
+            whole = table["ess_bulk"] / draws.attrs[CENTRED]
+            table["ess_bulk"] = whole.clip(upper=values[..., 0].size)
+        r_hat = np.fmax.reduce(r_hats)
+        table.loc[varies, "r_hat"] = np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf)
     return table
 
 
@@ -63,26 +75,47 @@ class Convergence:
     divergences : int
         Divergent transitions after tuning.
     problems : tuple of str
-        What is wrong and what to do about it; empty if the fit has converged.
+        What is wrong and what to do about it.
+    remarks : tuple of str
+        Doubts that more draws would not settle, as when the searches for a structure disagree.
+    is_mcmc : bool
+        False for the draws of an approximation, which no diagnostic can check.
+    is_posterior : bool
+        False if the sampler's target is another, which `Fit.approximation` states.
     """
 
     table: pd.DataFrame
     divergences: int
     problems: tuple[str, ...]
+    remarks: tuple[str, ...] = ()
+    is_mcmc: bool = True
+    is_posterior: bool = True
 
     @property
     def converged(self) -> bool:
-        return not self.problems
+        """Whether the draws are from Markov chains that passed every check."""
+        return self.is_mcmc and not self.problems
 
     def __str__(self) -> str:
+        return " ".join([self._verdict(), *self.remarks])
+
+    def _verdict(self) -> str:
         if self.problems:
             return "Not converged. " + " ".join(self.problems)
-        strict = self.table[self.table["min_ess"] == self.table["min_ess"].max()]
-        return (
-            f"Converged: for every parameter R-hat is at most {strict['r_hat'].max():.3f} and the "
-            f"effective sample size is at least {strict['ess_bulk'].min():.0f}, "
-            "with no divergences."
-        )
+        if not self.is_mcmc:
+            return (
+                "Approximate: the draws are not from a Markov chain on the posterior, so R-hat and "
+                "the effective sample size cannot tell how far off they are."
+            )
+        parts = []
+        for _, own in self.table.groupby(-self.table["min_ess"]):
+            names = ", ".join(dict.fromkeys(label.partition("[")[0] for label in own.index))
+            parts.append(
+                f"R-hat is at most {own['r_hat'].max():.3f} and the effective sample size at least "
+                f"{own['ess_bulk'].min():.0f} for {names}"
+            )
+        opening = "Converged" if self.is_posterior else "The chains converged to the stated target"
+        return f"{opening}: {'; '.join(parts)}; and there were no divergences."
 
 
 def _brief(label: object) -> str:
@@ -96,7 +129,8 @@ def assess(monitored: xr.Dataset, sample_stats: xr.Dataset) -> Convergence:
     for name, draws in monitored.items():
         dims = [dim for dim in draws.dims if dim not in ("chain", "draw")]
         labels = [f"{name}[{label}]" for label in draws[dims[0]].to_numpy()] if dims else [name]
-        limits = _INDICATOR_LIMITS if draws.dtype == bool else _PARAMETER_LIMITS
+        indicator = draws.dtype == bool or draws.attrs.get(LIKE_INDICATOR)
+        limits = _INDICATOR_LIMITS if indicator else _PARAMETER_LIMITS
         parts.append(mixing(draws).set_axis(labels).assign(**limits))
     table = pd.concat(parts).dropna()
     divergences = int(sample_stats["diverging"].sum())

@@ -31,6 +31,13 @@ class DynamicModel(CopulaSpecification, Process):
 
     static: CopulaSpecification
 
+    @property
+    def selection(self) -> str | None:
+        return self.static.selection
+
+    def remarks(self, posterior: xr.Dataset) -> list[str]:
+        return self.static.remarks(posterior)
+
     def settings(self) -> dict[str, Any]:
         own = {field.name: getattr(self, field.name) for field in fields(self)}
         return own | {"static": described(self.static)}

@@ -19,7 +19,7 @@ from bayescop.inference.process import Process
 from bayescop.inference.reusable import Tuning
 from bayescop.inference.run import Run
 from bayescop.inference.sampling import build_model
-from bayescop.inference.specification import Start, described, flat, restored
+from bayescop.inference.specification import Source, Start, described, flat, restored
 
 
 class FirstLook(NamedTuple):
@@ -89,19 +89,32 @@ class FilteredModel(WithMargins, Process):
         own = {name: 0.2 for name in starts[0] if name.startswith("margin_")}
         return joint_sampler(self.copula, model, starts, len(margins.values), own, rng, **nuts)
 
-    def draw(
+    def source(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
-    ) -> tuple[xr.Dataset, xr.Dataset]:
+    ) -> Source:
         if self.stages == 1 and not self._alone:
-            return super().draw(margins, model, run, rng)
+            return super().source(margins, model, run, rng)
         assert self.look is not None
         (tunings, residuals), names = self.look, list(self.filters.names)
-        first = replace(run, tune=300 if run.tune is None else run.tune)
-        margin, stats, _ = self.filters.sample_alone(margins.values, tunings, first, rng)
         second = cache(lambda: build_model(self.copula, residuals, names))
-        draws, own = self.copula.draw(residuals, second, run, rng)
-        kept = {"chain": own["chain"], "draw": own["draw"]}
-        return draws.assign(margin=margin.sel(kept)), together([stats.sel(kept), own])
+        copula = self.copula.source(residuals, second, run, rng)
+
+        def both_stages(count: int) -> tuple[xr.Dataset, xr.Dataset]:
+            first = replace(run, draws=count, tune=300 if run.tune is None else run.tune)
+            margin, stats, _ = self.filters.sample_alone(margins.values, tunings, first, rng)
+            draws, own = copula(count)
+            kept = {"chain": own["chain"], "draw": own["draw"]}
+            return draws.assign(margin=margin.sel(kept)), together([stats.sel(kept), own])
+
+        return both_stages
+
+    def budget(self, margins: Margins) -> int:
+        return self.copula.budget(margins)
+
+    @property
+    def fallback(self) -> Self | None:
+        other = self.copula.fallback
+        return None if other is None else replace(self, copula=other)
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         assert self.look is not None

@@ -93,6 +93,10 @@ class HACModel(CopulaSpecification):
         return cls(tuple(names), tree, candidates, (*weights,), (*nodes,), shapes, estimated, found)
 
     @property
+    def selection(self) -> str | None:
+        return "the tree" if self.estimated else None
+
+    @property
     def title(self) -> str:
         if self.tree is not None and len(self._parents) == len(self.names) + 1:
             return f"{self.candidates[0] if len(self.candidates) == 1 else 'Archimedean'} copula"

@@ -87,6 +87,18 @@ class WithMargins(Specification):
     def composite(self) -> bool:  # type: ignore[override]
         return self.copula.composite
 
+    @property
+    def is_mcmc(self) -> bool:
+        return self.copula.is_mcmc
+
+    @property
+    def has_loo(self) -> bool:
+        return self.copula.has_loo
+
+    @property
+    def selection(self) -> str | None:
+        return self.copula.selection
+
     def kept(self, model: pm.Model) -> list[str]:
         own = (x for x in self.copula.kept(model) if not x.startswith(("margin", "y_latent")))
         return [*own, "margin"]
@@ -96,6 +108,15 @@ class WithMargins(Specification):
 
     def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
         return self.copula.problems(posterior, diagnostics)
+
+    def remarks(self, posterior: xr.Dataset) -> list[str]:
+        return self.copula.remarks(posterior)
+
+    def comparable(self, values: xr.DataArray, posterior: xr.Dataset) -> xr.DataArray:
+        return self.copula.comparable(values, posterior)
+
+    def for_loo(self, pointwise: xr.DataArray, posterior: xr.Dataset) -> xr.DataArray:
+        return self.copula.for_loo(pointwise, posterior)
 
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         return self.copula.summary(posterior, prob)

@@ -84,6 +84,10 @@ class PBCModel(GraphModel):
         ).with_priors(priors)
 
     @property
+    def selection(self) -> str | None:
+        return "the graph" if self.selected else None
+
+    @property
     def title(self) -> str:
         return f"product of {len(self.edges)} bivariate {self.family} copulas"
 

@@ -109,6 +109,10 @@ class PooledModel(CopulaSpecification):
         return cls(shared, margins.group_labels, spread, selected, rises)
 
     @property
+    def selection(self) -> str | None:
+        return " and ".join(f"the {name}" for name in self.selected) or None
+
+    @property
     def title(self) -> str:
         return f"{self.shared.title} in {len(self.groups)} groups"
 

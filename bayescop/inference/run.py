@@ -25,6 +25,8 @@ class Run:
     cores: int | None
     target_accept: float | None
     progressbar: bool
+    may_extend: bool = False
+    """Whether sampling goes on beyond `draws` until it has converged."""
 
     def __post_init__(self) -> None:
         for name, least in {"draws": 1, "tune": 0, "chains": 1, "cores": 1}.items():
@@ -36,6 +38,10 @@ class Run:
     @property
     def workers(self) -> int:
         return self.cores or min(self.chains, processors())
+
+    def say(self, message: str) -> None:
+        if self.progressbar:
+            print(message, flush=True)
 
     def map(self, function: Callable, items: Iterable) -> list:
         """Apply `function` in threads, which helps where it releases the GIL."""

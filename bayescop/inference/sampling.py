@@ -1,6 +1,8 @@
 """Run a specification's sampler and gather what a fit keeps."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pymc as pm
@@ -10,10 +12,13 @@ from threadpoolctl import ThreadpoolController
 from bayescop.inference.margins import Margins
 from bayescop.inference.run import Run
 from bayescop.inference.specification import Specification, draw_count
+from bayescop.inference.verdict import BUDGET, INTERRUPTED, TOTAL, judge, shortfall
 
-TOTAL = "total_log_likelihood"
-INTERRUPTED = "interrupted_before"
-"""The posterior's attribute for the number of draws that an interrupted run was to make."""
+Groups = dict[str, xr.Dataset]
+
+_RESERVE, _HOPE = 1.2, 2.0
+"""A longer run has this multiple of the draws that seem to be needed. That estimate is rough, so
+sampling gives up only if it is this multiple of the budget."""
 _CELLS_AT_ONCE = 2**21
 _RIPPLE = 1e-10
 _MOST_CELLS = 2**25
@@ -35,17 +40,57 @@ def sample(
     model: Callable[[], pm.Model],
     run: Run,
     rng: np.random.Generator,
-) -> dict[str, xr.Dataset]:
-    """Return the posterior, the sampler's statistics and the pointwise log-likelihood."""
+) -> tuple[Specification, Groups]:
+    """Return what was fitted, and its posterior, statistics and pointwise log-likelihood."""
     # OpenBLAS spreads NUTS's vector sums over threads, which then fight the other chains for cores.
     with ThreadpoolController().select(internal_api="openblas").limit(limits=1):
-        draws, stats = specification.draw(margins, model, run, rng)
-        posterior = specification.finish(draws, margins)
-        if (count := draw_count(posterior)) < run.chains * run.draws:
-            posterior.attrs[INTERRUPTED] = run.chains * run.draws
-        every = min(count * specification.effort(margins) // _MOST_EFFORT, count // _FEWEST_DRAWS)
-        thinned = posterior.isel(draw=slice(None, None, max(int(every), 1)))
-        pointwise, total = _log_likelihood(specification, thinned, margins, run)
+        groups = _until_converged(specification, margins, model, run, rng)
+    if BUDGET in groups["posterior"].attrs and (other := specification.fallback):
+        run.say("The chains do not mix within the budget, so another method takes over.")
+        return sample(other, margins, model, run, rng)
+    return specification, groups
+
+
+def _until_converged(
+    specification: Specification,
+    margins: Margins,
+    model: Callable[[], pm.Model],
+    run: Run,
+    rng: np.random.Generator,
+) -> Groups:
+    source, draws = specification.source(margins, model, run, rng), run.draws
+    groups = _groups(specification, margins, run, *source(draws))
+    budget = specification.budget(margins)
+    while run.may_extend and draw_count(groups["posterior"]) == run.chains * draws:
+        verdict = judge(specification, groups)
+        needed = draws * shortfall(verdict)
+        if not verdict.problems or verdict.divergences:
+            break
+        # Other problems do not go away with more draws, unless they are of chains that are stuck.
+        if needed <= draws and not specification.fallback:
+            break
+        if draws >= budget or needed > _HOPE * budget:
+            groups["posterior"].attrs[BUDGET] = budget
+            break
+        wanted = max(_RESERVE * needed, specification.least_growth * draws)
+        draws = min(100 * math.ceil(wanted / 100), budget)
+        run.say(f"Not converged yet, so sampling goes on to {draws} draws per chain.")
+        # After an interrupt, the shorter run stands.
+        with suppress(KeyboardInterrupt):
+            if draw_count((found := source(draws))[0]) == run.chains * draws:
+                groups = _groups(specification, margins, run, *found)
+    if draw_count(groups["posterior"]) < run.chains * draws:
+        groups["posterior"].attrs[INTERRUPTED] = run.chains * draws
+    return groups
+
+
+def _groups(
+    specification: Specification, margins: Margins, run: Run, draws: xr.Dataset, stats: xr.Dataset
+) -> Groups:
+    count = draw_count(posterior := specification.finish(draws, margins))
+    every = min(count * specification.effort(margins) // _MOST_EFFORT, count // _FEWEST_DRAWS)
+    thinned = posterior.isel(draw=slice(None, None, max(int(every), 1)))
+    pointwise, total = _log_likelihood(specification, thinned, margins, run)
     return {
         "posterior": posterior,
         "sample_stats": stats if every > 1 else stats.assign({TOTAL: total}),
@@ -78,9 +123,3 @@ def _log_likelihood(
         "row": np.arange(rows)[-kept.shape[-1] :],
     }
     return xr.DataArray(kept, thinned, list(thinned)), xr.DataArray(total, coords, list(coords))
-
-
-def total_log_likelihood(groups: dict[str, xr.Dataset]) -> xr.DataArray:
-    if TOTAL in groups["sample_stats"]:
-        return groups["sample_stats"][TOTAL]
-    return groups["log_likelihood"].to_dataarray().sum(("variable", "row"))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,8 @@ from bayescop.inference.margins import Margins
 from bayescop.inference.run import Run
 
 Start = dict[str, np.ndarray]
+Source = Callable[[int], tuple[xr.Dataset, xr.Dataset]]
+"""Given a number of draws per chain, more each time, it returns what `Specification.draw` does."""
 
 TIES = "a density by pattern of ties"
 _KINDS: dict[str, Any] = {}
@@ -30,6 +33,8 @@ class Specification(ABC):
     """The name of the model's variable for the data."""
     tune: int = 500
     target_accept: float = 0.8
+    least_growth: float = 2.0
+    """A run that has not converged is followed by one at least so many times as long."""
     threaded: bool = False
     """Whether `log_likelihood` may run in several threads at once."""
 
@@ -92,9 +97,39 @@ class Specification(ABC):
             raise
         return compat.groups(trace)["posterior"], compat.groups(trace)["sample_stats"]
 
+    def source(
+        self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
+    ) -> Source:
+        """By default, a longer run starts afresh."""
+        return lambda draws: self.draw(margins, model, replace(run, draws=draws), rng)
+
+    def budget(self, margins: Margins) -> int:
+        """Return the most draws per chain that are made unasked."""
+        return 4000
+
+    @property
+    def fallback(self) -> Self | None:
+        """What to fit instead, if this was a default and does not converge within its budget."""
+        return None
+
     @property
     def approximation(self) -> str | None:
         """How the draws differ from the exact posterior, if they do."""
+        return None
+
+    @property
+    def is_mcmc(self) -> bool:
+        """Whether the draws are from a Markov chain with a stated target."""
+        return True
+
+    @property
+    def has_loo(self) -> bool:
+        """Whether the draws are near enough to a posterior for PSIS-LOO to be valid."""
+        return self.is_mcmc
+
+    @property
+    def selection(self) -> str | None:
+        """What was chosen on the fitted rows, and not sampled."""
         return None
 
     @abstractmethod
@@ -124,12 +159,24 @@ class Specification(ABC):
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         """Return the quantities on which convergence is judged."""
 
+    def comparable(self, values: xr.DataArray, posterior: xr.Dataset) -> xr.DataArray:
+        """Return a quantity of the draws in the form in which their mixing shows."""
+        return values
+
+    def for_loo(self, pointwise: xr.DataArray, posterior: xr.Dataset) -> xr.DataArray:
+        """Return the pointwise log-likelihood in the form that PSIS-LOO needs."""
+        return pointwise
+
     def cautions(self, margins: Margins) -> list[str]:
         """Return what the data have that this model cannot carry."""
         return []
 
     def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
         """Return what else is wrong with the fit, beside what the `diagnostics` say."""
+        return []
+
+    def remarks(self, posterior: xr.Dataset) -> list[str]:
+        """Return the doubts about the fit that more draws would not settle."""
         return []
 
     @abstractmethod

@@ -12,7 +12,7 @@ from bayescop.atomic import replacing
 from bayescop.errors import InputError
 from bayescop.inference.specification import Specification, described, restored
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _REQUIRED_GROUPS = ("posterior", "sample_stats", "log_likelihood", "observed_data")
 
 

@@ -1,8 +1,9 @@
 """The model of a vine whose trees and truncation level are sampled with its edges' copulas."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import combinations, cycle, islice
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
@@ -10,44 +11,58 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from scipy.special import logsumexp
 
 from bayescop.distributions.base import Tailored
 from bayescop.distributions.vine import VineRV
 from bayescop.errors import InputError
 from bayescop.families import registry
-from bayescop.inference.diagnostics import Convergence, mixing
+from bayescop.inference import vine_monitors as monitors
+from bayescop.inference.diagnostics import LIKE_INDICATOR, Convergence, mixing
 from bayescop.inference.edge_base import edge_options, make_menu
 from bayescop.inference.margins import Margins
-from bayescop.inference.ranks import RankOrder
 from bayescop.inference.run import Run
-from bayescop.inference.specification import flat
-from bayescop.inference.structure_options import checked_structure
+from bayescop.inference.specification import Source, flat
+from bayescop.inference.structure_chains import ROUGH, SCORES, start_chains
+from bayescop.inference.structure_options import checked_structure, disagreement
 from bayescop.inference.structure_prior import StructurePrior, VinePlan, truncation_probabilities
 from bayescop.inference.vine_base import VineSpecification
 from bayescop.special.logs import Tensor
-from bayescop.structures import latent, levels, sequential, tempering
-from bayescop.structures.atlas import LARGEST_D, Atlas
+from bayescop.structures import averaging, levels
+from bayescop.structures.atlas import LARGEST_D
+from bayescop.structures.menu import Menu
 from bayescop.structures.pair_taus import pair_taus
 from bayescop.vines.structure import VineStructure
 
-_STARTS = ("top_down", "bottom_up", "cvine", "dvine")
-_SEQUENTIAL_TUNE = 100
-_UNDECIDED = 0.1
 _OFTEN = 40
 """An edge or a vine that was drawn this often has its own statistics."""
-_JOINT_ROWS = {3: 10_000, 4: 2000, 5: 500}
-"""By the number of variables, the most rows for which the joint sampler is the default."""
+_JOINT_D, _JOINT_SIZE = 6, 75_000
+"""The joint sampler is the default up to so many variables, and so many rows times pairs."""
+_MOST_DRAWS, _MOST_WORK = 8000, 2**30
+"""The budget is so many draws per chain, and at most so many draws times rows times pairs."""
+_MISSED = 0.25
+"""Chains that never change a tree are stuck if it lacks an edge with this rough probability."""
+_APPROXIMATIONS = {
+    "search": f"The draws average over the vines that searches found on {averaging.RESAMPLES} "
+    "bootstrap resamples. Given each vine, they are from the exact posterior on all rows. An "
+    "edge's share of the vines is its bootstrap support, which is no posterior probability.",
+    "sequential": "The draws are from the sequential approximation: each tree is drawn given the "
+    "trees below it, with only a rough allowance for the later ones. It is overconfident.",
+}
 
 
 @dataclass(frozen=True)
 class StructureModel(VineSpecification):
-    """`method` is joint or sequential. Along the dim edge are all pairs, as in `levels`."""
+    """`method` is joint, search or sequential. Along the dim edge are all pairs, as in `levels`."""
 
     truncation_prior: tuple[float, ...]
     method: str
+    after_joint: bool = False
+    """Whether the search stands in for a joint sampler that did not mix."""
     start: VineStructure | None = field(default=None, repr=False)
+    by_default: bool = False
 
-    kind, tune = "vine_structure", 300
+    kind, least_growth = "vine_structure", 1.4
 
     @classmethod
     def choose(
@@ -61,38 +76,56 @@ class StructureModel(VineSpecification):
     ) -> Self:
         """Check the options of ``bc.fit``."""
         rows, d = margins.values.shape
-        small = rows <= _JOINT_ROWS.get(d, 0) or start is not None
-        method = structure or ("joint" if small else "sequential")
+        small = d <= _JOINT_D and rows * d * (d - 1) // 2 <= _JOINT_SIZE
+        method = structure or ("joint" if small or start is not None else "search")
         if method == "joint" and d > LARGEST_D:
             raise InputError(
                 f"the joint sampler takes up to {LARGEST_D} variables, and these are {d}; "
-                'use structure="sequential", which needs no start'
+                'use structure="search", which needs no start'
             )
         candidates, table, chosen = edge_options(families, priors, d - 1, sampled=True)
-        independence = table[:, np.array(candidates) == "independence"].sum(axis=1)
-        truncation = truncation_probabilities(independence, priors or {})
+        truncation = tuple(truncation_probabilities(candidates, table, priors or {}))
         if start is not None:
             start = checked_structure("start", start, margins, families)
             if start.trees < d - 1:
                 raise InputError(f"start must have all {d - 1} trees, not {start.trees}")
-        return cls(tuple(names), candidates, table, chosen, (*truncation,), method, start)
+        own = {"start": start, "by_default": structure is None and start is None}
+        return cls(tuple(names), candidates, table, chosen, truncation, method, **own)
 
     @property
     def title(self) -> str:
+        if self.method == "search":
+            return "vine copula averaged over searched structures"
         return "vine copula with a sampled structure"
 
     @property
     def approximation(self) -> str | None:
         if self.method == "joint":
             return None
-        return (
-            "The draws are from the sequential approximation: each tree is drawn given the trees "
-            "below it, with only a rough allowance for the later ones."
-        )
+        reason = "The exact sampler of the trees did not mix on this table. " * self.after_joint
+        return reason + _APPROXIMATIONS[self.method]
+
+    @property
+    def is_mcmc(self) -> bool:
+        return self.method != "sequential"
+
+    @property
+    def selection(self) -> str | None:
+        return "the structures" if self.method == "search" else None
+
+    @property
+    def fallback(self) -> Self | None:
+        if self.method == "joint" and self.by_default:
+            return replace(self, method="search", after_joint=True)
+        return None
+
+    def budget(self, margins: Margins) -> int:
+        affordable = _MOST_WORK // (len(margins.values) * len(self.pairs))
+        return int(np.clip(affordable // 1000 * 1000, 1000, _MOST_DRAWS))
 
     def describe_priors(self) -> dict[str, str]:
         shares = ", ".join(f"{p:.3g}" for p in self.truncation_prior)
-        trees = "uniform over all vines" if self.method == "joint" else "uniform, tree by tree"
+        trees = "uniform, tree by tree" if self.method == "sequential" else "uniform over all vines"
         last = "uniform" if np.ptp(self.truncation_prior) == 0 else shares
         return super().describe_priors() | {"structure": trees, "number of trees": last}
 
@@ -100,12 +133,13 @@ class StructureModel(VineSpecification):
         return super().settings() | {
             "truncation_prior": self.truncation_prior,
             "method": self.method,
+            "after_joint": self.after_joint,
         }
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         own = tuple(settings["truncation_prior"]), settings["method"]
-        return cls(*cls._shared_fields(settings), *own)
+        return cls(*cls._shared_fields(settings), *own, settings.get("after_joint", False))
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -133,36 +167,44 @@ class StructureModel(VineSpecification):
     def draw(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
     ) -> tuple[xr.Dataset, xr.Dataset]:
+        return self.source(margins, model, run, rng)(run.draws)
+
+    def source(
+        self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
+    ) -> Source:
+        """A longer run continues the chains."""
         menu = make_menu(self.candidates, self.family_prior, self.priors, self.truncation_prior)
-        logits, accept = margins.logits, run.target_accept or self.target_accept
-        values, joint = latent.known(logits), self.method == "joint"
-        if margins.kind == "ranks":
-            values = latent.ranked(logits, *RankOrder(margins.values).layout)
-        elif (gaps := np.isnan(margins.values)).any():
-            # The gaps are tied in a single spacing, and the other cells are known.
-            cells = np.where(gaps, gaps.cumsum().reshape(gaps.shape), -1)
-            values = latent.ranked(logits, np.ones((1, 1), int), np.zeros(gaps.sum(), int), cells)
-        tune = (self.tune if joint else _SEQUENTIAL_TUNE) if run.tune is None else run.tune
-        if joint:
-            atlas, options = Atlas(logits, menu), [self.start] if self.start else _STARTS
-            starts = [
-                levels.to_levels(checked_structure("start", start, margins, self.candidates))
-                for start in islice(cycle(options), run.chains)
-            ]
-            chains = [
-                tempering.chain(values, menu, atlas, start, tune, accept, own)
-                for start, own in zip(starts, rng.spawn(run.chains), strict=True)
-            ]
-        else:
-            tune *= values.owners.size > 0
-            chains = [
-                sequential.chain(values, menu, tune, accept, g) for g in rng.spawn(run.chains)
-            ]
-        found = run.collect(chains, tune)
+        begun = cache(
+            lambda: start_chains(self.method, margins, menu, self.candidates, self.start, run, rng)
+        )
+        parts: list[tuple[xr.Dataset, xr.Dataset]] = []
+
+        def continued(count: int) -> tuple[xr.Dataset, xr.Dataset]:
+            (chains, tune, attrs), made = begun(), sum(own.sizes["draw"] for own, _ in parts)
+            found = replace(run, draws=count - made).collect(chains, 0 if parts else tune)
+            if parts and len(found["tree"]) < run.chains:
+                raise KeyboardInterrupt
+            parts.append(self._labelled(found, margins, menu, run, rng))
+            draws, stats = (xr.concat(own, "draw") for own in zip(*parts, strict=True))
+            numbers = {"draw": range(draws.sizes["draw"])}
+            return draws.assign_coords(numbers).assign_attrs(attrs), stats.assign_coords(numbers)
+
+        return continued
+
+    def _labelled(
+        self, found: dict, margins: Margins, menu: Menu, run: Run, rng: np.random.Generator
+    ) -> tuple[xr.Dataset, xr.Dataset]:
+        """Turn what the chains yielded into the posterior and the sampler's statistics."""
         variables = self._variables(menu, found.pop("family"), found.pop("places"), rng)
-        variables |= {name: found.pop(name).astype(np.int16) for name in ("tree", "truncation")}
-        draws = super().finish(self._dataset(variables), margins)
-        taus = run.map(lambda v: pair_taus(v[0], v[1][0], v[2][0]), self._vines(draws))
+        whole = [name for name in ("tree", "truncation", "resample") if name in found]
+        variables |= {name: found.pop(name).astype(np.int16) for name in whole}
+        draws, rows = super().finish(self._dataset(variables), margins), len(margins.values)
+
+        def simulate(numbered: tuple[int, tuple]) -> np.ndarray:
+            seed, (plan, codes, params) = numbered
+            return pair_taus(plan, codes[0], params[0], seed, rows)
+
+        taus = run.map(simulate, enumerate(self._vines(draws), int(rng.integers(2**60))))
         simulated = draws["tau"].copy(data=np.reshape(taus, draws["tau"].shape))
         pair_tau = draws["tau"].where(draws["tree"] == 1, simulated)
         return draws.assign(pair_tau=pair_tau), self._dataset(found)
@@ -179,24 +221,73 @@ class StructureModel(VineSpecification):
         ]
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
-        """Return what keeps its meaning across structures, and the first tree's doubtful edges."""
-        first = posterior["tree"] == 1
-        undecided = abs(first.mean(("chain", "draw")) - 0.5) < 0.5 - _UNDECIDED
-        return posterior[["pair_tau"]].assign(in_first_tree=first & undecided)
+        """Return what keeps its meaning across structures, and the choices that are in doubt."""
+        tree, tails = posterior["tree"], monitors.tail_points(posterior["pair_tau"])
+        labels = [f"{end} {name}" for end in ("low", "high") for name in self.names]
+        by_tail = self.log_density(posterior, tails).reshape(*tree.shape[:2], -1)
+        others = {
+            "tail_density": xr.DataArray(by_tail, {"tail": labels}, ("chain", "draw", "tail")),
+            "in_first_tree": monitors.undecided(tree == 1),
+        }
+        for name in ("tree", "family", "truncation"):
+            if name in posterior:
+                others[name] = monitors.undecided(monitors.is_commonest(posterior[name]))
+        reads = registry.READS[self._codes[self._choices(posterior)]].mean(axis=0) > 0.5
+        for name in list(self.priors)[1:]:
+            read = xr.DataArray(reads[:, registry.PARAMETERS.index(name)], dims="edge")
+            others[name] = posterior[name].where(read, 0.0)
+        others = {name: x.assign_attrs({LIKE_INDICATOR: True}) for name, x in others.items()}
+        watched = {"pair_tau": posterior["pair_tau"]} | others
+        return xr.Dataset({name: self.comparable(x, posterior) for name, x in watched.items()})
+
+    def comparable(self, values: xr.DataArray, posterior: xr.Dataset) -> xr.DataArray:
+        if self.method != "search":
+            return values
+        return monitors.within_vines(values, posterior)
+
+    def for_loo(self, pointwise: xr.DataArray, posterior: xr.Dataset) -> xr.DataArray:
+        """Keep a left-out row from changing the weights of a search's vines, which are fixed.
+
+        Each vine's draws are shifted, so that its own estimate for a row is the mean over vines.
+        """
+        if self.method != "search":
+            return pointwise
+        vines = monitors.vine_numbers(posterior["tree"].sel(draw=pointwise["draw"]))
+        values, counts = pointwise.to_numpy(), np.bincount(vines.ravel())[:, None]
+        sums = [logsumexp(-values[vines == vine], axis=0) for vine in range(len(counts))]
+        by_vine = np.log(counts) - sums
+        return pointwise - by_vine[vines] + logsumexp(by_vine, axis=0, b=counts / vines.size)
 
     def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
-        if self.method == "joint" and (diagnostics.table["r_hat"] > 1.1).any():
+        if self.method != "joint":
+            return []
+        advice = 'If a longer run does not help, use structure="search".'
+        if (diagnostics.table["r_hat"].filter(like="tree[") > 1.1).any():
+            return [f"The chains sit on different vines. {advice}"]
+        drawn = self.edge_probabilities(posterior).to_numpy()
+        rough = np.reshape(posterior.attrs.get(ROUGH, drawn), drawn.shape)
+        unchanged = np.logical_and.accumulate(np.all(drawn % 1 == 0, axis=0))
+        for e, tree in np.argwhere(unchanged & (drawn == 0) & (rough > _MISSED)):
             return [
-                "The chains sit on different vines. If a longer run does not help, "
-                'structure="sequential" approximates the posterior with draws that need no mixing.'
+                f"The chains may be stuck: tree {tree + 1} never changed, although the searches "
+                f"give {self.labels[e]} about {rough[e, tree]:.0%} to be in it. {advice}"
             ]
         return []
 
+    def remarks(self, posterior: xr.Dataset) -> list[str]:
+        if SCORES in posterior.attrs:
+            return disagreement(posterior.attrs[SCORES])
+        one_vine = self.is_mcmc and not np.ptp(self.edge_trees(posterior), axis=0).any()
+        return ["All draws have one vine, and no search has confirmed it."] * one_vine
+
     def likeliest_structure(self, posterior: xr.Dataset) -> VineStructure:
-        """Return the vine drawn most often; if none is common, that with the likeliest edges."""
+        """Return the vine drawn most often, or else the drawn vine with the commonest edges.
+
+        The latter serves if no vine is common, and after a search, whose vines are mostly tied.
+        """
         vines, counts = np.unique(self.edge_trees(posterior), axis=0, return_counts=True)
         scores = counts.astype(float)
-        if counts.max() < _OFTEN:
+        if counts.max() < _OFTEN or self.method == "search":
             matrices, scores = levels.as_matrices(vines), 0 * scores
             keys = np.random.default_rng(0).integers(2**52, size=len(self.names))
             for a, b in self.pairs:
@@ -217,6 +308,9 @@ class StructureModel(VineSpecification):
         near = distances <= np.sort(distances, axis=0)[:_OFTEN][-1]
         table = self._describe_edges(posterior, edges, prob, near)
         table.insert(2, "edge_probability", np.mean(distances == 0, axis=0))
+        if self.method == "search":
+            table.insert(2, "support", table["edge_probability"])
         table["pair_tau"] = flat(posterior["pair_tau"]).mean(axis=0)
-        table = table.join(mixing(posterior["pair_tau"]).set_axis(table.index))
+        diagnostics = mixing(self.comparable(posterior["pair_tau"], posterior))
+        table = table.join(diagnostics.set_axis(table.index))
         return table.sort_values("tree", kind="stable")

@@ -1,14 +1,47 @@
 """The options of a vine fit that name a structure, or a way to select one."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from bayescop.errors import InputError
 from bayescop.inference.edge_base import edge_options, make_menu
 from bayescop.inference.margins import Margins
-from bayescop.structures.selection import METHODS, WEIGHTS, select
+from bayescop.inference.structure_prior import truncation_probabilities
+from bayescop.structures import selection
+from bayescop.structures.averaging import search_data
+from bayescop.structures.levels import to_structure
+from bayescop.structures.search import AGREEMENT
+from bayescop.structures.selection import WEIGHTS
 from bayescop.vines.structure import VineStructure
 
-SAMPLED = ("joint", "sequential")
+SAMPLED = ("joint", "search", "sequential")
+BEST = "evidence"
+"""The method that takes the best vine of the searches."""
+METHODS = (*selection.METHODS, BEST)
+
+
+def searched(margins: Margins, families: Any) -> tuple[VineStructure, tuple[float, ...]]:
+    """Return the best vine under the default priors, and the score of each search."""
+    if (d := margins.values.shape[1]) == 2:
+        return VineStructure.dvine([0, 1]), ()
+    candidates, table, priors = edge_options(families, None, d - 1)
+    menu = make_menu(candidates, table, priors, truncation_probabilities(candidates, table, {}))
+    found = search_data(margins.logits, menu, np.random.default_rng(0), map)
+    best = max(found, key=lambda own: own.score)
+    return to_structure(best.levels), tuple(own.score for own in found)
+
+
+def disagreement(scores: Sequence[float]) -> list[str]:
+    """Return a remark if the searches, which ended at these `scores`, did not agree."""
+    if not len(scores) or max(scores) - min(scores) <= AGREEMENT:
+        return []
+    behind = ", ".join(f"{max(scores) - score:.1f}" for score in sorted(scores)[-2::-1])
+    return [
+        f"The {len(scores)} searches for the vine disagree: the others ended {behind} nats of log "
+        "evidence behind the best. A better vine may exist, so do not rely on single edges."
+    ]
 
 
 def selected(margins: Margins, families: Any, method: Any, weight: Any) -> VineStructure:
@@ -16,10 +49,10 @@ def selected(margins: Margins, families: Any, method: Any, weight: Any) -> VineS
     for name, value, allowed in ("method", method, METHODS), ("weight", weight, WEIGHTS):
         if not isinstance(value, str) or value not in allowed:
             raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
-    if (d := margins.values.shape[1]) == 2:
-        return VineStructure.dvine([0, 1])
+    if (d := margins.values.shape[1]) == 2 or method == BEST:
+        return searched(margins, families)[0]
     menu = make_menu(*edge_options(families, None, d - 1))
-    return select(margins.logits, menu, method, weight)
+    return selection.select(margins.logits, menu, method, weight)
 
 
 def checked_structure(option: str, value: Any, margins: Margins, families: Any) -> VineStructure:

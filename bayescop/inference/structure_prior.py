@@ -16,8 +16,11 @@ from bayescop.structures import levels
 from bayescop.vines.structure import VineStructure
 
 
-def truncation_probabilities(independence: np.ndarray, priors: Mapping[str, Any]) -> np.ndarray:
-    """Return the prior of the last tree, given that of independence in each tree."""
+def truncation_probabilities(
+    candidates: Sequence[str], family_prior: np.ndarray, priors: Mapping[str, Any]
+) -> np.ndarray:
+    """Return the prior of the last tree, given that of the `candidates` in each tree."""
+    independence = family_prior[:, np.array(candidates) == "independence"].sum(axis=1)
     trees = len(independence)
     possible = np.array([independence[level:].all() for level in range(1, trees + 1)])
     try:

@@ -1,7 +1,7 @@
 """The models of one Markov tree, of a mixture of a few, and of the average over all."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -52,7 +52,8 @@ def one_tree(
         structure = VineStructure.from_edges(len(names), edges)
     except ValueError:
         raise InputError("graph must join all columns, without a cycle") from None
-    return VineModel.choose(names, margins, families, structure, priors)
+    model = VineModel.choose(names, margins, families, structure, priors)
+    return replace(model, selected=graph is None and len(names) > 2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,6 +153,10 @@ class TreeMixtureModel(GraphModel):
     @property
     def title(self) -> str:
         return f"mixture of {len(self.trees)} {self.family} trees"
+
+    @property
+    def selection(self) -> str:
+        return "the trees"
 
     @property
     def coords(self) -> dict[str, Sequence[str]]:

@@ -68,7 +68,8 @@ class VineSpecification(EdgeSpecification):
         draws = slice(None, None, -(-draw_count(posterior) // (400 if d <= 20 else 100)))
         if "pair_tau" in posterior:
             return flat(posterior["pair_tau"])
-        taus = np.array([pair_taus(p, c[0], x[0]) for p, c, x in self._vines(posterior, draws)])
+        vines = enumerate(self._vines(posterior, draws))
+        taus = np.array([pair_taus(plan, c[0], x[0], seed) for seed, (plan, c, x) in vines])
         pairs, exact = list(combinations(range(d), 2)), flat(posterior["tau"])[draws]
         for e in np.flatnonzero(self.edge_trees(posterior)[0] == 1).tolist():
             taus[:, pairs.index((min(self.pairs[e]), max(self.pairs[e])))] = exact[:, e]

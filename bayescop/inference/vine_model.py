@@ -18,7 +18,7 @@ from bayescop.inference.fixed_edges import FixedEdges
 from bayescop.inference.margins import Margins
 from bayescop.inference.run import Run
 from bayescop.inference.specification import Start, flat
-from bayescop.inference.structure_options import checked_structure
+from bayescop.inference.structure_options import BEST, checked_structure, disagreement, searched
 from bayescop.inference.vine_base import VineSpecification
 from bayescop.special.logs import Tensor, as_float
 from bayescop.vines.edges import from_row
@@ -31,6 +31,8 @@ from bayescop.vines.structure import Edge, VineStructure
 class VineModel(FixedEdges, VineSpecification):
     structure: VineStructure
     laplace: bool = False
+    selected: bool = False
+    search_scores: tuple[float, ...] = ()
 
     kind = "vine"
 
@@ -40,15 +42,17 @@ class VineModel(FixedEdges, VineSpecification):
         names: Sequence[str],
         margins: Margins,
         families: str | Sequence[str] | None = None,
-        structure: Any = "top_down",
+        structure: Any = BEST,
         priors: Mapping[str, Any] | None = None,
         laplace: bool = False,
     ) -> Self:
         """Check the options of ``bc.fit``, and select the structure if a method is named."""
+        named, scores = isinstance(structure, str), tuple[float, ...]()
+        if named and structure == BEST:
+            structure, scores = searched(margins, families)
         structure = checked_structure("structure", structure, margins, families)
-        return cls(
-            tuple(names), *edge_options(families, priors, structure.trees), structure, laplace
-        )
+        options = edge_options(families, priors, structure.trees)
+        return cls(tuple(names), *options, structure, laplace, named and len(names) > 2, scores)
 
     @property
     def title(self) -> str:
@@ -61,15 +65,35 @@ class VineModel(FixedEdges, VineSpecification):
         text = "The draws are from a Laplace approximation: edge by edge, given the modes below."
         return text if self.laplace else None
 
+    @property
+    def is_mcmc(self) -> bool:
+        return not self.laplace
+
+    @property
+    def has_loo(self) -> bool:
+        """Laplace draws ignore how the trees inform each other, so one tree loses nothing."""
+        return self.is_mcmc or self.structure.trees == 1
+
+    @property
+    def selection(self) -> str | None:
+        return "the structure" if self.selected else None
+
+    def remarks(self, posterior: xr.Dataset) -> list[str]:
+        return disagreement(self.search_scores)
+
     def settings(self) -> dict[str, Any]:
         own = {"order": self.structure.order, "edges": self.structure.edges}
-        return super().settings() | own | {"laplace": self.laplace}
+        flags = {"laplace": self.laplace, "selected": self.selected}
+        return super().settings() | own | flags | {"search_scores": self.search_scores}
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
         edges = tuple(Edge(a, b, tuple(given)) for a, b, given in settings["edges"])
         structure = VineStructure(tuple(settings["order"]), edges)
-        return cls(*cls._shared_fields(settings), structure, settings.get("laplace", False))
+        # Format 1 does not say whether the structure was selected. Most were.
+        flags = settings.get("laplace", False), settings.get("selected", structure.d > 2)
+        scores = tuple(settings.get("search_scores", ()))
+        return cls(*cls._shared_fields(settings), structure, *flags, scores)
 
     @property
     def edges(self) -> Sequence[Edge]:

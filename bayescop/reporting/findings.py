@@ -92,3 +92,8 @@ def short(name: str, length: int = 30) -> str:
     """Return a name that fits a plot's label, with nothing in it that XML forbids."""
     name = "".join(c if c.isprintable() else " " for c in name)
     return name if len(name) <= length else name[: length - 1] + "…"
+
+
+def as_shown(summary: pd.DataFrame) -> pd.DataFrame:
+    """Return a summary for readers, who see bootstrap support under that name alone."""
+    return summary.drop(columns=["edge_probability"] * ("support" in summary))

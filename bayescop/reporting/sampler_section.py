@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
-from bayescop import compat
-from bayescop.inference.diagnostics import Convergence
-from bayescop.inference.sampling import total_log_likelihood
+from bayescop.inference.diagnostics import CENTRED, Convergence
+from bayescop.inference.verdict import loo, total_log_likelihood
 from bayescop.reporting.findings import MUTED, Findings, Section, short
 
 _TRACES = 3
@@ -18,6 +17,8 @@ _MIN_DRAWS = 50
 
 def sampler_section(findings: Findings, convergence: Convergence) -> Section:
     title, posterior = "Sampler diagnostics", findings.posterior
+    if not convergence.is_mcmc:
+        return Section(title, "The draws are approximate, so R-hat and ESS cannot check them.")
     if posterior.sizes["draw"] < _MIN_DRAWS:
         return Section(title, f"Diagnostics need at least {_MIN_DRAWS} draws per chain.")
     monitored = findings.specification.monitored(posterior)
@@ -27,10 +28,11 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
         # The page states what ArviZ would warn about.
         warnings.simplefilter("ignore")
         table = az.summary(continuous, kind="diagnostics", round_to="none").astype(float)
-    loo = compat.loo(compat.inference_data(findings.groups))
     table = table.loc[
         table.index.isin(convergence.table.index), ["ess_bulk", "ess_tail", "r_hat", "mcse_mean"]
     ]
+    if centred := any(CENTRED in x.attrs for x in continuous.values()):
+        table = convergence.table.loc[table.index, ["ess_bulk", "r_hat"]]
     for label in table["ess_bulk"].nsmallest(_TRACES).index:
         name, _, entry = label.partition("[")
         draws = continuous[name]
@@ -60,16 +62,30 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
     points = [
         f"{posterior.sizes['chain']} chains of {posterior.sizes['draw']} draws, with "
         f"{convergence.divergences} divergences{effort}.",
-        f"Leave-one-out log predictive density (PSIS-LOO): {loo.pointwise.sum():.1f}, standard "
-        f"error {loo.se:.1f}. Pareto k is too high, which makes this unreliable, for "
-        f"{loo.unreliable} of {loo.pointwise.size} rows.",
     ]
-    if findings.specification.composite:
-        del points[-1]
-    elif findings.specification.approximation:
-        points[-1] += " It assumes exact draws, and these are approximate."
+    if not findings.specification.composite:
+        points.append(_loo_point(findings))
     text = (
         "The traces are those of the log-likelihood and of the parameters that mixed worst. Chains "
         "that agree overlap, and their ranks are flat. The figures in the table are ArviZ's."
     )
+    text += (
+        " Each vine has its own chains, so parameters are shown and judged as departures from "
+        "their vine's mean, one vine after another."
+    ) * centred
     return Section(title, text, points, figure, table)
+
+
+def _loo_point(findings: Findings) -> str:
+    model = findings.specification
+    found = loo(model, findings.groups)
+    point = (
+        f"Leave-one-out log predictive density (PSIS-LOO): {found.pointwise.sum():.1f}, standard "
+        f"error {found.se:.1f}. Pareto k is too high, which makes this unreliable, for "
+        f"{found.unreliable} of {found.pointwise.size} rows."
+    )
+    if model.approximation:
+        point += " It assumes exact draws, and these are approximate."
+    if model.selection:
+        point += f" It is optimistic, because the selection of {model.selection} saw every row."
+    return point

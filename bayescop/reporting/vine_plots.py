@@ -73,6 +73,7 @@ def plot_tree(
             x, y, label, size=size, color=INK, ha="center", va="center", bbox=box, parse_math=False
         )
     ax.set_title(f"Tree {tree}", loc="left", fontweight="bold")
+    ax.set_title("Percentages are bootstrap support" * ("support" in summary), loc="right", size=8)
     ax.margins(0.12)
     ax.set_axis_off()
     return ax

@@ -3,18 +3,25 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from bayescop.inference.structure_model import StructureModel
 from bayescop.inference.vine_base import VineSpecification
-from bayescop.reporting.findings import INTERVAL, Findings, Section, short
+from bayescop.reporting.findings import INTERVAL, Findings, Section, as_shown, short
 from bayescop.reporting.interval_plot import plot_tau_intervals
 from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree
 
 _MOST_EDGES = 45
 _MOST_TREES = 3
 _MOST_POINTS = 5
+_RIVALS = "and a dashed arc is a rival edge."
 _TREES = {
-    False: "The trees were fixed before sampling, so the intervals leave out the doubt about them.",
-    True: "This is the most probable vine; predictions average over all that were drawn. A "
-    "percentage is an edge's posterior probability, and a dashed arc is a rival edge.",
+    None: "The trees were fixed before sampling, so the intervals leave out the doubt about them.",
+    "joint": "The trees are from their exact posterior. This is the most probable vine; "
+    "predictions average over all that were drawn. A percentage is an edge's posterior "
+    f"probability, {_RIVALS}",
+    "search": "This is the most typical of the vines that the searches kept; predictions average "
+    f"over all of them. A percentage is an edge's bootstrap support, {_RIVALS}",
+    "sequential": "This is the most probable vine; predictions average over all that were drawn. "
+    f"A percentage is an edge's share of the approximate draws, {_RIVALS}",
 }
 
 
@@ -60,7 +67,7 @@ def vine_sections(findings: Findings) -> list[Section]:
             "Each edge is a pair copula, labelled with its likeliest family and mean tau; a dotted "
             "edge is likeliest independent. The edges of one tree are the nodes of the next, which "
             "holds the dependence that is left once their shared variables are known. "
-        ) + _TREES[sampled]
+        ) + _TREES[model.method if isinstance(model, StructureModel) else None]
         if trees < structure.trees:
             text += f" The table of edges has all {structure.trees} trees."
         sections.append(Section("The vine's trees", text, figure=figure))
@@ -86,5 +93,5 @@ def vine_sections(findings: Findings) -> list[Section]:
     text = "nu is the median degrees of freedom, where Student t is the likeliest family."
     text *= "nu" in summary
     text += " pair_tau is the unconditional tau, which the diagnostics are for." * sampled
-    sections.append(Section("Table of edges", text.strip(), table=summary))
+    sections.append(Section("Table of edges", text.strip(), table=as_shown(summary)))
     return sections

@@ -64,9 +64,9 @@ def evaluate(
 
 @compiled_inner
 def scoring_step(
-    bench: Bench, menu: Menu, code: int, x: int, y: int, power: float, normal: np.ndarray
+    bench: Bench, menu: Menu, code: int, x: int, y: int, normal: np.ndarray
 ) -> tuple[float, float, float]:
-    """Improve the centre by Fisher scoring on the likelihood to this `power`, and set the factor.
+    """Improve the centre by Fisher scoring, and set the factor.
 
     Returns the log-likelihood and the log prior at the old centre, and the gain that is expected.
     """
@@ -84,7 +84,7 @@ def scoring_step(
             if not (reads(code, a) and reads(code, b)):
                 continue
             entry = dot(scores[a], scores[b], count) - step[a] * step[b] / max(count, 1)
-            entry *= power * local[SLOPE, a] * local[SLOPE, b]
+            entry *= local[SLOPE, a] * local[SLOPE, b]
             for c in range(b):
                 entry -= root[a, c] * root[b, c]
             if a == b:
@@ -93,7 +93,7 @@ def scoring_step(
                 root[a, b] = entry / root[b, b]
     for a in range(COLUMNS):
         if reads(code, a):
-            step[a] = power * step[a] * local[SLOPE, a] + local[PRIOR_SLOPE, a]
+            step[a] = step[a] * local[SLOPE, a] + local[PRIOR_SLOPE, a]
         for b in range(a):
             step[a] -= root[a, b] * step[b]
         step[a] /= root[a, a]
@@ -153,7 +153,7 @@ def _climb(
     for _ in range(12):
         for a in range(COLUMNS):
             start[a] = trial[0, a]
-        value, log_prior, gain = scoring_step(bench, menu, code, x, y, 1.0, trial[:-2])
+        value, log_prior, gain = scoring_step(bench, menu, code, x, y, trial[:-2])
         if not (value + log_prior > best and gain < np.inf):
             for a in range(COLUMNS):
                 normal[0, a], trial[0, a] = last[a], (last[a] + start[a]) / 2
@@ -213,11 +213,11 @@ def pass_on(
 
 
 @compiled_inner
-def pick(rng: np.random.Generator, log_weights: np.ndarray) -> int:
-    """Draw an index with these weights."""
+def pick(rng: np.random.Generator, log_weights: np.ndarray, exponent: float = 1.0) -> int:
+    """Draw an index with these weights, raised to the `exponent`."""
     chosen, best = 0, -np.inf
     for k in range(log_weights.size):
-        value = log_weights[k] - np.log(-np.log(rng.random()))
+        value = exponent * log_weights[k] - np.log(-np.log(rng.random()))
         if value > best:
             chosen, best = k, value
     return chosen

@@ -26,36 +26,32 @@ class _Target(NamedTuple):
     latent: Latent
     tables: np.ndarray
     plan: np.ndarray
-    pairs: np.ndarray
     codes: np.ndarray
-    power: float
 
 
 @compiled
 def _force(target: _Target, q: np.ndarray, force: np.ndarray) -> float:
     """Return the log-density without the margins' prior, at the places followed by the latents."""
-    edges, value = target.pairs.size, 0.0
+    edges, value = target.codes.size, 0.0
     local, params = np.zeros((edges, LOCAL_ROWS, COLUMNS)), np.empty((1, edges, COLUMNS))
     for k in range(edges):
-        value += look_up(
-            target.tables, target.codes[0, k], q[COLUMNS * target.pairs[k] :], local[k]
-        )
+        value += look_up(target.tables, target.codes[0, k], q[COLUMNS * k :], local[k])
         for c in range(COLUMNS):
             params[0, k, c] = local[k, VALUE, c]
     logits, saved, sums = to_logits(target.latent, q[COLUMNS * edges :])
     n, d = logits.shape
     values, by_logits, by_params = log_density_and_gradient(
-        logits.reshape(1, n, d), target.plan, target.codes, params, np.full((1, n), target.power)
+        logits.reshape(1, n, d), target.plan, target.codes, params, np.ones((1, n))
     )
     for k in range(edges):
         for c in range(COLUMNS):
             own = by_params[0, k, c] * local[k, SLOPE, c] + local[k, PRIOR_SLOPE, c]
-            force[COLUMNS * target.pairs[k] + c] = own if reads(target.codes[0, k], c) else 0.0
+            force[COLUMNS * k + c] = own if reads(target.codes[0, k], c) else 0.0
     by_latent = pull_back(target.latent, saved, sums, by_logits[0])
     for v in range(by_latent.size):
         force[COLUMNS * edges + v] = by_latent[v]
     for i in range(n):
-        value += target.power * values[0, i]
+        value += values[0, i]
     return value
 
 
@@ -67,7 +63,7 @@ def _trajectory(
 
     `start` gets the force at the starting point.
     """
-    first, force = COLUMNS * target.pairs.size, np.empty(q.size)
+    first, force = COLUMNS * target.codes.size, np.empty(q.size)
     turns = np.empty((q.size, 2))
     change = -_force(target, q, start)
     for i in range(q.size):
@@ -92,10 +88,10 @@ def _trajectory(
 
 
 class Hamiltonian:
-    """The step for the likelihood to one `power`. It learns its size and the latents' scales."""
+    """The step. While it is tuned, it learns its size and the latents' scales."""
 
-    def __init__(self, latent: Latent, menu: Menu, power: float, target_accept: float) -> None:
-        self._latent, self._menu, self._power, self._wanted = latent, menu, power, target_accept
+    def __init__(self, latent: Latent, menu: Menu, target_accept: float) -> None:
+        self._latent, self._menu, self._wanted = latent, menu, target_accept
         self._size, self._tuned = 0.2, 0
         self._information = np.zeros(latent.owners.size)
 
@@ -110,23 +106,27 @@ class Hamiltonian:
         rng: np.random.Generator,
     ) -> dict[str, float]:
         """Update `places`, with these posterior `scales`, and `z` in place; return statistics."""
-        plan, pairs = to_plan(np.array(levels), np.zeros(self._latent.logits.shape[1], np.int64))
-        codes = self._menu.codes[choices[pairs]][None]
-        target = _Target(self._latent, self._menu.tables, plan, pairs, codes, self._power)
-        q, force = np.concatenate([places.ravel(), z]), np.empty(places.size + z.size)
+        d = self._latent.logits.shape[1]
+        plan, pairs = to_plan(np.array(levels), np.zeros(d, np.int64))
+        codes = self._menu.codes[choices[pairs]]
+        # The edges after the last dependent one add nothing.
+        edges = 1 + np.flatnonzero(codes >= 4).max(initial=0)
+        plan, pairs, first = np.vstack([plan[:edges], plan[-d:]]), pairs[:edges], COLUMNS * edges
+        target = _Target(self._latent, self._menu.tables, plan, codes[None, :edges])
+        q, force = np.concatenate([places[pairs].ravel(), z]), np.empty(first + z.size)
         size = self._size * 2 ** rng.uniform(-0.7, 0.3)
-        steps = size * np.concatenate([scales.ravel(), (1 + self._information) ** -0.5])
+        steps = size * np.concatenate([scales[pairs].ravel(), (1 + self._information) ** -0.5])
         count = min(int(_TIME / self._size) + 1, _MOST_STEPS)
         change = _trajectory(target, q, rng.normal(size=q.size), steps, count, force)
         change = change if change < np.inf else -np.inf
         if change > -rng.exponential():
-            places[:], z[:] = q[: places.size].reshape(places.shape), q[places.size :]
+            places[pairs], z[:] = q[:first].reshape(edges, COLUMNS), q[first:]
         accept = np.exp(min(change, 0.0))
         if tune:
             self._tuned += 1
             self._size *= np.exp((accept - self._wanted) * 1.5 / (5 + self._tuned) ** 0.65)
             self._size = min(self._size, _LONGEST_STEP)
-            squares = np.fmin(force[places.size :] ** 2, 10 * (1 + self._information))
+            squares = np.fmin(force[first:] ** 2, 10 * (1 + self._information))
             self._information += (squares - self._information) * 2 / (10 + self._tuned)
         return {
             "acceptance_rate": accept,

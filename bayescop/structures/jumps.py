@@ -1,9 +1,7 @@
-"""Reversible jumps between vines: a new family for one edge, or new trees.
+"""Reversible jumps on a vine: a new family for one edge, or a new truncation level.
 
-Trees change by *flips*. With the edge (b, c | R) in place, a flip turns (a, c | R) and
-(a, b | R, c) into (a, b | R) and (a, c | R, b). Flips connect all vines. A jump walks through
-several, guided by the atlas; then it draws every changed edge afresh, from an approximation on its
-actual inputs, and recomputes the edges above.
+A jump draws some edges afresh, each from an approximation on its actual inputs, and recomputes the
+edges above them. The exact posterior then decides. `tree_jumps` changes the trees in the same way.
 """
 
 from typing import NamedTuple
@@ -12,25 +10,31 @@ import numpy as np
 
 from bayescop.jit import compiled, compiled_inner
 from bayescop.kernels.layout import COLUMNS, OUTPUTS
-from bayescop.structures.atlas import Guide
 from bayescop.structures.edge_fit import (
     ALL_OUTPUTS,
     NORMAL,
-    ONLY_DENSITY,
     Bench,
     draw_places,
     evaluate,
     log_proposal,
+    new_bench,
     pick,
     scoring_step,
 )
+from bayescop.structures.guide import Guide
 from bayescop.structures.levels import pair_number
 from bayescop.structures.menu import Menu, look_up
 
-_LONG_WALKS = 0.4
-LEVEL, GIVEN, CHOICE, BANK, FIELDS = range(5)
-EDGE_ROWS = 2 * OUTPUTS
+LEVEL, GIVEN, ENTRY, CHOICE, BANK = range(5)
+SOURCES, INPUTS, RESULTS, FIELDS = 5, 7, 9, 11
+"""The first three are two fields each, one per variable: the pair of the edge below, or -1; the
+bench's row of the input; and that of the output, which under independence is the input's."""
+_EDGE_ROWS = 2 * OUTPUTS
 """After the variables, the bench has two banks of outputs per pair: the current and a trial one."""
+_BOLD_JUMPS, _BOLD_EXPONENT = 0.3, 0.25
+"""This share of the family jumps flattens the guide's weights with this exponent."""
+_TRUNCATION_JUMPS = 4
+_SLACK = 6.0
 
 
 class Vine(NamedTuple):
@@ -39,6 +43,10 @@ class Vine(NamedTuple):
     edges: np.ndarray
     places: np.ndarray
     values: np.ndarray
+    order: np.ndarray
+    """The pairs, tree by tree."""
+    truncation: np.ndarray
+    """Its one element is the last tree that may have dependent edges."""
 
 
 class Problem(NamedTuple):
@@ -46,216 +54,255 @@ class Problem(NamedTuple):
     ends: np.ndarray
     """Each pair's variables."""
     independence: int
-    log_levels: np.ndarray
-    """By truncation level, its prior over that of independence in all later trees."""
-    log_last: np.ndarray
-    """By the last tree that has a dependent edge, the sum of those that allow it."""
+    log_truncation: np.ndarray
+    """The prior, by level from 0."""
+
+    @classmethod
+    def of(cls, menu: Menu) -> "Problem":
+        ends = np.array(np.transpose(np.triu_indices(menu.truncation.size + 1, 1)), order="C")
+        with np.errstate(divide="ignore"):
+            return cls(menu, ends, int(menu.codes.argmin()), np.log(np.r_[0, menu.truncation]))
+
+    def bench(self, rows: int) -> Bench:
+        return new_bench(self.log_truncation.size + _EDGE_ROWS * len(self.ends), rows)
+
+
+def new_vine(problem: Problem, levels: np.ndarray) -> Vine:
+    """Return a vine with these trees, whose edges are yet to be drawn."""
+    count = levels.size
+    edges = np.zeros((count, FIELDS), dtype=np.int64)
+    edges[:, LEVEL], edges[:, ENTRY] = levels, np.arange(count)
+    order, truncation = np.zeros(count, np.int64), np.zeros(1, np.int64)
+    vine = Vine(edges, np.zeros((count, COLUMNS)), np.zeros(count), order, truncation)
+    connect(problem, vine)
+    return vine
+
+
+def start(problem: Problem, guide: Guide, vine: Vine, rng: np.random.Generator) -> None:
+    """Draw the truncation level and the families from the guide, and go near their modes."""
+    levels, entries = vine.edges[:, LEVEL], vine.edges[:, ENTRY]
+    by_level = np.bincount(levels, guide.log_evidence[entries]).cumsum() + problem.log_truncation
+    vine.truncation[0] = np.argmax(by_level + rng.gumbel(size=by_level.size))
+    scores = guide.log_weights[entries]
+    # The guide's stray weight is for proposals, and would give starts that no data support.
+    scores = np.where(scores > scores.max(axis=1, keepdims=True) - 3, scores, -np.inf)
+    choices = np.argmax(scores + rng.gumbel(size=scores.shape), axis=1)
+    vine.edges[:, CHOICE] = np.where(levels > vine.truncation, problem.independence, choices)
+    own = entries, vine.edges[:, CHOICE]
+    vine.places[:] = guide.centres[own] + guide.scales[own] * rng.uniform(-1, 1, vine.places.shape)
+
+
+@compiled
+def connect(problem: Problem, vine: Vine) -> None:
+    """Set the order, the sources and, with up to 62 variables, the conditioning sets."""
+    edges, d, place = vine.edges, problem.log_truncation.size, 0
+    for level in range(1, d):
+        for e in range(len(edges)):
+            if edges[e, LEVEL] != level:
+                continue
+            vine.order[place], place = e, place + 1
+            a, b = problem.ends[e, 0], problem.ends[e, 1]
+            edges[e, GIVEN], edges[e, SOURCES], edges[e, SOURCES + 1] = 0, -1, -1
+            for c in range(d):
+                if c in (a, b):
+                    continue
+                with_a, with_b = pair_number(a, c, d), pair_number(b, c, d)
+                if max(edges[with_a, LEVEL], edges[with_b, LEVEL]) < level:
+                    edges[e, GIVEN] |= 1 << min(c, 62)
+                    if edges[with_a, LEVEL] == level - 1:
+                        edges[e, SOURCES] = with_a
+                    if edges[with_b, LEVEL] == level - 1:
+                        edges[e, SOURCES + 1] = with_b
 
 
 @compiled_inner
-def _input(edges: np.ndarray, d: int, e: int, v: int) -> int:
-    """Return the row of the variable `v`, given what conditions the edge `e`."""
-    for c in range(d):
-        below = pair_number(v, c, d)
-        if edges[e, GIVEN] >> c & 1 and edges[below, LEVEL] == edges[e, LEVEL] - 1:
-            return d + below * EDGE_ROWS + edges[below, BANK] * OUTPUTS + (v > c)
-    return v
+def find_inputs(problem: Problem, vine: Vine, e: int) -> None:
+    for side in range(2):
+        row, below = problem.ends[e, side], vine.edges[e, SOURCES + side]
+        if below >= 0:
+            row = vine.edges[below, RESULTS + (problem.ends[below, 1] == row)]
+        vine.edges[e, INPUTS + side] = row
 
 
 @compiled_inner
-def flip(edges: np.ndarray, ends: np.ndarray, e: int, side: int) -> int:
-    """Lower the edge `e` by one tree if that is possible, and return the pair that rises, or -1."""
-    d, a, b, level = ends[-1, 1] + 1, ends[e, side], ends[e, 1 - side], edges[e, LEVEL]
-    for c in range(d):
-        other, rest = pair_number(a, c, d), edges[e, GIVEN] ^ 1 << c
-        if not (edges[e, GIVEN] >> c & 1 and edges[other, LEVEL] == level - 1):
-            continue
-        if edges[pair_number(b, c, d), LEVEL] != level - 1:
-            return -1
-        # No other edge may be built on the one that rises.
-        node = rest | 1 << a | 1 << c
-        for k in range(len(edges)):
-            members = edges[k, GIVEN] | 1 << ends[k, 0] | 1 << ends[k, 1]
-            if k != e and edges[k, LEVEL] == level and members & node == node:
-                return -1
-        edges[e, LEVEL], edges[e, GIVEN] = level - 1, rest
-        edges[other, LEVEL], edges[other, GIVEN] = level, rest | 1 << b
-        return other
-    return -1
-
-
-@compiled_inner
-def _worth(guide: Guide, edges: np.ndarray, e: int, limit: int) -> float:
-    return guide.log_evidence[e, edges[e, GIVEN]] if edges[e, LEVEL] <= limit else 0.0
-
-
-@compiled_inner
-def _walk(
-    rng: np.random.Generator, edges: np.ndarray, ends: np.ndarray, guide: Guide, limit: int
-) -> float:
-    """Take Metropolis steps on the atlas's evidence; return the log ratio of the proposal.
-
-    Most walks are short. A long one melts the vine and freezes it again, on a schedule that is the
-    same backwards (Neal 1996).
-    """
-    steps, trust, melted = (
-        int(2 * (3.0 * len(edges)) ** rng.random()),
-        0.3 + 0.7 * rng.random(),
-        0.0,
-    )
-    if rng.random() < _LONG_WALKS:
-        steps, trust, melted = int(10 * len(edges) * 30 ** rng.random()), 0.9, rng.random() ** 0.5
-    total = 0.0
-    for step in range(steps):
-        e, side = divmod(int(rng.random() * 2 * len(edges)), 2)
-        change = -_worth(guide, edges, e, limit)
-        other = flip(edges, ends, e, side)
-        if other < 0:
-            continue
-        change += _worth(guide, edges, e, limit) + _worth(guide, edges, other, limit)
-        change -= guide.log_evidence[other, edges[e, GIVEN]] if edges[e, LEVEL] <= limit else 0.0
-        change *= trust * (1 - melted * (1 - abs((2 * step + 1) / steps - 1))) ** 2
-        if change > np.log(rng.random()):
-            total -= change
-        else:
-            flip(edges, ends, other, np.int64(ends[other, 1] == ends[e, side]))
-    return total
+def recompute(bench: Bench, problem: Problem, vine: Vine, e: int) -> None:
+    edge, code = vine.edges[e], problem.menu.codes[vine.edges[e, CHOICE]]
+    x, y = edge[INPUTS], edge[INPUTS + 1]
+    if code < 4:
+        edge[RESULTS], edge[RESULTS + 1], vine.values[e] = x, y, 0.0
+        return
+    edge[BANK] = 1 - edge[BANK]
+    out = problem.log_truncation.size + e * _EDGE_ROWS + edge[BANK] * OUTPUTS
+    edge[RESULTS], edge[RESULTS + 1] = out, out + 1
+    vine.values[e] = evaluate(bench, problem.menu, code, vine.places[e], x, y, out, ALL_OUTPUTS)[0]
 
 
 @compiled_inner
 def _approximate(
-    bench: Bench, menu: Menu, guide: Guide, vine: Vine, e: int, x: int, y: int, normal: np.ndarray
+    bench: Bench, menu: Menu, guide: Guide, edge: np.ndarray, normal: np.ndarray
 ) -> None:
-    given, k = vine.edges[e, GIVEN], vine.edges[e, CHOICE]
     for a in range(COLUMNS):
-        normal[0, a] = guide.centres[e, given, k, a]
-    if menu.codes[k] >= 4:
-        scoring_step(bench, menu, menu.codes[k], x, y, guide.power, normal)
+        normal[0, a] = guide.centres[edge[ENTRY], edge[CHOICE], a]
+    code, x, y = menu.codes[edge[CHOICE]], edge[INPUTS], edge[INPUTS + 1]
+    if code >= 4:
+        scoring_step(bench, menu, code, x, y, normal)
 
 
 @compiled_inner
 def _log_excess(
-    bench: Bench, menu: Menu, guide: Guide, vine: Vine, e: int, normal: np.ndarray
+    bench: Bench, menu: Menu, guide: Guide, vine: Vine, e: int, exponent: float, normal: np.ndarray
 ) -> float:
-    """Return the log of an edge's prior over its proposal."""
-    k, places = vine.edges[e, CHOICE], vine.places[e]
-    family = (
-        menu.log_prior[vine.edges[e, LEVEL] - 1, k] - guide.log_weights[e, vine.edges[e, GIVEN], k]
-    )
+    """Return the log of an edge's prior over its proposal, whose weights have this `exponent`."""
+    edge, k, places = vine.edges[e], vine.edges[e, CHOICE], vine.places[e]
+    family = menu.log_prior[edge[LEVEL] - 1, k] - exponent * guide.log_weights[edge[ENTRY], k]
     own = look_up(menu.tables, menu.codes[k], places, bench.local)
     return family + own - log_proposal(menu.codes[k], normal, places)
 
 
 @compiled_inner
-def _last_tree(menu: Menu, edges: np.ndarray) -> int:
-    last = 0
-    for e in range(len(edges)):
-        if menu.codes[edges[e, CHOICE]] >= 4:
-            last = max(last, edges[e, LEVEL])
-    return last
+def _withdraw(
+    bench: Bench, menu: Menu, guide: Guide, vine: Vine, e: int, exponent: float, normal: np.ndarray
+) -> float:
+    """Return what giving up this edge adds to the log acceptance ratio, but for its likelihood."""
+    _approximate(bench, menu, guide, vine.edges[e], normal)
+    return -_log_excess(bench, menu, guide, vine, e, exponent, normal)
 
 
 @compiled_inner
-def draw_truncation(rng: np.random.Generator, problem: Problem, edges: np.ndarray) -> int:
-    least = max(_last_tree(problem.menu, edges), 1)
-    return least + pick(rng, problem.log_levels[least - 1 :])
+def _propose(
+    rng: np.random.Generator,
+    bench: Bench,
+    menu: Menu,
+    guide: Guide,
+    vine: Vine,
+    e: int,
+    exponent: float,
+    normal: np.ndarray,
+) -> float:
+    """Draw the edge's places, and return the opposite of what `_withdraw` would."""
+    _approximate(bench, menu, guide, vine.edges[e], normal)
+    code = menu.codes[vine.edges[e, CHOICE]]
+    if code >= 4:
+        draw_places(rng, code, normal, vine.places[e])
+    return _log_excess(bench, menu, guide, vine, e, exponent, normal)
 
 
 @compiled_inner
-def _recompute(bench: Bench, problem: Problem, vine: Vine, e: int, x: int, y: int) -> None:
-    d, code = problem.log_last.size, problem.menu.codes[vine.edges[e, CHOICE]]
-    vine.edges[e, BANK] = 1 - vine.edges[e, BANK]
-    out = d + e * EDGE_ROWS + vine.edges[e, BANK] * OUTPUTS
-    wanted = ALL_OUTPUTS if vine.edges[e, LEVEL] < d - 1 else ONLY_DENSITY
-    vine.values[e] = evaluate(bench, problem.menu, code, vine.places[e], x, y, out, wanted)[0]
-
-
-@compiled_inner
-def _complete(
+def complete(
     rng: np.random.Generator,
     bench: Bench,
     problem: Problem,
     guide: Guide,
     old: Vine,
     new: Vine,
-    chosen: int,
-    limit: int,
+    first: int,
     normal: np.ndarray,
 ) -> float:
-    """Draw the `chosen` edge and those that moved, and return the log acceptance ratio."""
-    menu, d, log_ratio = problem.menu, problem.log_last.size, 0.0
-    for level in range(1, d):
-        for e in range(len(new.edges)):
-            if new.edges[e, LEVEL] != level:
-                continue
-            a, b = problem.ends[e, 0], problem.ends[e, 1]
-            x, y = _input(new.edges, d, e, a), _input(new.edges, d, e, b)
-            old_x, old_y = _input(old.edges, d, e, a), _input(old.edges, d, e, b)
-            if e == chosen or new.edges[e, GIVEN] != old.edges[e, GIVEN]:
-                k = problem.independence
-                if level <= limit:
-                    k = pick(rng, guide.log_weights[e, new.edges[e, GIVEN]])
-                new.edges[e, CHOICE], same = k, e == chosen and k == old.edges[e, CHOICE]
-                if same and menu.codes[k] < 4:
-                    return -np.inf
-                if old.edges[e, LEVEL] <= limit:
-                    _approximate(bench, menu, guide, old, e, old_x, old_y, normal)
-                    log_ratio -= _log_excess(bench, menu, guide, old, e, normal)
-                if level <= limit:
-                    if not same:
-                        _approximate(bench, menu, guide, new, e, x, y, normal)
-                    draw_places(rng, menu.codes[k], normal, new.places[e])
-                    log_ratio += _log_excess(bench, menu, guide, new, e, normal)
-                if not np.isfinite(log_ratio):
-                    return -np.inf
-            elif x == old_x and y == old_y:
-                continue
-            _recompute(bench, problem, new, e, x, y)
-            log_ratio += guide.power * (new.values[e] - old.values[e])
+    """Bring `new` up to date from the place `first` in its order, and return the log ratio.
+
+    An edge is drawn afresh if its entry has changed, or if it has crossed the truncation level.
+    """
+    menu, was, now = problem.menu, old.truncation[0], new.truncation[0]
+    log_ratio = problem.log_truncation[now] - problem.log_truncation[was]
+    for place in range(first, len(new.order)):
+        e = new.order[place]
+        before, after = old.edges[e], new.edges[e]
+        counted, counts = before[LEVEL] <= was, after[LEVEL] <= now
+        if not (counted or counts):
+            continue
+        find_inputs(problem, new, e)
+        if counted != counts or before[ENTRY] != after[ENTRY]:
+            after[CHOICE] = problem.independence
+            if counted:
+                log_ratio += _withdraw(bench, menu, guide, old, e, 1.0, normal)
+            if counts:
+                after[CHOICE] = pick(rng, guide.log_weights[after[ENTRY]], 1.0)
+                log_ratio += _propose(rng, bench, menu, guide, new, e, 1.0, normal)
+        elif before[INPUTS] == after[INPUTS] and before[INPUTS + 1] == after[INPUTS + 1]:
+            continue
+        if not np.isfinite(log_ratio):
+            return -np.inf
+        recompute(bench, problem, new, e)
+        log_ratio += new.values[e] - old.values[e]
     return log_ratio
 
 
 @compiled_inner
 def _copy(source: Vine, target: Vine) -> None:
+    target.truncation[0] = source.truncation[0]
     for e in range(len(source.edges)):
-        target.values[e] = source.values[e]
+        target.values[e], target.order[e] = source.values[e], source.order[e]
         for k in range(FIELDS):
             target.edges[e, k] = source.edges[e, k]
         for k in range(COLUMNS):
             target.places[e, k] = source.places[e, k]
 
 
-@compiled
-def sweep(
-    rng: np.random.Generator, bench: Bench, problem: Problem, guide: Guide, vine: Vine, walks: int
-) -> tuple[int, int]:
-    """Jump once per edge and make `walks` between trees. Return how many of each were accepted.
+@compiled_inner
+def decide(rng: np.random.Generator, log_ratio: float, vine: Vine, trial: Vine) -> bool:
+    """Accept or reject the `trial`, and leave the two vines equal."""
+    if np.log(rng.random()) < log_ratio < np.inf:
+        _copy(trial, vine)
+        return True
+    _copy(vine, trial)
+    return False
 
-    The bench needs only the variables' rows.
+
+@compiled_inner
+def _screen(rng: np.random.Generator, rough: float) -> float:
+    """Reject most jumps whose `rough` log ratio is hopeless, before the exact one is computed.
+
+    Returns what to add to the exact ratio, so that the target is unchanged (Christen and Fox 2005).
     """
-    count, d, normal = len(vine.edges), problem.log_last.size, np.zeros(NORMAL)
-    for level in range(1, d):
-        for e in range(count):
-            if vine.edges[e, LEVEL] == level:
-                x = _input(vine.edges, d, e, problem.ends[e, 0])
-                _recompute(bench, problem, vine, e, x, _input(vine.edges, d, e, problem.ends[e, 1]))
-    trial, families, trees = Vine(vine.edges.copy(), vine.places.copy(), vine.values.copy()), 0, 0
-    for move in range(count + walks):
-        # A family jump sums over the truncation level, and a walk holds it fixed.
-        log_ratio, moved, limit = 0.0, move < count, d
-        if not moved:
-            limit = draw_truncation(rng, problem, vine.edges)
-            log_ratio = _walk(rng, trial.edges, problem.ends, guide, limit)
-            for e in range(count):
-                moved |= trial.edges[e, LEVEL] != vine.edges[e, LEVEL]
-        if moved:
-            log_ratio += _complete(rng, bench, problem, guide, vine, trial, move, limit, normal)
-            if move < count:
-                log_ratio += problem.log_last[_last_tree(problem.menu, trial.edges)]
-                log_ratio -= problem.log_last[_last_tree(problem.menu, vine.edges)]
-            if log_ratio > np.log(rng.random()):
-                _copy(trial, vine)
-                families, trees = families + (move < count), trees + (move >= count)
-            else:
-                _copy(vine, trial)
-    return families, trees
+    first_stage = np.sign(rough) * max(abs(rough) - _SLACK, 0.0)
+    return -first_stage if np.log(rng.random()) < first_stage < np.inf else -np.inf
+
+
+@compiled
+def new_trial(vine: Vine) -> Vine:
+    edges, places, values, order, truncation = vine
+    return Vine(edges.copy(), places.copy(), values.copy(), order.copy(), truncation.copy())
+
+
+@compiled
+def jump_edges(
+    rng: np.random.Generator, bench: Bench, problem: Problem, guide: Guide, vine: Vine
+) -> int:
+    """Try a new family for each edge, and some truncation levels. Return how many families changed.
+
+    The bench needs only the variables' rows, and is left with every edge's.
+    """
+    menu, d, normal, changed = problem.menu, problem.log_truncation.size, np.zeros(NORMAL), 0
+    for e in vine.order:
+        find_inputs(problem, vine, e)
+        recompute(bench, problem, vine, e)
+    trial = new_trial(vine)
+    for place, e in enumerate(vine.order):
+        if vine.edges[e, LEVEL] > vine.truncation[0]:
+            break
+        exponent = _BOLD_EXPONENT if rng.random() < _BOLD_JUMPS else 1.0
+        trial.edges[e, CHOICE] = pick(rng, guide.log_weights[vine.edges[e, ENTRY]], exponent)
+        if trial.edges[e, CHOICE] == vine.edges[e, CHOICE]:
+            continue
+        log_ratio = _withdraw(bench, menu, guide, vine, e, exponent, normal)
+        log_ratio += _propose(rng, bench, menu, guide, trial, e, exponent, normal)
+        if np.isfinite(log_ratio):
+            recompute(bench, problem, trial, e)
+            log_ratio += trial.values[e] - vine.values[e]
+            log_ratio += _screen(rng, log_ratio)
+        if np.isfinite(log_ratio):
+            log_ratio += complete(rng, bench, problem, guide, vine, trial, place + 1, normal)
+        changed += decide(rng, log_ratio, vine, trial)
+    for _ in range(_TRUNCATION_JUMPS):
+        was, step = vine.truncation[0], int((d - 1.0) ** rng.random() ** 2)
+        now = was + step if rng.random() < 0.5 else was - step
+        if not 0 < now < d:
+            continue
+        trial.truncation[0], rough = now, problem.log_truncation[now] - problem.log_truncation[was]
+        for edge in vine.edges:
+            rough += guide.log_evidence[edge[ENTRY]] * ((edge[LEVEL] <= now) - (edge[LEVEL] <= was))
+        log_ratio = _screen(rng, rough)
+        if np.isfinite(log_ratio):
+            log_ratio += complete(rng, bench, problem, guide, vine, trial, np.int64(0), normal)
+        decide(rng, log_ratio, vine, trial)
+    return changed

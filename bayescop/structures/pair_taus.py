@@ -9,12 +9,12 @@ from scipy.stats import qmc
 from bayescop.jit import compiled
 from bayescop.vines.rosenblatt import inverse_rosenblatt
 
-_POINTS = 1024
+_FEWEST_POINTS, _MOST_POINTS, _BITS = 2**10, 2**14, 30
 
 
 @cache
-def _independent(d: int) -> np.ndarray:
-    return logit(qmc.Sobol(d, seed=0).random(_POINTS) + 2.0**-32)
+def _sobol(d: int, points: int) -> np.ndarray:
+    return (qmc.Sobol(d, bits=_BITS, seed=0).random(points) * 2**_BITS).astype(np.int64)
 
 
 @compiled
@@ -57,8 +57,15 @@ def kendall_taus(table: np.ndarray) -> np.ndarray:
     return _kendall(orders, ranks)
 
 
-def pair_taus(plan: np.ndarray, codes: np.ndarray, params: np.ndarray) -> np.ndarray:
-    """Return them under a vine, from a fixed quasi-random sample."""
+def pair_taus(
+    plan: np.ndarray, codes: np.ndarray, params: np.ndarray, seed: int, rows: int = 0
+) -> np.ndarray:
+    """Return them under a vine, from Sobol points whose digits the `seed` shifts.
+
+    So the error averages out over draws. It stays small beside that of a tau from so many `rows`.
+    """
     d = len(plan) - len(codes)
-    points = _independent(d)[None, :, np.argsort(plan[-d:, 0])].copy()
+    count = min(max(1 << (rows // 2).bit_length(), _FEWEST_POINTS), _MOST_POINTS)
+    shifted = _sobol(d, count) ^ np.random.default_rng(seed).integers(2**_BITS, size=d)
+    points = logit((shifted + 0.5) / 2**_BITS)[None, :, np.argsort(plan[-d:, 0])].copy()
     return kendall_taus(inverse_rosenblatt(points, plan, codes[None], params[None])[0])

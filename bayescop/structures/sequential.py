@@ -97,7 +97,7 @@ def chain(
     while not z.size:
         ascent.restart(latent.logits)
         yield _draw(ascent, first, rng)[0] | {"diverging": False}
-    links, step = _contenders(first[0], first[2]), Hamiltonian(latent, menu, 1.0, target_accept)
+    links, step = _contenders(first[0], first[2]), Hamiltonian(latent, menu, target_accept)
     while True:
         ascent.restart(margins.to_logits(latent, z)[0])
         (vine, scales), tune = _draw(ascent, _weigh(ascent, links), rng), tune - 1

@@ -129,7 +129,7 @@ class Checks(Fitted):
         return plot_family_probabilities(table, [short(x, 40) for x in table.index], ax)
 
     def plot_tree(self, tree: int = 1, ax: Any = None) -> Any:
-        """Draw one tree of `structure`, with each edge's probability, and return the axes."""
+        """Draw one tree of `structure`, with probabilities or support, and return the axes."""
         model, structure = self._vine("plot_tree"), self.structure
         if tree not in range(1, structure.trees + 1):
             raise InputError(f"tree must be from 1 to {structure.trees}, not {tree!r}")

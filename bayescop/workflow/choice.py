@@ -30,7 +30,7 @@ from bayescop.inference.recipes import BINNED, RECIPES, TIED
 from bayescop.inference.series_model import SeriesModel
 from bayescop.inference.specification import Specification
 from bayescop.inference.structure_model import StructureModel
-from bayescop.inference.structure_options import SAMPLED
+from bayescop.inference.structure_options import BEST, SAMPLED
 from bayescop.inference.tree_models import TreeAverageModel, TreeMixtureModel, one_tree
 from bayescop.inference.vine_model import VineModel
 from bayescop.workflow.table_inputs import read_defaults, read_lifetimes
@@ -132,7 +132,7 @@ def _vine(
     if structure is None or named:
         if len(names) > 2 and method == "mcmc":
             return StructureModel.choose(names, margins, structure=named, start=start, **options)
-        structure = "top_down"
+        structure = BEST
     laplace = method == "laplace"
     return VineModel.choose(names, margins, structure=structure, laplace=laplace, **options)
 
@@ -177,7 +177,7 @@ def held(
             raise InputError("here a vine takes one family and one structure, and no method")
         options |= {
             "families": families,
-            "structure": "top_down" if structure is None else structure,
+            "structure": BEST if structure is None else structure,
         }
     model = specify(copula, names, margins, rng, **options)
     if isinstance(model, HACModel) and model.survey and len(model.candidates) > 1:

@@ -10,9 +10,11 @@ from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError
 from bayescop.inference.joint_model import JointModel, rows_of
 from bayescop.inference.margins import MODELLED, PARAMETRIC
+from bayescop.inference.verdict import loo
 from bayescop.workflow.result import Fit
 
 _SUBJECTS = {PARAMETRIC: "the values", MODELLED: "a series"}
+_ESTIMATES = ["elpd_loo", "se", "p_loo", "elpd_diff", "dse", "weight", "high_k"]
 
 
 def _masses(fit: Fit) -> np.ndarray:
@@ -61,6 +63,9 @@ def compare(fits: Mapping[Hashable, Fit] | Sequence[Fit]) -> pd.DataFrame:
         `elpd_loo` is the expected log predictive density, with its `se`, and `p_loo` the effective
         number of parameters. `elpd_diff` is the shortfall from the best, with its standard error
         `dse`. `weight` is for stacking, and `high_k` counts the rows whose estimate is unreliable.
+        `selected` says that a part of the model, such as a vine's structure, was chosen on the same
+        rows, which flatters it. PSIS-LOO is not valid for sequential draws, nor for Laplace draws
+        of several trees: such a fit comes last, with no estimates.
 
     Raises
     ------
@@ -70,7 +75,7 @@ def compare(fits: Mapping[Hashable, Fit] | Sequence[Fit]) -> pd.DataFrame:
     Warns
     -----
     ConvergenceWarning
-        If a fit has not converged, is approximate, or has rows with a high Pareto k.
+        If a fit has not converged, is approximate, was selected, or has rows with a high Pareto k.
     """
     if not isinstance(fits, Mapping | list | tuple) or len(fits) < 2:
         raise InputError("compare needs a dict or a list of 2 or more fits")
@@ -81,30 +86,56 @@ def compare(fits: Mapping[Hashable, Fit] | Sequence[Fit]) -> pd.DataFrame:
             raise InputError(f"{name!r} must be a Fit, not {type(fit).__name__}")
         if name != first and (reason := _obstacle(named[first], fit)):
             raise InputError(f"{first!r} and {name!r} cannot be compared: {reason}")
-    results = {name: compat.loo(fit.idata) for name, fit in named.items()}
-    best = max(results.values(), key=lambda own: own.pointwise.sum()).pointwise
-    rows = {}
-    for (name, own), weight in zip(
-        results.items(), compat.stacking([*results.values()]), strict=True
-    ):
-        gaps, fit = best - own.pointwise, named[name]
-        rows[name] = {
-            "elpd_loo": own.pointwise.sum(),
-            "se": own.se,
-            "p_loo": own.parameters,
-            "elpd_diff": gaps.sum(),
-            "dse": np.sqrt(gaps.size * gaps.var()),
-            "weight": weight,
-            "high_k": own.unreliable,
-            "converged": fit.convergence.converged,
-        }
-        doubts = [f"a high Pareto k for {own.unreliable} of {gaps.size} rows"] * (
-            own.unreliable > 0
-        )
-        doubts += ["not converged"] * (not fit.convergence.converged)
-        doubts += ["approximate draws"] * (fit.approximation is not None)
-        if doubts:
-            message = f"The estimate for {name!r} may be wrong: it has {', and '.join(doubts)}."
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="model"))
+    results = {
+        name: loo(fit._specification, compat.groups(fit.idata))
+        for name, fit in named.items()
+        if fit._specification.has_loo
+    }
+    for name, fit in named.items():
+        for doubt in _doubts(name, fit, results.get(name)):
+            warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+    estimates = _estimates(results)
+    rows = [estimates.get(name, [np.nan] * len(_ESTIMATES)) for name in named]
+    table = pd.DataFrame(rows, pd.Index(list(named), name="model"), _ESTIMATES)
+    table["converged"] = [fit.convergence.converged for fit in named.values()]
+    table["selected"] = [fit._specification.selection is not None for fit in named.values()]
     return table.sort_values("elpd_diff", kind="stable")
+
+
+def _estimates(results: dict[Hashable, compat.Loo]) -> dict[Hashable, list]:
+    """Return the `_ESTIMATES` by name."""
+    if not results:
+        return {}
+    best = max(results.values(), key=lambda own: own.pointwise.sum()).pointwise
+    weights, rows = compat.stacking([*results.values()]) if len(results) > 1 else [1.0], {}
+    for (name, own), weight in zip(results.items(), weights, strict=True):
+        gaps = best - own.pointwise
+        difference = gaps.sum(), np.sqrt(gaps.size * gaps.var())
+        rows[name] = [
+            own.pointwise.sum(),
+            own.se,
+            own.parameters,
+            *difference,
+            weight,
+            own.unreliable,
+        ]
+    return rows
+
+
+def _doubts(name: Hashable, fit: Fit, result: compat.Loo | None) -> list[str]:
+    if result is None:
+        return [
+            f"{name!r} is not ranked: its draws are approximate, and PSIS-LOO is not valid for "
+            "them. Fit it by MCMC, or compare log_predictive on rows that were held out."
+        ]
+    high = f"a high Pareto k for {result.unreliable} of {result.pointwise.size} rows"
+    faults = [high] * (result.unreliable > 0) + ["not converged"] * bool(fit.convergence.problems)
+    faults += ["approximate draws"] * (fit.approximation is not None)
+    doubts = [f"The estimate for {name!r} may be wrong: it has {', and '.join(faults)}."]
+    doubts *= bool(faults)
+    if selection := fit._specification.selection:
+        doubts.append(
+            f"The estimate for {name!r} is optimistic, because the selection of {selection} has "
+            "seen every row. For a fair test, compare log_predictive on rows that were held out."
+        )
+    return doubts

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -15,13 +14,14 @@ from bayescop import compat
 from bayescop.archimedean.tree import Tree, relabelled
 from bayescop.errors import InputError
 from bayescop.inference.design import Design
-from bayescop.inference.diagnostics import Convergence, assess
+from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.hac_model import HACModel
 from bayescop.inference.joint_model import WithMargins
 from bayescop.inference.margins import Margins, times_of
 from bayescop.inference.pooled_model import PooledModel
-from bayescop.inference.sampling import INTERRUPTED, build_model, total_log_likelihood
-from bayescop.inference.specification import Specification, draw_count
+from bayescop.inference.sampling import build_model
+from bayescop.inference.specification import Specification
+from bayescop.inference.verdict import judge
 from bayescop.inference.vine_base import VineSpecification
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow import prediction
@@ -104,7 +104,7 @@ class Fitted:
 
     @property
     def structure(self) -> VineStructure:
-        """A vine's trees: the most probable, if they were sampled. Variables number the columns."""
+        """A vine's trees: if they were sampled, the commonest. Variables number the columns."""
         return self._vine("structure").likeliest_structure(self._posterior)
 
     @property
@@ -119,17 +119,7 @@ class Fitted:
     @cached_property
     def convergence(self) -> Convergence:
         """The diagnostics, with ``converged`` and the ``problems`` in plain words."""
-        monitored = self._specification.monitored(self._posterior)
-        total = total_log_likelihood(compat.groups(self.idata))
-        if total.sizes["draw"] == monitored.sizes["draw"]:
-            monitored = monitored.assign(log_likelihood=total)
-        found = assess(monitored, self._group("sample_stats"))
-        others = self._specification.problems(self._posterior, found)
-        if planned := self._posterior.attrs.get(INTERRUPTED):
-            others.append(
-                f"It was interrupted after {draw_count(self._posterior)} of {planned} draws."
-            )
-        return replace(found, problems=(*found.problems, *others))
+        return judge(self._specification, compat.groups(self.idata))
 
     @property
     def notes(self) -> list[str]:
@@ -146,7 +136,9 @@ class Fitted:
 
         Where a vine's structure was sampled, the rows are the edges of `structure`. Each is
         described by the draws that have it, or by the nearest 40 if it is rare. `pair_tau` is
-        the pair's unconditional tau over all draws, and the diagnostics are for that.
+        the pair's unconditional tau over all draws, and the diagnostics are for that. Under
+        ``structure="search"``, `support` is the share of bootstrap resamples whose vine has the
+        edge. `edge_probability` then repeats it, and is no posterior probability.
         """
         check_probability("prob", prob)
         return self._specification.summary(self._posterior, prob)
@@ -173,7 +165,8 @@ class Fitted:
     def edge_probabilities(self) -> pd.DataFrame:
         """Return the probability that a vine joins each pair of variables in each tree.
 
-        Every pair is joined in exactly one tree, so rows sum to 1.
+        Every pair is joined in exactly one tree, so rows sum to 1. Under ``structure="search"``
+        the figures are bootstrap support, and not posterior probabilities.
         """
         return self._vine("edge_probabilities").edge_probabilities(self._posterior)
 

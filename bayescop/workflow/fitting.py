@@ -22,6 +22,8 @@ from bayescop.workflow.joint_options import JointOptions
 from bayescop.workflow.result import Fit
 from bayescop.workflow.time_options import TimeOptions
 
+_FIRST_DRAWS = 1000
+
 
 def fit(
     data: Any,
@@ -67,7 +69,7 @@ def fit(
     y0: float | None = None,
     resolution: int | None = None,
     priors: Mapping[str, Any] | None = None,
-    draws: int = 1000,
+    draws: int | None = None,
     tune: int | None = None,
     chains: int = 2,
     cores: int | None = None,
@@ -104,9 +106,12 @@ def fit(
         default Gaussian. For a panic copula, the calm and then the panic family. For a
         construction, those of its parts. For defaults, the frailty.
     structure : str, VineStructure or vine matrix, optional
-        By default a vine's trees are sampled: by ``"joint"``, which is exact, in a small table, and
-        else by ``"sequential"``, an approximation. A structure, or the name of a method or a weight
-        of `select_structure`, holds them fixed.
+        ``"joint"`` samples a vine's trees from their exact posterior. ``"search"`` averages over
+        the vines that searches find on bootstrap resamples, with exact draws given each. The
+        default is the first for up to 6 columns, and the second beyond or if the first does not
+        mix. ``"sequential"`` is an overconfident approximation. A structure, or the name of a
+        method or a weight of `select_structure`, holds the trees fixed. Where a model needs one
+        structure, as with parametric margins, the default is ``"evidence"``.
     start : str, VineStructure or vine matrix, optional
         Where the joint sampler starts. By default each chain has its own method of selection.
     method : {"mcmc", "laplace", "pairwise"}, optional
@@ -188,9 +193,12 @@ def fit(
         ``"tau"``, ``"nu"`` and other parameters: a scalar PyMC ``.dist()``.
         ``"nodes"``: weights for a HAC's number of nodes. ``"eta"``: the shape of an LKJ prior.
         A label of `Fit.coefficients`, such as ``"loss: alpha"``: a scalar ``.dist()``.
-    draws, tune, chains : int
-        Kept draws and tuning steps per chain, and the number of chains. `tune` is 500 by default;
-        250 for a process, 300 for a joint vine, and 100 for a sequential one with latent margins.
+    draws : int, optional
+        Kept draws per chain. By default there are 1000, and more if the fit has not converged by
+        then: up to 4000, or 8000 for a vine whose trees are sampled.
+    tune, chains : int
+        Tuning steps per chain, and the number of chains. `tune` is 500 by default; 250 for a
+        process; and for a vine 300 if it is joint, 400 after a search, and 100 if it is sequential.
     cores : int, optional
         Chains to run at once; by default as many as there are processors.
     target_accept : float, optional
@@ -213,7 +221,8 @@ def fit(
     Warns
     -----
     ConvergenceWarning
-        If R-hat, the effective sample size or divergences show a problem.
+        If R-hat, the effective sample size or divergences show a problem, or if the searches for a
+        vine's structure disagree.
     DataWarning
         For each of `Fit.notes`.
 
@@ -221,7 +230,8 @@ def fit(
     -----
     If sampling is interrupted after tuning, the fit has the draws so far, and says so.
     """
-    run = Run(draws, tune, chains, cores, target_accept, progressbar)
+    first = _FIRST_DRAWS if draws is None else draws
+    run = Run(first, tune, chains, cores, target_accept, progressbar, may_extend=draws is None)
     rng = _generator(random_seed)
     options = {"families": families, "structure": structure, "tree": tree, "groups": groups}
     options |= {"phi": phi, "martingale": martingale, "y0": y0}
@@ -285,7 +295,7 @@ def fit(
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     model = cache(lambda: sampling.build_model(specification, treated, names))
-    datasets = sampling.sample(specification, treated, model, run, rng)
+    specification, datasets = sampling.sample(specification, treated, model, run, rng)
     observed = treated.to_dataset(names).assign_attrs(notes=json.dumps(notes))
     if times is not None:
         observed[TIME] = "row", times.to_numpy(), {"column": times.name}
@@ -293,6 +303,8 @@ def fit(
     result = Fit(idata, specification, treated.kind, labels, model)
     for problem in result.convergence.problems:
         warnings.warn(f"This fit has not converged. {problem}", ConvergenceWarning, stacklevel=2)
+    for remark in result.convergence.remarks:
+        warnings.warn(remark, ConvergenceWarning, stacklevel=2)
     return result
 
 
@@ -309,9 +321,11 @@ def select_structure(
     Parameters
     ----------
     data : DataFrame, array or path
-    method : {"top_down", "cvine", "dvine", "bottom_up"}
+    method : {"top_down", "cvine", "dvine", "bottom_up", "evidence"}
         The first three go tree by tree, and take the heaviest spanning tree, star or path.
         ``"bottom_up"`` starts at the last tree and takes the weakest partial correlations.
+        ``"evidence"`` is the best of four searches on the evidence of whole vines, and takes no
+        weight. It is slower than the others, and finds better vines.
     weight : {"tau", "rho", "aic", "nu", "gof", "bayes"}
         The size of Kendall's tau or Spearman's rho; the best family's AIC; few degrees of freedom;
         the p-value of a goodness-of-fit test; or the posterior probability with the best family.

@@ -18,7 +18,7 @@ from bayescop.inference.margins import KINDS, Margins
 from bayescop.inference.parametric import ParametricMargins
 from bayescop.inference.pattern_model import CORRELATIONS, ELLIPTICAL, PatternModel
 from bayescop.inference.regression import Regression
-from bayescop.inference.structure_options import SAMPLED
+from bayescop.inference.structure_options import BEST, SAMPLED
 from bayescop.reading import advice
 from bayescop.reading.design import read_design, read_layout
 from bayescop.reading.table import (
@@ -239,7 +239,7 @@ class JointOptions:
         model: Any = self._pattern(copula, design, priors)
         survey = Survey.of(margins, design.rows)
         if model is None:
-            options = {"structure": "top_down"} | options if copula == "vine" else options
+            options = {"structure": BEST} | options if copula == "vine" else options
             names = design.layout.variables
             model = choice.specify(copula, names, survey.residuals, rng, priors=priors, **options)
         assert isinstance(model, CopulaSpecification)

@@ -8,7 +8,7 @@ import pandas as pd
 from bayescop import compat
 from bayescop.inference import storage
 from bayescop.inference.specification import draw_count
-from bayescop.reporting.findings import Findings
+from bayescop.reporting.findings import Findings, as_shown
 from bayescop.reporting.page import notebook_summary, write_report
 from bayescop.workflow import choice  # noqa: F401  It brings every kind of model that `load` meets.
 from bayescop.workflow.credit import Credit
@@ -39,7 +39,8 @@ class Fit(Tails, Risks, Timeline, Credit):
         return "\n".join(filter(None, [self._heading, str(self.convergence), self.approximation]))
 
     def _tables(self) -> list[pd.DataFrame]:
-        tables = [self.summary(), *([self.coefficients()] if "margin" in self._posterior else [])]
+        tables = [as_shown(self.summary())]
+        tables += [self.coefficients()] if "margin" in self._posterior else []
         return tables[:1] if tables[0].equals(tables[-1]) else tables
 
     def _repr_html_(self) -> str:

@@ -16,7 +16,7 @@ from bayescop.inference.independence_model import IndependenceModel
 from bayescop.inference.latent_tau_model import LatentTauModel
 from bayescop.inference.margins import Margins
 from bayescop.inference.regime_model import RegimeModel
-from bayescop.inference.structure_options import SAMPLED
+from bayescop.inference.structure_options import BEST, SAMPLED
 from bayescop.workflow import choice
 
 DYNAMICS = ("change_points", "regimes", "ar1")
@@ -125,6 +125,6 @@ class TimeOptions:
         if alone:
             return FilteredModel(IndependenceModel(len(names)), filters, stages, look)
         if copula == "vine" and stages == 1:
-            options = {"structure": "top_down"} | options
+            options = {"structure": BEST} | options
         model = self.dependence(copula, names, look.residuals, rng, priors, **options)
         return FilteredModel(model, filters, stages, look)

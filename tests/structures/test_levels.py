@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from bayescop.structures import jumps, levels, spanning
+from bayescop.structures import jumps, levels, spanning, tree_jumps
 from bayescop.structures.pair_taus import pair_taus
 from bayescop.vines import plan
 from tests.enumeration import all_vines, levels_of
@@ -50,7 +50,10 @@ def test_flips_reach_every_vine_and_nothing_else(d):
         edges = pending.pop()
         assert levels.to_plan(edges[:, 0].copy(), np.zeros(d, dtype=np.int64))[1].size
         for e, side in product(np.flatnonzero(edges[:, 0] > 1), (0, 1)):
-            if jumps.flip(new := edges.copy(), ends, e, side) >= 0 and new.tobytes() not in seen:
+            if (
+                tree_jumps.flip(new := edges.copy(), ends, e, side) >= 0
+                and new.tobytes() not in seen
+            ):
                 seen.add(new.tobytes())
                 pending.append(new)
     assert len(seen) == round(np.exp(levels.log_count(d))) == [3, 24, 480, 23_040][d - 3]
@@ -79,8 +82,8 @@ def test_unconditional_taus_of_a_gaussian_vine():
     for e, (a, b, given) in enumerate(plan.from_plan(found, 5).edges):
         precision = np.linalg.inv(correlation[np.ix_(*[[a, b, *given]] * 2)])
         params[e, 0] = np.arcsin(-precision[0, 1] / np.sqrt(precision[0, 0] * precision[1, 1]))
-    np.testing.assert_allclose(
-        pair_taus(found, np.full(10, 4), params * 2 / np.pi),
-        2 / np.pi * np.arcsin(correlation[np.triu_indices(5, 1)]),
-        atol=0.015,
-    )
+    taus = [pair_taus(found, np.full(10, 4), params * 2 / np.pi, seed) for seed in range(100)]
+    errors = taus - 2 / np.pi * np.arcsin(correlation[np.triu_indices(5, 1)])
+    assert abs(errors[0]).max() < 0.015
+    # Each seed has its own error, so the mean over draws has none.
+    assert abs(errors.mean(axis=0)).max() < 0.002

@@ -56,13 +56,12 @@ def assert_matches(found, vines, weights, draws, slack):
 
 
 @pytest.fixture
-def _several_replicas(monkeypatch):
-    monkeypatch.setattr("bayescop.structures.tempering._HOTTEST_ROWS", 3)
+def _without_pair_taus(monkeypatch):
     # These tests do not read the unconditional taus, which would take most of their time.
     monkeypatch.setattr("bayescop.inference.structure_model.pair_taus", lambda *vine: vine[1])
 
 
-@pytest.mark.usefixtures("_several_replicas")
+@pytest.mark.usefixtures("_without_pair_taus")
 @pytest.mark.parametrize(("d", "rows"), [(3, 20), (4, 10)])
 def test_the_joint_posterior_against_enumeration(d, rows):
     truth = bc.VineStructure.dvine(range(d)).truncate(1)
@@ -73,7 +72,7 @@ def test_the_joint_posterior_against_enumeration(d, rows):
     assert_matches(sample("uniform", u, 3000), vines, softmax(logs), draws, 0.006)
 
 
-@pytest.mark.usefixtures("_several_replicas")
+@pytest.mark.usefixtures("_without_pair_taus")
 def test_the_joint_posterior_under_the_rank_likelihood_with_ties():
     values, vines = np.array([[1, 1, 3], [2, 2, 4], [3, 2, 1], [4, 2, 1.0]]), all_vines(3)
     uniforms = qmc.Sobol(19, seed=0).random(2**16)
@@ -93,11 +92,11 @@ def test_the_joint_posterior_under_the_rank_likelihood_with_ties():
         assert_mean((found["tree"] == levels_of(vine)).all(axis=1), own.sum(), 0.004)
 
 
-@pytest.mark.usefixtures("_several_replicas")
+@pytest.mark.usefixtures("_without_pair_taus")
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def test_with_no_data_the_prior_comes_back(monkeypatch):
     monkeypatch.setattr(
-        "bayescop.inference.structure_model._STARTS", [bc.VineStructure.cvine(range(5))]
+        "bayescop.inference.structure_chains._STARTS", [bc.VineStructure.cvine(range(5))]
     )
     found, vines = (
         sample("uniform", np.empty((0, 5)), 7000),
@@ -123,7 +122,31 @@ def test_with_no_data_the_prior_comes_back(monkeypatch):
     assert_mean(np.sum(centred**2 - (found["family"] > 0) / 12, axis=1), 0, 0)
 
 
-@pytest.mark.usefixtures("_several_replicas")
+@pytest.mark.usefixtures("_without_pair_taus")
+@pytest.mark.parametrize("kind", ["uniform", "ranks"])
+def test_given_each_vine_of_a_search_the_posterior_against_enumeration(kind):
+    rows = 20 if kind == "uniform" else 5
+    u = draw(bc.Clayton.dist(tau=0.4, d=3, size=rows))
+    uniforms = qmc.Sobol(7 + u.size, seed=0).random(2**16)
+    ordered = np.sort(uniforms[:, 7:].reshape(-1, rows, 3), axis=1)
+    latent = np.take_along_axis(ordered, u.argsort(axis=0).argsort(axis=0)[None], axis=1)
+    found, checked = sample(kind, u, 6000, "search"), 0
+    for vine in all_vines(3):
+        own = (found["tree"] == levels_of(vine)).all(axis=1)
+        if not own.any():
+            continue
+        last, families, taus = from_prior(vine, uniforms)
+        logs = enumeration.log_likelihood(vine, families, taus, u if kind == "uniform" else latent)
+        weights, checked = softmax(logs), checked + 1
+        assert_mean(found["truncation"][own], weights @ last, 0.01)
+        for e, tau in enumerate((taus * (families > 0)).T):
+            assert_mean(found["tau"][own, e], weights @ tau, 0.004)
+            assert_mean(found["tau"][own, e] ** 2, weights @ tau**2, 0.002)
+            assert_mean(found["family"][own, e] == 2, weights @ (families[:, e] == 2), 0.01)
+    assert checked >= 2
+
+
+@pytest.mark.usefixtures("_without_pair_taus")
 def test_the_sequential_first_tree_against_quadrature():
     u = draw(bc.Gumbel.dist(tau=0.35, d=4, size=80, rotation=180))
     taus, pairs = LOWEST + (np.arange(200)[:, None] + 0.5) / 200, list(combinations(range(4), 2))

@@ -27,14 +27,16 @@ def data():
     return pd.DataFrame(stats.expon.ppf(draw(truth(200))), columns=NAMES)
 
 
-@pytest.fixture(scope="module", params=[None, "sequential"])
+@pytest.fixture(scope="module", params=[None, "search", "sequential"])
 def fit(request, data):
     return bc.fit(data, structure=request.param, **QUIET)
 
 
 def test_the_true_structure_is_found(fit, data):
-    assert fit.convergence.converged
-    assert (fit.approximation is None) == ("sequential" not in repr(fit))
+    method = fit._specification.method
+    assert fit.convergence.converged == (method != "sequential")
+    assert ("Converged" in repr(fit)) == (fit.approximation is None) == (method == "joint")
+    assert ("support" in fit.summary()) == ("support" in repr(fit)) == (method == "search")
     assert {e[:2] for e in fit.structure.edges[:3]} == {(0, 1), (0, 3), (2, 3)}
     edges, summary = fit.edge_probabilities(), fit.summary(0.99)
     np.testing.assert_allclose(edges.sum(axis=1), 1)
@@ -58,12 +60,16 @@ def test_arviz_the_report_and_the_file(fit, data, tmp_path):
     pd.testing.assert_frame_equal(loaded.summary(), fit.summary())
     pointwise = fit.idata.log_likelihood["u"]
     np.testing.assert_allclose(
-        loaded.log_predictive(data), logsumexp(pointwise, (0, 1)) - np.log(2000)
+        loaded.log_predictive(data), logsumexp(pointwise, (0, 1)) - np.log(pointwise[..., 0].size)
     )
     page = loaded.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "most probable vine" in page
+    method = fit._specification.method
+    assert repr(loaded) == repr(fit)
+    assert ("most probable vine" in page) == ("edge_probability" in page) == (method != "search")
+    assert ("bootstrap support" in page) == (method == "search")
+    assert ("PSIS-LOO):" in page) == (method != "sequential")
     assert "<b>" not in page
-    assert ("sequential approximation" in page) == bool(fit.approximation)
+    assert ("sequential approximation" in page) == (method == "sequential")
     labels = [text.get_text() for text in loaded.plot_tree().texts]
     assert sum("%" in label for label in labels) >= 3
 
@@ -97,6 +103,8 @@ def test_laplace_is_close_to_mcmc_and_says_what_it_is():
     }
     fast, exact = (bc.fit(u, method=m, **options, **ONE_CHAIN) for m in ("laplace", "mcmc"))
     assert "Laplace" in repr(fast)
+    assert str(fast.convergence).startswith("Approximate")
+    assert not fast.convergence.converged
     first, second = fast.summary()[:3], exact.summary()[:3]
     assert (abs(first["tau"] - second["tau"]) < 0.5 * second["tau_sd"]).all()
     np.testing.assert_allclose(first["tau_sd"], second["tau_sd"], rtol=0.25)
@@ -149,7 +157,7 @@ def test_a_large_pointwise_log_likelihood_is_thinned(data, monkeypatch):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"structure": "best"}, "one of joint, sequential, top_down"),
+        ({"structure": "best"}, "one of joint, search, sequential, top_down"),
         ({"method": "advi"}, "method must be"),
         ({"method": "laplace", "structure": "joint"}, "holds one structure fixed"),
         ({"structure": "sequential", "start": "aic"}, "start is for"),
