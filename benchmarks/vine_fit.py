@@ -17,10 +17,10 @@ import bayescop as bc
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file")
-    parser.add_argument("--margins", default="uniform")
+    parser.add_argument("--margins", default="ranks")
     parser.add_argument("--structure")
     parser.add_argument("--method")
-    parser.add_argument("--draws", type=int, default=1000)
+    parser.add_argument("--draws", type=int)
     parser.add_argument("--no-peer", action="store_true")
     parser.add_argument("--save", help="a path for the fit")
     options = vars(parser.parse_args())

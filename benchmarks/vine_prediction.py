@@ -1,7 +1,8 @@
 """Held-out log-density per row, against the best of pyvinecopulib's AIC, BIC and mBICV fits.
 
 Each table is ranked once. A split trains on 150 rows with uniform margins, and scores the rest.
-The peer's best criterion is chosen on those test rows, for each split.
+The peer's best criterion is chosen on those test rows, for each split. Standard errors are over
+splits.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import peer
+from scipy import stats
 
 import bayescop as bc
 
@@ -44,18 +46,25 @@ def main() -> None:
     fits = {"default": {}, "laplace": {"method": "laplace"}}
     fits |= {"joint": {"structure": "joint"}} if options.joint else {}
     warnings.simplefilter("ignore", bc.ConvergenceWarning)
-    means = []
+    means, errors = [], []
     for name, columns in TABLES.items():
         u = bc.pseudo_obs(pd.read_csv(options.folder / f"{name}.csv").iloc[:, columns].to_numpy())
         found = np.array([gains(u, split, options.draws, fits) for split in range(options.splits)])
         means.append(found.mean(axis=0))
-        cells = zip(fits, means[-1], found.min(axis=0), strict=True)
+        errors.append(stats.sem(found))
+        cells = zip(fits, means[-1], errors[-1], found.min(axis=0), strict=True)
         print(
             name,
-            *(f"{fit} {mean:+.3f} (worst {worst:+.3f})" for fit, mean, worst in cells),
+            *(
+                f"{fit} {mean:+.3f} ({se:.3f}; worst {worst:+.3f})"
+                for fit, mean, se, worst in cells
+            ),
             flush=True,
         )
-    print("mean gain", dict(zip(fits, np.mean(means, axis=0).round(3).tolist(), strict=True)))
+    overall = zip(
+        fits, np.mean(means, 0), np.linalg.norm(errors, axis=0) / len(errors), strict=True
+    )
+    print("mean gain", *(f"{fit} {mean:+.3f} ({se:.3f})" for fit, mean, se in overall))
 
 
 if __name__ == "__main__":
