@@ -125,7 +125,8 @@ def test_with_no_data_the_prior_comes_back(monkeypatch):
 @pytest.mark.usefixtures("_without_pair_taus")
 @pytest.mark.parametrize("kind", ["uniform", "ranks"])
 def test_given_each_vine_of_a_search_the_posterior_against_enumeration(kind):
-    rows = 20 if kind == "uniform" else 5
+    # With more rows, few of the prior's draws would carry the reference.
+    rows = 8 if kind == "uniform" else 5
     u = draw(bc.Clayton.dist(tau=0.4, d=3, size=rows))
     uniforms = qmc.Sobol(7 + u.size, seed=0).random(2**16)
     ordered = np.sort(uniforms[:, 7:].reshape(-1, rows, 3), axis=1)
