@@ -72,6 +72,19 @@ def test_every_executor_gives_the_same_numbers(returns, kept, cluster):
         pd.testing.assert_frame_equal(found, kept[0].forecasts, check_exact=True)
 
 
+def test_a_vine_is_searched_for_and_an_approximation_is_not_called_converged(returns, kept):
+    third = returns.sum(axis=1) + np.random.default_rng(0).normal(0, 0.01, len(returns))
+    options = OPTIONS | {"draws": 400, "executor": 1, "progressbar": False}
+    result = bc.backtest(returns.assign(c=third)[:305], "vine", **options)
+    windows = result.windows.xs("vine", level="model")
+    assert windows["converged"].all()
+    scale = returns.assign(c=third)[:300].mean(axis=1).std()
+    assert 0.5 < result.forecasts.query("level == 0.99")["VaR"].mean() / (2.33 * scale) < 1.5
+    by_laplace = kept[0].windows.xs("vine", level="model")
+    assert by_laplace["r_hat"].isna().all()
+    assert not by_laplace["converged"].any()
+
+
 def test_the_command(returns, tmp_path, capsys):
     prices = np.exp(returns[:311].cumsum())[::-1].rename(columns={"a": "=a"})
     prices.to_csv(path := tmp_path / "prices.csv")
