@@ -19,7 +19,6 @@ SCORES, ROUGH = "search_scores", "rough_edge_probabilities"
 probabilities by pair and tree, flattened."""
 _STARTS = ("top_down", "bottom_up", "cvine", "dvine")
 _TUNE = {"joint": 300, "search": 400, "sequential": 100}
-_TARGET_ACCEPT = 0.8
 
 
 class Started(NamedTuple):
@@ -45,12 +44,12 @@ def start_chains(
     menu: Menu,
     families: Sequence[str],
     start: VineStructure | None,
+    accept: float,
     run: Run,
     rng: np.random.Generator,
 ) -> Started:
     logits, values, streams = margins.logits, _latent_values(margins), rng.spawn(run.chains)
     tune = _TUNE[method] if run.tune is None else run.tune
-    accept = run.target_accept or _TARGET_ACCEPT
     if method == "sequential":
         tune *= values.owners.size > 0
         return Started([sequential.chain(values, menu, tune, accept, g) for g in streams], tune, {})

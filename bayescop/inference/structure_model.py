@@ -174,8 +174,11 @@ class StructureModel(VineSpecification):
     ) -> Source:
         """A longer run continues the chains."""
         menu = make_menu(self.candidates, self.family_prior, self.priors, self.truncation_prior)
+        accept = run.target_accept or self.target_accept
         begun = cache(
-            lambda: start_chains(self.method, margins, menu, self.candidates, self.start, run, rng)
+            lambda: start_chains(
+                self.method, margins, menu, self.candidates, self.start, accept, run, rng
+            )
         )
         parts: list[tuple[xr.Dataset, xr.Dataset]] = []
 
