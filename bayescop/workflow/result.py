@@ -10,7 +10,7 @@ from bayescop.inference import storage
 from bayescop.inference.specification import draw_count
 from bayescop.reporting.findings import Findings, as_shown
 from bayescop.reporting.page import notebook_summary, write_report
-from bayescop.workflow import choice  # noqa: F401  It brings every kind of model that `load` meets.
+from bayescop.workflow import choice, time_options  # noqa: F401  They bring the kinds for `load`.
 from bayescop.workflow.credit import Credit
 from bayescop.workflow.risk import Risks
 from bayescop.workflow.tails import Tails

@@ -1,6 +1,8 @@
 """Files of every released format version open whole, and other files are refused clearly."""
 
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -51,6 +53,11 @@ def test_a_sample_file_means_what_it_meant_when_saved(path, interpreted):
     assert rows.sum() > 10
     np.testing.assert_allclose(fit.log_predictive(fit.data)[rows], averaged[rows], atol=1e-8)
     assert set(fit.simulate(3)) == set(fit.data) - {"limited"}
+
+
+def test_a_new_process_knows_every_kind_before_any_fit():
+    code = "import sys, bayescop as bc; [bc.load(path) for path in sys.argv[1:]]"
+    assert not subprocess.run([sys.executable, "-c", code, *FOLDER.glob("*.nc")]).returncode
 
 
 def test_other_files_are_refused(saved_fit, tmp_path):
