@@ -46,13 +46,13 @@ def ranks(structure: str, replicate: tuple) -> dict[str, int]:
     }
 
 
-def from_prior(count: int) -> list[tuple]:
+def from_prior(count: int, seed: int) -> list[tuple]:
     data = np.random.default_rng(0).random((ROWS, 4))
     with warnings.catch_warnings(action="ignore"):
         model = bc.fit(data, margins="uniform", draws=1, tune=0, progressbar=False).model
     variables = [model[name] for name in ("tree", "truncation", "family", "tau", "u")]
     draws = pm.draw(
-        [*variables, pm.logp(model["u"], model["u"], False).sum()], count, random_seed=1
+        [*variables, pm.logp(model["u"], model["u"], False).sum()], count, random_seed=seed
     )
     # Where |tau| is nearly 1, two columns have the same ranks, which a fit refuses.
     usable = [np.abs(stats.spearmanr(u).statistic - np.eye(4)).max() < 1 - 1e-9 for u in draws[4]]
@@ -64,12 +64,15 @@ def from_prior(count: int) -> list[tuple]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--structure", default="joint")
     parser.add_argument("--processes", type=int)
     options = parser.parse_args()
     with ProcessPoolExecutor(options.processes) as pool:
         table = pd.DataFrame(
-            pool.map(partial(ranks, options.structure), from_prior(options.replicates))
+            pool.map(
+                partial(ranks, options.structure), from_prior(options.replicates, options.seed)
+            )
         )
     print(f"{len(table)} replicates: counts in {BINS} bins of rank, and the chi-squared p-value")
     for name, found in table.items():

@@ -16,7 +16,7 @@ from bayescop.structures.menu import Menu
 LARGEST_D = 10
 
 
-def atlas(logits: np.ndarray, menu: Menu) -> EdgeFits:
+def atlas(logits: np.ndarray, menu: Menu, power: float = 1.0) -> EdgeFits:
     """The entry of the pair e, given a set of variables as bits, is ``e << d | given``."""
     count, d = logits.shape
     pairs = list(combinations(range(d), 2))
@@ -24,7 +24,7 @@ def atlas(logits: np.ndarray, menu: Menu) -> EdgeFits:
     trees, normals = np.ones(shape[0], np.int64), np.zeros(shape + NORMAL)
     evidence = np.zeros(shape)
     normals[:, :, 1:] = np.eye(COLUMNS)
-    bench, inputs = new_bench(2 + OUTPUTS, count), np.array([[0, 1]])
+    bench, inputs = new_bench(2 + OUTPUTS, count, power), np.array([[0, 1]])
     # By variable and conditioning set: the evidence of the best route, and its logits.
     known = {(v, 0): (0.0, logits[:, v]) for v in range(d)}
     for size in range(d - 1):

@@ -42,12 +42,15 @@ class Bench(NamedTuple):
     count: int  # type: ignore[assignment]
     constants: np.ndarray
     local: np.ndarray
+    power: float
+    """Every log-likelihood is multiplied by this, for tempering."""
 
 
-def new_bench(height: int, count: int) -> Bench:
+def new_bench(height: int, count: int, power: float = 1.0) -> Bench:
     rows = new_rows(height + JACOBIAN_ROWS, padded(count))
     rows[:] = 0.0
-    return Bench(rows, count, np.zeros(layout.CONSTANTS), np.zeros((LOCAL_ROWS + 1, COLUMNS)))
+    work = np.zeros(layout.CONSTANTS), np.zeros((LOCAL_ROWS + 1, COLUMNS))
+    return Bench(rows, count, *work, power)
 
 
 @compiled_inner
@@ -58,7 +61,7 @@ def evaluate(
     log_prior, rows = look_up(menu.tables, code, places, bench.local), bench.rows
     prepare(code, layout.VALUE, bench.local[VALUE], bench.constants)
     run(code, layout.VALUE, bench.constants, rows, x, y, out, rows.shape[1], wanted)
-    value = total(rows[out + DENSITY], bench.count)
+    value = bench.power * total(rows[out + DENSITY], bench.count)
     return value if value < np.inf else -np.inf, log_prior
 
 
@@ -84,7 +87,7 @@ def scoring_step(
             if not (reads(code, a) and reads(code, b)):
                 continue
             entry = dot(scores[a], scores[b], count) - step[a] * step[b] / max(count, 1)
-            entry *= local[SLOPE, a] * local[SLOPE, b]
+            entry *= bench.power * local[SLOPE, a] * local[SLOPE, b]
             for c in range(b):
                 entry -= root[a, c] * root[b, c]
             if a == b:
@@ -93,7 +96,7 @@ def scoring_step(
                 root[a, b] = entry / root[b, b]
     for a in range(COLUMNS):
         if reads(code, a):
-            step[a] = step[a] * local[SLOPE, a] + local[PRIOR_SLOPE, a]
+            step[a] = bench.power * step[a] * local[SLOPE, a] + local[PRIOR_SLOPE, a]
         for b in range(a):
             step[a] -= root[a, b] * step[b]
         step[a] /= root[a, a]
@@ -106,7 +109,7 @@ def scoring_step(
         longest = max(longest, abs(step[a]))
     for a in range(COLUMNS):
         normal[0, a] += step[a] / longest
-    return total(rows[top + DENSITY], count), log_prior, gain
+    return bench.power * total(rows[top + DENSITY], count), log_prior, gain
 
 
 @compiled_inner

@@ -27,6 +27,7 @@ class _Target(NamedTuple):
     tables: np.ndarray
     plan: np.ndarray
     codes: np.ndarray
+    power: float
 
 
 @compiled
@@ -41,7 +42,7 @@ def _force(target: _Target, q: np.ndarray, force: np.ndarray) -> float:
     logits, saved, sums = to_logits(target.latent, q[COLUMNS * edges :])
     n, d = logits.shape
     values, by_logits, by_params = log_density_and_gradient(
-        logits.reshape(1, n, d), target.plan, target.codes, params, np.ones((1, n))
+        logits.reshape(1, n, d), target.plan, target.codes, params, np.full((1, n), target.power)
     )
     for k in range(edges):
         for c in range(COLUMNS):
@@ -51,7 +52,7 @@ def _force(target: _Target, q: np.ndarray, force: np.ndarray) -> float:
     for v in range(by_latent.size):
         force[COLUMNS * edges + v] = by_latent[v]
     for i in range(n):
-        value += values[0, i]
+        value += target.power * values[0, i]
     return value
 
 
@@ -90,8 +91,10 @@ def _trajectory(
 class Hamiltonian:
     """The step. While it is tuned, it learns its size and the latents' scales."""
 
-    def __init__(self, latent: Latent, menu: Menu, target_accept: float) -> None:
-        self._latent, self._menu, self._wanted = latent, menu, target_accept
+    def __init__(
+        self, latent: Latent, menu: Menu, target_accept: float, power: float = 1.0
+    ) -> None:
+        self._latent, self._menu, self._wanted, self._power = latent, menu, target_accept, power
         self._size, self._tuned = 0.2, 0
         self._information = np.zeros(latent.owners.size)
 
@@ -112,7 +115,7 @@ class Hamiltonian:
         # The edges after the last dependent one add nothing.
         edges = 1 + np.flatnonzero(codes >= 4).max(initial=0)
         plan, pairs, first = np.vstack([plan[:edges], plan[-d:]]), pairs[:edges], COLUMNS * edges
-        target = _Target(self._latent, self._menu.tables, plan, codes[None, :edges])
+        target = _Target(self._latent, self._menu.tables, plan, codes[None, :edges], self._power)
         q, force = np.concatenate([places[pairs].ravel(), z]), np.empty(first + z.size)
         size = self._size * 2 ** rng.uniform(-0.7, 0.3)
         steps = size * np.concatenate([scales[pairs].ravel(), (1 + self._information) ** -0.5])

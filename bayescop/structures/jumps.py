@@ -63,8 +63,8 @@ class Problem(NamedTuple):
         with np.errstate(divide="ignore"):
             return cls(menu, ends, int(menu.codes.argmin()), np.log(np.r_[0, menu.truncation]))
 
-    def bench(self, rows: int) -> Bench:
-        return new_bench(self.log_truncation.size + _EDGE_ROWS * len(self.ends), rows)
+    def bench(self, rows: int, power: float) -> Bench:
+        return new_bench(self.log_truncation.size + _EDGE_ROWS * len(self.ends), rows, power)
 
 
 def new_vine(problem: Problem, levels: np.ndarray) -> Vine:

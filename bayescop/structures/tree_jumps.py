@@ -139,6 +139,14 @@ def _set_entries(problem: Problem, shortlist: Shortlist, place: int, edges: np.n
             edges[e, ENTRY] = shortlist.entries[place, e]
 
 
+@compiled
+def find_entries(problem: Problem, shortlist: Shortlist, edges: np.ndarray) -> int:
+    """Set the edges' entries, and return the vine's place in the list, or -1."""
+    place = _place_in(shortlist, edges)
+    _set_entries(problem, shortlist, place, edges)
+    return place
+
+
 @compiled_inner
 def _log_leap(shortlist: Shortlist, place: int, truncation: int) -> float:
     listed = shortlist.weights[place, truncation - 1] if place >= 0 else 0.0
@@ -169,8 +177,7 @@ def jump_trees(
             log_ratio += complete(rng, bench, problem, guide, vine, trial, np.int64(0), normal)
             walked += decide(rng, log_ratio, vine, trial)
 
-    here = _place_in(shortlist, vine.edges)
-    _set_entries(problem, shortlist, here, vine.edges)
+    here = find_entries(problem, shortlist, vine.edges)
     trial = new_trial(vine)
     for _ in range(leaps):
         if rng.random() < _BLIND_LEAPS:

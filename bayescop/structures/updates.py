@@ -14,14 +14,19 @@ from bayescop.structures.menu import Menu
 
 
 class Updates:
-    """A chain's kernel given the trees, with its tuning."""
+    """A chain's kernel given the trees, with its tuning. The likelihood has this `power`."""
 
     def __init__(
-        self, latent: Latent, menu: Menu, target_accept: float, rng: np.random.Generator
+        self,
+        latent: Latent,
+        menu: Menu,
+        target_accept: float,
+        rng: np.random.Generator,
+        power: float = 1.0,
     ) -> None:
         self.problem, self._latent, self._rng = Problem.of(menu), latent, rng
-        self.bench = self.problem.bench(len(latent.logits))
-        self._hamiltonian = Hamiltonian(latent, menu, target_accept)
+        self.bench = self.problem.bench(len(latent.logits), power)
+        self._hamiltonian = Hamiltonian(latent, menu, target_accept, power)
 
     def update(self, vine: Vine, z: np.ndarray, guide: Guide, tune: bool) -> dict[str, Any]:
         """Move the `vine` and the margins' variables `z` in place, and return statistics."""

@@ -1,5 +1,6 @@
 """The samplers over structures against enumeration, and against the prior."""
 
+import warnings
 from itertools import combinations
 
 import numpy as np
@@ -14,7 +15,7 @@ from bayescop.inference.run import Run
 from bayescop.inference.structure_model import StructureModel
 from tests import enumeration
 from tests.enumeration import NAMES, all_vines, levels_of
-from tests.evaluation import assert_mean, draw
+from tests.evaluation import assert_mean, draw, quickly
 
 LOWEST, HIGHEST, INDEPENDENCE = -0.3, 0.7, [0.2, 0.3, 0.5, 0.6]
 
@@ -61,7 +62,14 @@ def _without_pair_taus(monkeypatch):
     monkeypatch.setattr("bayescop.inference.structure_model.pair_taus", lambda *vine: vine[1])
 
 
-@pytest.mark.usefixtures("_without_pair_taus")
+@pytest.fixture(params=["plain", "tempered"])
+def _both_ways(request, monkeypatch):
+    if request.param == "tempered":
+        monkeypatch.setattr("bayescop.structures.joint._STRONG_FIRST", -np.inf)
+        monkeypatch.setattr("bayescop.structures.joint._powers", lambda *_: [0.5, 0.15])
+
+
+@pytest.mark.usefixtures("_without_pair_taus", "_both_ways")
 @pytest.mark.parametrize(("d", "rows"), [(3, 20), (4, 10)])
 def test_the_joint_posterior_against_enumeration(d, rows):
     truth = bc.VineStructure.dvine(range(d)).truncate(1)
@@ -72,7 +80,7 @@ def test_the_joint_posterior_against_enumeration(d, rows):
     assert_matches(sample("uniform", u, 3000), vines, softmax(logs), draws, 0.006)
 
 
-@pytest.mark.usefixtures("_without_pair_taus")
+@pytest.mark.usefixtures("_without_pair_taus", "_both_ways")
 def test_the_joint_posterior_under_the_rank_likelihood_with_ties():
     values, vines = np.array([[1, 1, 3], [2, 2, 4], [3, 2, 1], [4, 2, 1.0]]), all_vines(3)
     uniforms = qmc.Sobol(19, seed=0).random(2**16)
@@ -90,6 +98,19 @@ def test_the_joint_posterior_under_the_rank_likelihood_with_ties():
         assert_mean(found["tau"][:, e] ** 2, np.sum(weights * tau**2), 0.002)
     for vine, own in zip(vines, weights, strict=True):
         assert_mean((found["tree"] == levels_of(vine)).all(axis=1), own.sum(), 0.004)
+
+
+@pytest.mark.usefixtures("_without_pair_taus")
+def test_chains_find_the_narrow_mode_that_strong_later_trees_make():
+    families = ["gumbel", "joe180", "gumbel", "joe", "gumbel180", "joe"]
+    taus = [0.5, -0.6, 0.7, 0.5, -0.87, 0.85]
+    truth = bc.Vine.dist(bc.VineStructure.dvine(range(4)), families, tau=taus, size=40)
+    u = draw(truth)
+    options = {"structure": "joint", "draws": 300, "chains": 4, "progressbar": False}
+    with warnings.catch_warnings(action="ignore"):
+        fit = bc.fit(u, margins="uniform", random_seed=1, **options)
+    by_chain = fit.idata.sample_stats["total_log_likelihood"].mean("draw")
+    assert np.all(abs(by_chain - quickly(pm.logp(truth, u)).sum()) < 8)
 
 
 @pytest.mark.usefixtures("_without_pair_taus")
