@@ -4,5 +4,8 @@ from importlib import metadata
 
 import lazy_loader
 
+from bayescop import home
+
+home.redirect_caches()
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = metadata.version("bayescop")

@@ -1,25 +1,29 @@
 """Run many fits on an executor, and keep each result as it arrives."""
 
 import contextlib
-import hashlib
 import os
 import threading
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from functools import cache, lru_cache
+from functools import lru_cache
+from importlib import import_module
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
+import loky
 import numpy as np
+from loky.backend.context import ctx_loky
 from rich.progress import MofNCompleteColumn, Progress
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import threadpool_limits
 
-from bayescop.atomic import replacing
+from bayescop.atomic import replacing, user_path
 from bayescop.errors import InputError, check_count
+from bayescop.interrupts import watching
+from bayescop.keys import key_of
 
 Result = dict[str, np.ndarray]
 Folder = str | os.PathLike[str] | None
@@ -30,12 +34,11 @@ _thread = threading.local()
 
 
 class Task(NamedTuple):
-    """`key` stands for all that the result depends on.
+    """The result depends on these `arguments`, and on what all tasks share.
 
     The result of the task at the position `after`, if any, is passed as one more argument.
     """
 
-    key: str
     arguments: tuple
     after: int | None = None
 
@@ -44,17 +47,7 @@ def processors() -> int:
     """Return how many this process should use: one inside a task."""
     if getattr(_thread, "busy", False):
         return 1
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
-def key_of(*parts: Any) -> str:
-    digest = hashlib.sha256()
-    for part in parts:
-        numeric = isinstance(part, np.ndarray) and part.dtype != object
-        data = f"{part.dtype}{part.shape}".encode() + part.tobytes() if numeric else None
-        digest.update(hashlib.sha256(data or repr(part).encode()).digest())
-    return digest.hexdigest()[:32]
+    return loky.cpu_count()
 
 
 def fixed_seed(random_seed: Any, folder: Folder) -> int:
@@ -66,31 +59,37 @@ def fixed_seed(random_seed: Any, folder: Folder) -> int:
         return int(random_seed)
     seed = int(np.random.default_rng().integers(2**63))
     if folder is not None:
+        path = user_path(folder) / "seed.txt"
         with contextlib.suppress(OSError, ValueError):
-            return int(Path(folder, "seed.txt").read_text(encoding="utf-8"))
-        with replacing(Path(folder, "seed.txt")) as temporary:
+            return int(path.read_text(encoding="utf-8"))
+        with replacing(path) as temporary:
             temporary.write_text(str(seed), encoding="utf-8")
     return seed
 
 
-_controller = cache(ThreadpoolController)
 _unpickled = lru_cache(4)(cloudpickle.loads)
 
 
 def _call(function: Callable | bytes, *arguments: Any) -> tuple[Result, list]:
     """Return the result, and the warnings for the caller's process to give."""
+    # SciPy has a BLAS of its own, which can be limited only once it is loaded.
+    import_module("scipy.linalg")
     with (
         _ONE_AT_A_TIME,
-        _controller().limit(limits=1),
+        watching() as interrupted,
         warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught,
     ):
         if isinstance(function, bytes):
             function, arguments = _unpickled(function), cloudpickle.loads(arguments[0])
         before, _thread.busy = getattr(_thread, "busy", False), True
         try:
-            result = function(*arguments)  # type: ignore[operator]
+            with threadpool_limits(1):
+                result = function(*arguments)  # type: ignore[operator]
         finally:
             _thread.busy = before
+    # A sampler may have caught the interrupt, and returned the draws so far.
+    if interrupted.is_set():
+        raise KeyboardInterrupt
     return result, [(str(w.message), w.category) for w in caught]
 
 
@@ -118,11 +117,20 @@ def _cluster(address: str) -> Iterator[Executor]:
 
 
 class _Results:
-    def __init__(self, tasks: Sequence[Task], folder: Folder, progress: Progress) -> None:
+    def __init__(
+        self, shared: Any, tasks: Sequence[Task], folder: Folder, progress: Progress
+    ) -> None:
         self._tasks, self._folder, self._progress = tasks, folder, progress
         self.found: dict[int, Result] = {}
         self._warned: set[tuple] = set()
-        for k in range(len(tasks) if folder is not None else 0):
+        self._keys: list[str] = []
+        if folder is not None:
+            common = key_of(shared)
+            for arguments, after in tasks:
+                self._keys.append(
+                    key_of(common, arguments, after is not None and self._keys[after])
+                )
+        for k in range(len(self._keys)):
             with (
                 contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
                 self._path(k).open("rb") as file,
@@ -131,7 +139,7 @@ class _Results:
         self._bar = progress.add_task("Fits", total=len(tasks), completed=len(self.found))
 
     def _path(self, k: int) -> Path:
-        return Path(self._folder or "", f"{self._tasks[k].key}.npz")
+        return user_path(self._folder or "") / f"{self._keys[k]}.npz"
 
     def ready(self) -> dict[int, tuple]:
         """Return the arguments of each task that can start."""
@@ -165,11 +173,11 @@ class _Results:
                 future.cancel()
 
     def collect_locally(self, function: Callable, workers: int) -> None:
-        from loky import get_reusable_executor
-
         failures = 0
         while self.ready():
-            before, pool = len(self.found), get_reusable_executor(workers, timeout=_IDLE_SECONDS)
+            before = len(self.found)
+            # By default the context would be that of joblib's own copy of loky.
+            pool = loky.get_reusable_executor(workers, ctx_loky, _IDLE_SECONDS)
             try:
                 self.collect(function, pool)
             except BrokenExecutor:
@@ -186,8 +194,12 @@ def run_tasks(
     executor: Any = None,
     folder: Folder = None,
     progressbar: bool = False,
+    shared: Any = None,
 ) -> list[Result]:
-    """Return each task's result. docs/parallel.md describes `executor` and `folder`."""
+    """Return each task's result. docs/parallel.md describes `executor` and `folder`.
+
+    `shared` is all that the results depend on beside the tasks' arguments and the package's code.
+    """
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
     executor = processors() if executor is None else executor
@@ -200,7 +212,7 @@ def run_tasks(
         )
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, disable=not progressbar) as progress:
-        results = _Results(tasks, folder, progress)
+        results = _Results(shared, tasks, folder, progress)
         if isinstance(executor, str):
             with _cluster(executor) as remote:
                 results.collect(function, remote)

@@ -27,7 +27,8 @@ LAYERS = [
     {"families"},
     {"special"},
     {"jax_bridge", "parallel"},
-    {"atomic", "compat", "errors", "jit"},
+    {"atomic", "compat", "frames", "home", "interrupts", "jit", "keys"},
+    {"errors"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 

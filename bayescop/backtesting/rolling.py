@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from importlib import metadata
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,21 @@ from bayescop.backtesting.result import Backtest
 from bayescop.backtesting.window import Plan, fit_window
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError, check_count
 from bayescop.inference.filter_form import FilterForm
-from bayescop.parallel import Folder, Task, fixed_seed, key_of, run_tasks
+from bayescop.parallel import Folder, Task, fixed_seed, run_tasks
 from bayescop.reading import advice
-from bayescop.reading.series import check_positive, in_order
-from bayescop.reading.table import as_frame, as_table, check_columns, check_complete, notes_of
+from bayescop.reading.series import check_positive, in_order, row_labels
+from bayescop.reading.table import (
+    as_frame,
+    as_table,
+    check_columns,
+    check_complete,
+    notes_of,
+    refuse_categories,
+)
 from bayescop.risk.measures import Portfolio
 from bayescop.workflow import choice
-from bayescop.workflow.by_group import spelled_out
 from bayescop.workflow.fitted import check_probability
+from bayescop.workflow.labels import Labels
 
 _RUN = 5
 """So many successive windows hand on their adaptation."""
@@ -33,11 +39,13 @@ def _returns(data: Any, columns: Any, prices: Any) -> tuple[pd.DataFrame, bool]:
     if prices not in (None, True, False):
         raise InputError(f"prices must be True or False, not {prices!r}")
     notes = notes_of(frame := as_frame(data))
-    frame, times = in_order(frame, notes)
+    frame, times, _ = in_order(frame, notes)
     table = as_table(
         frame, advice.default_columns(frame, [], 1, notes) if columns is None else columns
     )
     check_complete(table, "a backtest needs every value")
+    refuse_categories(table, "a backtest needs numbers")
+    notes += advice.code_notes(table)
     levels = advice.levels(table)
     if prices is None and (prices := len(levels) == table.shape[1] and (table > 0).all(axis=None)):
         notes.append("The columns look like prices, so their log-returns were used.")
@@ -45,7 +53,8 @@ def _returns(data: Any, columns: Any, prices: Any) -> tuple[pd.DataFrame, bool]:
         check_positive(table, "but a price must be above 0")
     else:
         notes += advice.level_notes(levels)
-    table = table.set_axis(pd.RangeIndex(len(table), name="row") if times is None else times)
+    days = row_labels(Labels.of(table, data).index, times, len(table)).to_flat_index()
+    table = table.set_axis(days.rename(days.name or ("row" if times is None else times.name)))
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=3)
     return np.log(table).diff().iloc[1:] if prices else table, bool(prices)
@@ -172,8 +181,6 @@ def backtest(
     )
     firsts = range(window if days is None else rows - days, rows, refit)
     seed, tasks = fixed_seed(random_seed, folder), list[Task]()
-    portfolio = spelled_out(vars(plan.portfolio))
-    shared = metadata.version("bayescop"), spelled_out(vars(plan) | {"portfolio": portfolio})
     for k, first in enumerate(firsts):
         try:
             check_columns(table.iloc[first - window : first])
@@ -185,9 +192,8 @@ def backtest(
         )
         # Sums round by the layout in memory, which sending to a worker would otherwise change.
         seen = np.ascontiguousarray(seen)
-        key = key_of(shared, seen, seed, first, after is not None and tasks[after].key)
-        tasks.append(Task(key, (seen, [seed, first]), after))
-    results = run_tasks(partial(fit_window, plan), tasks, executor, folder, progressbar)
+        tasks.append(Task((seen, [seed, first]), after))
+    results = run_tasks(partial(fit_window, plan), tasks, executor, folder, progressbar, plan)
 
     found, tested = np.concatenate([own["measures"] for own in results], 1), table[firsts[0] :]
     losses = plan.portfolio.loss(tested.to_numpy()[:, None])

@@ -22,7 +22,8 @@ from bayescop.inference.run import Run
 from bayescop.inference.sampling import build_model
 from bayescop.inference.specification import described, flat, restored
 from bayescop.inference.structure_options import SAMPLED
-from bayescop.parallel import Result, key_of
+from bayescop.keys import number_of
+from bayescop.parallel import Result
 from bayescop.risk.measures import Portfolio, measures
 from bayescop.workflow import choice
 
@@ -126,8 +127,8 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
     longer = np.vstack([values, values[-1:]])
     moments = np.stack([filters.cells(x, longer)[2:, plan.window :].copy() for x in draws], axis=2)
     for label, options in plan.models.items():
-        rng = np.random.default_rng([*seed, int(key_of(label), 16)])
-        name = f"copula {key_of(label)}"
+        rng = np.random.default_rng([*seed, number_of(label)])
+        name = f"copula {number_of(label):x}"
         model, own, stats, kept = _fit_copula(
             name, dict(options), names, residuals, run, rng, before
         )

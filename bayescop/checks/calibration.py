@@ -1,6 +1,5 @@
 """Simulation-based calibration: whether inference is right on data from its own prior."""
 
-import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,7 +13,8 @@ from scipy import stats
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError, check_count
 from bayescop.inference.specification import flat
-from bayescop.parallel import Folder, Result, Task, fixed_seed, key_of, run_tasks
+from bayescop.inference.verdict import INTERRUPTED
+from bayescop.parallel import Folder, Result, Task, fixed_seed, run_tasks
 
 _KEPT, _BINS = 39, 8
 
@@ -62,6 +62,8 @@ def _draws(result: Any, name: str) -> np.ndarray:
     found: Any = result
     if not isinstance(result, dict):
         found = compat.groups(getattr(result, "idata", result))["posterior"]
+        if INTERRUPTED in found.attrs:
+            raise KeyboardInterrupt
     if name not in found:
         raise InputError(f"the truth has {name!r}, but the posterior has only {list(found)}")
     draws = np.asarray(found[name]) if found is result else flat(found[name])
@@ -80,13 +82,6 @@ def _ranks(infer: Callable, truth: dict[str, Any], data: Any, rng: np.random.Gen
         ranks.append(np.sum(draws < true, axis=0) + rng.integers(1 + np.sum(draws == true, axis=0)))
         labels += [f"{name}[{k}]" for k in range(true.size)] if true.size > 1 else [name]
     return {"ranks": np.concatenate(ranks), "labels": np.array(labels)}
-
-
-def _source(function: Callable) -> str:
-    try:
-        return inspect.getsource(function)
-    except (OSError, TypeError):
-        return getattr(function, "__qualname__", type(function).__name__)
 
 
 def calibrate(
@@ -113,8 +108,8 @@ def calibrate(
         Where `infer` runs; by default a process for each processor. If its result depends on its
         arguments alone, so do the ranks.
     folder : path, optional
-        Keeps each replicate's ranks, so that the same call resumes. It notices a new truth or new
-        source of `infer`, but no other change; take a new folder then.
+        Keeps each replicate's ranks, so that the same call resumes. It notices new data, and a
+        change in the code of `infer` or in a variable that it reads, but none in a file.
     random_seed : int or Generator, optional
     progressbar : bool
 
@@ -125,10 +120,9 @@ def calibrate(
     """
     check_count("replicates", replicates)
     seed, tasks = fixed_seed(random_seed, folder), []
-    for k, rng in enumerate(np.random.default_rng(seed).spawn(replicates)):
+    for rng in np.random.default_rng(seed).spawn(replicates):
         truth, data = simulate(rng)
-        key = key_of("calibration", _source(infer), seed, k, *map(np.asarray, truth.values()))
-        tasks.append(Task(key, (dict(truth), data, rng)))
-    results = run_tasks(partial(_ranks, infer), tasks, executor, folder, progressbar)
+        tasks.append(Task((dict(truth), data, rng)))
+    results = run_tasks(partial(_ranks, infer), tasks, executor, folder, progressbar, infer)
     rows = [dict(zip(own["labels"].tolist(), own["ranks"], strict=True)) for own in results]
     return Calibration(pd.DataFrame(rows).rename_axis("replicate"))

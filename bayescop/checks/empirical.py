@@ -8,13 +8,14 @@ from scipy.special import ndtri
 
 from bayescop.checks.counting import count_below
 from bayescop.errors import InputError
+from bayescop.frames import as_floats
 
 _ASSOCIATIVITY_LEVELS = (np.arange(10) + 0.5) / 10
 
 
 def as_sample(u: Any, d: int | None = None) -> np.ndarray:
     """Return `u` as an array, which must have `d` columns if that is given."""
-    values = np.asarray(u, dtype=float)
+    values = as_floats(u)
     if values.ndim != 2 or min(values.shape) < 2 or d not in (None, values.shape[1]):
         raise InputError(f"u must be a table of {d or '2 or more'} columns, not {values.shape}")
     for row, column in np.argwhere(~((values > 0) & (values < 1)))[:1]:

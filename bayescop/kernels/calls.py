@@ -13,7 +13,7 @@ from bayescop.families import integrated_tau
 from bayescop.families.registry import FAMILIES
 from bayescop.jit import compiled, compiled_inner, compiled_sums
 from bayescop.kernels import layout
-from bayescop.kernels.library import COLUMNS, LOADER, SYMBOL, WIDTH
+from bayescop.kernels.library import COLUMNS, LOADER, SYMBOL, WIDTH, NoKernel
 
 _NODES = np.array(integrated_tau.NODES)
 _SMALLEST_TAU = np.array([getattr(family, "smallest_tau", 0.0) for family in FAMILIES])
@@ -68,7 +68,7 @@ def _prepare_row(code: int, kind: int, constants: np.ndarray) -> None:
 def prepare(code: int, kind: int, params: np.ndarray, constants: np.ndarray) -> None:
     """Fill `constants`, of length `layout.CONSTANTS`, for one edge. They end with its row."""
     if not (0 <= code < layout.CODES and has_kernel(code, kind)):
-        raise ValueError("there is no kernel for this family code")
+        raise NoKernel("there is no kernel for this family code")
     row = constants[layout.CONSTANTS - layout.ROW :]
     for column in range(params.size):
         row[1 + column] = params[column]

@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import hashlib
 import logging
+import threading
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from bayescop.atomic import replacing
 from bayescop.families.registry import FAMILIES, GENERATORS, columns
-from bayescop.jit import fingerprint
+from bayescop.jit import fingerprint, processor
 from bayescop.kernels import layout, student
 from bayescop.kernels.codegen import KernelWriter
 from bayescop.kernels.graphs import KernelGraph, conditional_graph, generator_graph, kernel_graph
@@ -49,15 +50,8 @@ UNITS = (
 """In the order of their codes in `layout`."""
 
 
-def _processor() -> tuple[str, str]:
-    try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        return "", ""
-
-
 def _target_machine() -> llvm.TargetMachine:
-    cpu, features = _processor()
+    cpu, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     relocation = "static" if target.name.startswith("x86") else "default"
     return target.create_target_machine(
@@ -95,7 +89,7 @@ def _compile(unit: Unit) -> bytes:
 
 def object_code(unit: Unit, folder: Path) -> bytes:
     """Return the unit's machine code from `folder`, compiling it if it is absent or damaged."""
-    key = fingerprint(__name__, llvmlite.__version__, llvm.get_process_triple(), *_processor())
+    key = fingerprint(__name__, llvmlite.__version__, llvm.get_process_triple())
     path = folder / f"{unit.name}-{key[:24]}.bin"
     with contextlib.suppress(OSError):
         stored = path.read_bytes()
@@ -137,9 +131,25 @@ def load(codes: Iterable[int]) -> None:
         _load(int(code) // 4)
 
 
+_failure = threading.local()
+
+
 @ctypes.CFUNCTYPE(None, ctypes.c_int64)
 def _load_on_demand(index: int) -> None:
-    _load(index)
+    """An exception cannot pass through the calling machine code, so it waits for `NoKernel`."""
+    try:
+        _load(index)
+    except BaseException as error:
+        _failure.error = error
+
+
+class NoKernel(ValueError):
+    """Raised by compiled code. If loading had failed, as on Ctrl-C, that is raised in its place."""
+
+    def __init__(self, message: str) -> None:
+        if error := vars(_failure).pop("error", None):
+            raise error
+        super().__init__(message)
 
 
 DIRECTORY[:, LOADER] = ctypes.cast(_load_on_demand, ctypes.c_void_p).value or 0

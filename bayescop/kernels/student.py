@@ -7,7 +7,7 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 
-from bayescop.jit import versioned
+from bayescop.jit import callable_from_c
 from bayescop.kernels.lanes import DOUBLE, INT32, INT64, Lanes, Value
 from bayescop.special import student_series as series
 from bayescop.special.student_integral import logit_of_score, score_of_logit
@@ -27,9 +27,8 @@ def _integral(direction: int, argument: float, nu: float, out: Any) -> None:
 @cache
 def link() -> Any:
     """Make the integrals callable from kernels. The cache keeps the compiled function alive."""
-    function = numba.cfunc("void(int64, float64, float64, CPointer(float64))", cache=True)(
-        versioned(_integral)
-    )
+    arguments = numba.int64, numba.float64, numba.float64, numba.types.CPointer(numba.float64)
+    function = callable_from_c(_integral, arguments)
     llvm.add_symbol(_SYMBOL, function.address)
     return function
 

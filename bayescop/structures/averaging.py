@@ -92,4 +92,4 @@ def chain(
         # In a fixed order, every twentieth draw would be of one vine.
         for k in rng.permutation(len(kept)):
             vine, z, guide = states[k]
-            yield updates.update(vine, z, guide, False) | as_draw(vine) | {"resample": k}
+            yield updates.update(vine, z, guide, False) | as_draw(vine, z) | {"resample": k}

@@ -59,8 +59,8 @@ def _force(target: _Target, q: np.ndarray, force: np.ndarray) -> float:
 @compiled
 def _trajectory(
     target: _Target, q: np.ndarray, v: np.ndarray, steps: np.ndarray, count: int, start: np.ndarray
-) -> float:
-    """Move `q` and `v` by `count` of the `steps`, and return the fall in energy.
+) -> tuple[float, float]:
+    """Move `q` and `v` by `count` of the `steps`. Return the energy before, and its fall.
 
     `start` gets the force at the starting point.
     """
@@ -70,6 +70,7 @@ def _trajectory(
     for i in range(q.size):
         turns[i, 0], turns[i, 1] = np.cos(steps[i]), np.sin(steps[i])
         force[i], change = start[i], change + (v[i] ** 2 + (i >= first) * q[i] ** 2) / 2
+    before = change
     for step in range(count):
         for i in range(q.size):
             kick = min(max(steps[i] * force[i], -_LARGEST_KICK), _LARGEST_KICK)
@@ -81,11 +82,11 @@ def _trajectory(
                 q[i], v[i] = cos * q[i] + sin * v[i], cos * v[i] - sin * q[i]
         value = _force(target, q, force)
         if not np.isfinite(value):
-            return -np.inf
+            return before, -np.inf
     for i in range(q.size):
         v[i] += min(max(steps[i] * force[i], -_LARGEST_KICK), _LARGEST_KICK) / 2
         change -= (v[i] ** 2 + (i >= first) * q[i] ** 2) / 2
-    return change + value
+    return before, change + value
 
 
 class Hamiltonian:
@@ -120,10 +121,11 @@ class Hamiltonian:
         size = self._size * 2 ** rng.uniform(-0.7, 0.3)
         steps = size * np.concatenate([scales[pairs].ravel(), (1 + self._information) ** -0.5])
         count = min(int(_TIME / self._size) + 1, _MOST_STEPS)
-        change = _trajectory(target, q, rng.normal(size=q.size), steps, count, force)
+        energy, change = _trajectory(target, q, rng.normal(size=q.size), steps, count, force)
         change = change if change < np.inf else -np.inf
         if change > -rng.exponential():
             places[pairs], z[:] = q[:first].reshape(edges, COLUMNS), q[first:]
+            energy -= change
         accept = np.exp(min(change, 0.0))
         if tune:
             self._tuned += 1
@@ -134,6 +136,7 @@ class Hamiltonian:
         return {
             "acceptance_rate": accept,
             "diverging": change < -_DIVERGENT,
+            "energy": energy,
             "step_size": size,
             "n_steps": count + 1,
         }

@@ -109,12 +109,13 @@ class _Replica:
         self._experience.record(vine)
         return stats | {"tree_jumps": sum(jumps)}
 
-    def try_swap(self, other: "_Replica") -> None:
+    def try_swap(self, other: "_Replica") -> bool:
         """Exchange the states with the Metropolis probability. Both have just advanced."""
         ratio = other._updates.bench.power / self._updates.bench.power
         change = (ratio - 1) * (self.vine.values.sum() - other.vine.values.sum() / ratio)
-        if change > -self._rng.exponential():
+        if accepted := bool(change > -self._rng.exponential()):
             (self.vine, self.z), (other.vine, other.z) = (other.vine, other.z), (self.vine, self.z)
+        return accepted
 
 
 def chain(
@@ -143,6 +144,6 @@ def chain(
     ]
     for iteration in count():
         stats, *_ = [replica.advance(iteration, iteration < tune) for replica in replicas]
-        yield stats | as_draw(replicas[0].vine)
-        for rung in range(iteration % 2, len(replicas) - 1, 2):
-            replicas[rung].try_swap(replicas[rung + 1])
+        stats |= as_draw(replicas[0].vine, replicas[0].z)
+        rungs = range(iteration % 2, len(replicas) - 1, 2)
+        yield stats | {"swaps": sum(replicas[k].try_swap(replicas[k + 1]) for k in rungs)}

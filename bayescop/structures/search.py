@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayescop.interrupts import stop_if_cancelled
 from bayescop.structures.evidence import Evidence, Link, Tree
 
 SEARCHES = 4
@@ -121,6 +122,7 @@ class Search:
         hottest = max(effort.temperature * math.sqrt(evidence.rows), 1.0)
         visited = {trees[-1].score: trees}
         for move in range(moves):
+            stop_if_cancelled()
             progress = max(move / moves, (evidence.fits - fits) / effort.fits)
             if progress >= 1:
                 break

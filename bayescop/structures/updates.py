@@ -40,8 +40,10 @@ class Updates:
         return stats
 
 
-def as_draw(vine: Vine) -> dict[str, Any]:
+def as_draw(vine: Vine, z: np.ndarray) -> dict[str, Any]:
+    """``lp`` has the log-likelihood and the prior of `z`, but none of the vine's priors yet."""
     return {
+        "lp": vine.values.sum() - z @ z / 2,
         "tree": vine.edges[:, LEVEL].astype(np.int16),
         "family": vine.edges[:, CHOICE].astype(np.int16),
         "places": vine.places.copy(),

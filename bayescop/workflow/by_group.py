@@ -9,26 +9,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pytensor.graph.basic import Variable
-from pytensor.printing import debugprint
 
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError
-from bayescop.parallel import Folder, Result, Task, fixed_seed, key_of, run_tasks
+from bayescop.inference.verdict import INTERRUPTED
+from bayescop.keys import number_of
+from bayescop.parallel import Folder, Result, Task, fixed_seed, run_tasks
+from bayescop.reading.files import FROM_INDEX
 from bayescop.reading.groups import read_groups
-from bayescop.reading.table import as_frame, notes_of
+from bayescop.reading.table import UNSEEN_INDEX, as_frame, has_known_index, notes_of
 from bayescop.workflow.fitting import fit
 from bayescop.workflow.result import Fit, load
-
-
-def spelled_out(value: Any) -> Any:
-    """Return what stands for an option in a key, where its own repr would leave something out."""
-    if isinstance(value, dict):
-        return sorted((str(name), spelled_out(own)) for name, own in value.items())
-    if isinstance(value, Variable):
-        return debugprint(value.owner.op.dist_params(value.owner), file="str"), str(value.owner.op)
-    if isinstance(value, pd.DataFrame | pd.Series):
-        return value.to_csv()
-    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _fit_one(options: dict[str, Any], label: str, rows: pd.DataFrame, seed: list[int]) -> Result:
@@ -41,6 +31,8 @@ def _fit_one(options: dict[str, Any], label: str, rows: pd.DataFrame, seed: list
             )
         except InputError as error:
             raise InputError(f"in the group {label!r}: {error}") from None
+        if INTERRUPTED in result.idata.posterior.attrs:
+            raise KeyboardInterrupt
         return {"saved": np.fromfile(result.save(Path(folder, "fit.nc")), dtype=np.uint8)}
 
 
@@ -81,12 +73,19 @@ def fit_groups(
         frame = frame.loc[:, frame.columns.map(str) != str(by)]
     seed, tasks = fixed_seed(random_seed, folder), {}
     for label in pd.unique(labels):
-        rows, seeds = frame[labels == label], [seed, int(key_of(label), 16)]
-        rows.attrs = {}
-        key = key_of("group", seeds, spelled_out(rows), spelled_out(options))
-        tasks[label] = Task(key, (label, rows, seeds))
+        rows, seeds = frame[labels == label], [seed, number_of(label)]
+        rows.attrs = {
+            FROM_INDEX: rows.attrs.get(FROM_INDEX, []),
+            UNSEEN_INDEX: not has_known_index(data),
+        }
+        tasks[label] = Task((label, rows, seeds))
     results = run_tasks(
-        partial(_fit_one, options), [*tasks.values()], executor, folder, progressbar
+        partial(_fit_one, options),
+        [*tasks.values()],
+        executor,
+        folder,
+        progressbar,
+        sorted(options.items()),
     )
     fits = {}
     with tempfile.TemporaryDirectory() as scratch:

@@ -65,6 +65,17 @@ def test_a_run_resumes_with_the_windows_that_it_lacks(returns, kept, monkeypatch
     assert len(calls) == 2
 
 
+def test_models_in_another_order_keep_their_own_forecasts(returns, tmp_path):
+    options = OPTIONS | {"executor": 1, "folder": tmp_path, "progressbar": False}
+    first, second = (
+        bc.backtest(returns[:305], names, **options).forecasts.pivot(
+            columns=["model", "level"], values="VaR"
+        )
+        for names in (["independence", "gaussian"], ["gaussian", "independence"])
+    )
+    pd.testing.assert_frame_equal(first, second, check_like=True)
+
+
 @pytest.mark.slow
 def test_every_executor_gives_the_same_numbers(returns, kept, cluster):
     for executor in 2, cluster.scheduler_address:

@@ -6,7 +6,7 @@ import pytest
 from llvmlite import ir
 from scipy import special
 
-from bayescop.kernels import library
+from bayescop.kernels import calls, layout, library
 from bayescop.kernels.lanes import DOUBLE, Lanes
 
 WIDE = np.concatenate(
@@ -53,3 +53,13 @@ def test_kernels_are_cached_and_a_damaged_file_is_rebuilt(tmp_path, monkeypatch)
     assert library.object_code(family, tmp_path) == code
     monkeypatch.setattr(library, "_compile", lambda family: pytest.fail("compiled again"))
     assert library.object_code(family, tmp_path) == code
+
+
+def test_an_interrupt_while_a_kernel_compiles_stays_one(monkeypatch):
+    def interrupted(index):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(library, "_load", interrupted)
+    waiting = np.flatnonzero(library.DIRECTORY[:, library.LOADER])[-1]
+    with pytest.raises(KeyboardInterrupt):
+        calls.prepare(4 * waiting, layout.VALUE, np.zeros(4), np.zeros(layout.CONSTANTS))
