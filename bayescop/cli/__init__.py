@@ -11,12 +11,13 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayescop.atomic import replacing
+from bayescop.atomic import replacing, user_path
 from bayescop.backtesting.rolling import backtest
 from bayescop.cli.flags import parser, split
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError, check_count
 from bayescop.inference.verdict import INTERRUPTED
 from bayescop.reading.files import read_table
+from bayescop.reading.table import UNSEEN_INDEX
 from bayescop.reading.writing import to_csv
 from bayescop.reporting.findings import report_style
 from bayescop.workflow.comparison import compare
@@ -30,6 +31,8 @@ _SAVED, _REPORT = "fit.nc", "report.html"
 def _check_output(path: Path, *inputs: Path) -> None:
     """Fail before the work, not after."""
     existing = next(folder for folder in path.absolute().parents if folder.exists())
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        return
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"cannot write to {path.parent}: {existing} is not a writable folder")
     if path.is_dir():
@@ -67,12 +70,15 @@ def _check_converged(result: Fit) -> None:
 def _read(data: str, outputs: Sequence[Path], options: dict[str, Any]) -> pd.DataFrame:
     """Return the table, and take the options that are for reading it."""
     for path in outputs:
-        _check_output(path, Path(data))
+        _check_output(path, user_path(data))
     for name in ("columns", "families"):
         if len(options.get(name, ())) == 1:
             options[name] = split(options[name][0])
-    reading = {name: options.pop(name, None) for name in ("sheet", "encoding", "decimal")}
-    return read_table(data, **reading)
+    names = "sheet", "encoding", "decimal", "na_values"
+    reading = {name: options.pop(name, None) for name in names}
+    table = read_table(data, **reading)
+    table.attrs[UNSEEN_INDEX] = True
+    return table
 
 
 def _backtest(

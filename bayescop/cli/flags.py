@@ -5,9 +5,9 @@ import ast
 import csv
 from collections.abc import Callable
 from importlib import metadata
-from pathlib import Path
 from typing import NoReturn
 
+from bayescop.atomic import user_path
 from bayescop.errors import InputError
 
 _SAVED = "a fit.nc, or the folder that holds it"
@@ -94,9 +94,9 @@ def parser() -> argparse.ArgumentParser:
     _fit_flags(command("fit", "fit a table, and write DIR/fit.nc and DIR/report.html"))
 
     add = command("simulate", "write posterior-predictive rows of a saved fit as CSV")
-    add("fit", metavar="FIT", type=Path, help=_SAVED)
+    add("fit", metavar="FIT", type=user_path, help=_SAVED)
     add("-n", "--n", "--rows", dest="n", type=int, default=1000, help="how many (default: 1000)")
-    add("--out", metavar="FILE", type=Path, help="default: the standard output")
+    add("--out", metavar="FILE", type=user_path, help="default: the standard output")
     add("--given", type=_given, help="values or ranges, such as oil=-0.05,gas=:0")
     add("--covariates", type=lambda text: dict(_pairs(text)), help="such as age=60,sex=F")
     add("--group", help="the group to draw from")
@@ -104,22 +104,23 @@ def parser() -> argparse.ArgumentParser:
     add("--seed", dest="random_seed", metavar="SEED", type=int, help="makes the rows repeatable")
 
     add = command("report", "write the HTML report of a saved fit")
-    add("fit", metavar="FIT", type=Path, help=_SAVED)
-    add("--out", metavar="FILE", type=Path, help="default: report.html beside the fit")
+    add("fit", metavar="FIT", type=user_path, help=_SAVED)
+    add("--out", metavar="FILE", type=user_path, help="default: report.html beside the fit")
 
     add = command("compare", "rank saved fits of the same data by leave-one-out prediction")
-    add("fits", metavar="FIT", type=Path, nargs="+", help=_SAVED)
-    add("--out", metavar="FILE", type=Path, help="also write the table as CSV")
+    add("fits", metavar="FIT", type=user_path, nargs="+", help=_SAVED)
+    add("--out", metavar="FILE", type=user_path, help="also write the table as CSV")
     _backtest_flags(command("backtest", "forecast a portfolio's VaR day by day, and test it"))
     return top
 
 
 def _file_flags(add: Callable) -> None:
-    add("data", metavar="FILE", help="a CSV, TSV, Excel or Parquet file with a header")
+    add("data", metavar="FILE", help="a CSV, TSV, Excel or Parquet file")
     add("--sheet", help="a workbook's sheet (default: the first with a table)")
     add("--encoding", help="such as cp1251, if the file is not Unicode or Windows-1252")
     add("--decimal", help="the decimal mark, if the numbers leave it open")
-    add("--out", metavar="DIR", type=Path, required=True, help="the folder for the results")
+    add("--na-values", nargs="+", metavar="CODE", help="codes for a missing cell, such as -9999")
+    add("--out", metavar="DIR", type=user_path, required=True, help="the folder for the results")
     add("--columns", nargs="+", metavar="NAME", help="the columns to use (default: all numeric)")
     add("--seed", dest="random_seed", metavar="SEED", type=int, help="makes the draws repeatable")
     add("--arma", type=_listed(int), metavar="P,Q", help="a GARCH margin's mean (default: 0,0)")

@@ -6,8 +6,9 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
-from bayescop.errors import InputError
-from bayescop.reading.table import check_limits, is_text, numbers
+from bayescop.errors import InputError, listed
+from bayescop.reading.files import FROM_INDEX
+from bayescop.reading.table import check_limits, is_missing, is_text, numbers, place
 
 _COUNTER = re.compile(
     r"|unnamed: \d+|#|index|idx|rows?|rownames|no\.?|nr\.?|obs|year|date|day|month|week|time|"
@@ -16,12 +17,8 @@ _COUNTER = re.compile(
 )
 _IDENTIFIER = re.compile(r"(.*[\W_])?(id|ID|Id)|.*[a-z]I[dD]")
 _LEVELS, _SERIAL = 0.9, 0.3
-_MOST_NAMED = 6
-
-
-def listed(names: Collection) -> str:
-    shown = ", ".join(repr(str(name)) for name in list(names)[:_MOST_NAMED])
-    return shown + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+_CODE = re.compile(r"-?9{2,}(\.9+)?|-(9|888+|777+|32767|32768)|-?1e\+(20|30|36)|9\.96921e\+36")
+"""The numbers that are customary for a missing value."""
 
 
 def _counts_rows(column: pd.Series) -> bool:
@@ -37,20 +34,23 @@ def _counts_rows(column: pd.Series) -> bool:
     return bool(whole and (ordered or not name or _IDENTIFIER.fullmatch(name)))
 
 
+def _reason_to_leave_out(column: pd.Series, from_index: Collection) -> str:
+    if column.dtype.kind in "mM":
+        return "dates"
+    if is_text(column):
+        return "text"
+    if len(column) and (column.isna() if column.dtype.kind in "biuf" else is_missing(column)).all():
+        return "empty"
+    return "row labels" if column.name in from_index or _counts_rows(column) else ""
+
+
 def default_columns(
     frame: pd.DataFrame, taken: Collection[str], fewest: int, notes: list[str]
 ) -> list[Hashable]:
-    """Return all but those that are `taken`, and those of dates, text or row numbers."""
+    """Return all but those that are `taken`, dates, text, row labels or empty."""
     check_limits(*frame.shape)
     columns = [column for label, column in frame.items() if str(label) not in taken]
-    reasons = [
-        "dates"
-        if column.dtype.kind in "mM"
-        else "text"
-        if is_text(column)
-        else "row labels" * _counts_rows(column)
-        for column in columns
-    ]
+    reasons = [_reason_to_leave_out(own, frame.attrs.get(FROM_INDEX, ())) for own in columns]
     if reasons.count("") < fewest:
         reasons = [reason * (reason != "row labels") for reason in reasons]
     if reasons.count("") < fewest:
@@ -59,6 +59,22 @@ def default_columns(
     if left := [f"{str(c.name)!r} ({why})" for c, why in zip(columns, reasons, strict=True) if why]:
         notes.append(f"Columns left out: {', '.join(left)}. Columns used: {listed(used)}.")
     return used
+
+
+def code_notes(table: pd.DataFrame) -> list[str]:
+    """Warn of a customary code for a missing value that lies far from all the other values."""
+    notes = []
+    for _, column in table.items():
+        extremes = column.min(), column.max()
+        for code in (x for x in extremes if _CODE.fullmatch(f"{x:.7g}")):
+            rest, marked = column[column != code].dropna(), (column == code).to_numpy()
+            if len(rest) and (rest - code).abs().min() > np.ptp(rest) > 0:
+                notes.append(
+                    f"{code:.7g} looks like a code for a missing value, but was taken as data: "
+                    f"{marked.sum()} times, first in {place(column, marked)}. If it is one, give "
+                    f"na_values={code:.7g} to read_table, or --na-values, or replace it by NaN."
+                )
+    return notes
 
 
 def _lagged(table: pd.DataFrame) -> pd.Series:

@@ -3,12 +3,13 @@
 import codecs
 import csv
 import io
+import re
 from collections import Counter
 from itertools import islice
 from pathlib import Path
 
 from bayescop.errors import InputError
-from bayescop.reading.numerals import NUMERAL
+from bayescop.reading.numerals import NUMERAL, is_numeral
 
 _DELIMITERS = "\t;|,"
 _MARKS = {
@@ -18,6 +19,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE_LINES = 200
+_COMMENTS = re.compile(r"(?:#[^\r\n]*(?:\r\n?|\n))+(?=#)")
+"""The comment lines that open a file, but for the last one, which may be the header."""
 
 
 def decode(path: Path, content: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -61,15 +64,40 @@ def _agreement(text: str, delimiter: str) -> int:
     return 0
 
 
-def split(path: Path, text: str) -> tuple[dict[int, list[str]], str]:
+def _spaced(text: str) -> str:
+    """Return the lines without outer spaces, and without NumPy's mark before a header."""
+    return re.sub(r"(?m)^(?:# )? *| +(?=\r?$)", "", text)
+
+
+def _agreement_on_spaces(text: str) -> int:
+    """Return `_agreement`, unless the spaces lie within cells or separate thousands."""
+    lines = [line for line in islice(_spaced(text).splitlines(), _SAMPLE_LINES) if line]
+    last = lines[len(lines) // 2 :]
+    cells = re.sub(r'"[^"]*"', "", " ".join(last)).split(" ")
+    delimited = any(set(cell) & set(_DELIMITERS) and not is_numeral(cell) for cell in cells)
+    if delimited or all(map(is_numeral, last)):
+        return 0
+    count = _agreement("\n".join(lines), " ")
+    return count if 2 * count >= len(lines) else 0
+
+
+def _delimiter(head: str) -> str:
+    counts = {own: _agreement(head, own) for own in _DELIMITERS} | {" ": _agreement_on_spaces(head)}
+    return max(counts, key=counts.__getitem__)
+
+
+def split(path: Path, text: str, notes: list[str]) -> tuple[dict[int, list[str]], str]:
     """Return the cells by line, and the delimiter."""
     declared = text[4] if text[:4].lower() == "sep=" and text[5:6] in ("\r", "\n") else None
-    rows, reader = {}, _reader("", ",")
+    rows, reader, skipped = {}, _reader("", ","), 0
+    if comments := _COMMENTS.match(text):
+        text, skipped = text[comments.end() :], len(re.findall(r"\r\n?|\n", comments[0]))
+        notes.append(f"The comments up to line {skipped} were skipped.")
     try:
-        head = text[: 2**20]
-        delimiter = declared or max(_DELIMITERS, key=lambda own: _agreement(head, own))
-        for row in islice(reader := _reader(text, delimiter), declared is not None, None):
-            rows[reader.line_num] = [cell.strip() for cell in row]
+        delimiter = declared or _delimiter(text[: 2**20])
+        reader = _reader(_spaced(text) if delimiter == " " else text, delimiter)
+        for row in islice(reader, declared is not None, None):
+            rows[skipped + reader.line_num] = [cell.strip() for cell in row]
     except csv.Error as error:
-        raise InputError(f"{path}, near line {reader.line_num}: {error}") from None
+        raise InputError(f"{path}, near line {skipped + reader.line_num}: {error}") from None
     return rows, delimiter

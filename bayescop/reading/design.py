@@ -1,7 +1,6 @@
 """Read the columns that go with parametric margins: covariates, censoring flags and clusters."""
 
-import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,16 @@ import pandas as pd
 
 from bayescop.errors import InputError
 from bayescop.inference.design import Design, Layout, occasion_label
-from bayescop.reading.table import as_frame, check_complete, is_text, numbers, place, select
+from bayescop.reading.table import (
+    LEVELS,
+    as_frame,
+    check_complete,
+    is_text,
+    levels_of,
+    numbers,
+    place,
+    select,
+)
 
 _MOST_LEVELS = 50
 _MOST_VARIABLES = 150
@@ -97,6 +105,7 @@ def read_design(frame: pd.DataFrame, layout: Layout) -> Design:
             _refuse(records[name], ~records[name].isin(levels), f"but its levels are {levels}")
     for name in layout.exposures:
         _refuse(records[name], records[name] <= 0, "but an exposure must be above 0")
+    records.attrs[LEVELS] = levels_of(frame[layout.outcomes])
     design = Design(layout, records)
     if labels:
         (rows, occasions), last = design.places, records[labels[-1]]
@@ -107,22 +116,10 @@ def read_design(frame: pd.DataFrame, layout: Layout) -> Design:
     return design
 
 
-def read_new_data(data: Any, layout: Layout) -> Design:
-    """An array holds just the outcomes, by position."""
-    if isinstance(data, pd.DataFrame | str | os.PathLike):
-        return read_design(as_frame(data), layout)
-    frame = as_frame(np.atleast_2d(data))
-    if frame.shape[1] != len(layout.outcomes):
-        raise InputError(
-            f"new_data has {frame.shape[1]} columns, but the fit has {len(layout.outcomes)}"
-        )
-    return read_design(frame.set_axis(layout.outcomes, axis=1), layout)
-
-
 def read_covariates(given: Any, layout: Layout) -> Design:
     """Return rows to predict for. A record without a cluster stands for a whole cluster."""
-    if isinstance(given, Mapping) and all(np.ndim(x) == 0 for x in given.values()):
-        given = pd.DataFrame(given, index=[0])
+    if isinstance(given, pd.Series) and given.name not in layout.covariates:
+        given = given.to_dict()
     frame = as_frame(given).rename(columns=str)
     if not len(frame):
         raise InputError("covariates has no rows")

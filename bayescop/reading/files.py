@@ -1,58 +1,70 @@
 """Read a file as people save it, and note what was assumed or skipped on the way."""
 
+import bz2
+import gzip
+import io
+import lzma
 import os
-import zipfile
+import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from bayescop.atomic import user_path
 from bayescop.errors import InputError
+from bayescop.reading import workbooks
 from bayescop.reading.delimited import decode, split
 from bayescop.reading.layout import to_frame
-from bayescop.reading.numerals import plain_numbers
+from bayescop.reading.numerals import plain_numbers, without_codes
 
-NOTES = "notes"
-"""The key of a list of sentences in a table's ``attrs``."""
+NOTES, FROM_INDEX = "notes", "columns_from_index"
+"""Keys in a table's ``attrs``: of a list of sentences, and of the columns that were its index."""
 _LARGEST_FILE = 2**30
-_COVER_ROWS = 10
-_WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_COMPRESSED: dict[bytes, Callable] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
 
 
-def _parquet(path: Path) -> pd.DataFrame:
-    try:
-        frame = pd.read_parquet(path)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} is a damaged Parquet file: {error}") from None
-    return frame.reset_index(drop=all(name is None for name in frame.index.names))
-
-
-def _sheet(path: Path, sheet: Any, notes: list[str]) -> dict[int, list[str]]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
+def _content(path: Path) -> bytes:
+    """Return the file's bytes, unpacked if they are compressed."""
     try:
         with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is not a workbook that can be read: {error}") from None
-    filled = [name for name, own in sheets.items() if own.height]
-    if not filled:
-        raise InputError(f"{path} is empty")
-    name = next((name for name in filled if sheets[name].height > _COVER_ROWS), filled[0])
-    if sheet is None and len(filled) > 1:
-        notes.append(f"The sheet {name!r} was read, of {filled}; see the option sheet.")
-    if (name := name if sheet is None else str(sheet)) not in filled:
-        raise InputError(f"{path} has no sheet {name!r} with data; it has {filled}")
-    rows = sheets[name].to_python(skip_empty_area=False)
-    return {line: list(map(_cell, row)) for line, row in enumerate(rows, 1)}
+            size = os.fstat(file.fileno()).st_size
+            content = file.read() if size <= _LARGEST_FILE else b""
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    unpack = next((own for mark, own in _COMPRESSED.items() if content.startswith(mark)), None)
+    if unpack is not None:
+        try:
+            with unpack(io.BytesIO(content)) as file:
+                size = len(content := file.read(_LARGEST_FILE + 1))
+        except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
+            raise InputError(f"{path} is a damaged compressed file: {error}") from None
+    if size > _LARGEST_FILE:
+        raise InputError(f"{path} holds more than 1 GiB, which is the limit")
+    return content
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        # An exponent keeps three decimals from looking like a group of thousands.
-        return f"{value:.0f}" if value.is_integer() else f"{value:.17e}"
-    return str(value).strip()
+def _is_parquet(content: bytes) -> bool:
+    """Its mark is followed by binary data, unlike a first column named PAR1."""
+    return content.startswith(b"PAR1") and b"\0" in content[:1000]
+
+
+def _parquet(path: Path, content: bytes) -> pd.DataFrame:
+    """An index with a name becomes a column, so that options can name it."""
+    try:
+        frame = pd.read_parquet(io.BytesIO(content))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} is a damaged Parquet file: {error}") from None
+    if named := [x for x in frame.index.names if x is not None and x not in frame]:
+        frame = frame.reset_index(named)
+        frame.attrs[FROM_INDEX] = named
+    return frame
 
 
 def read_table(
@@ -61,6 +73,7 @@ def read_table(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    na_values: Any = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, OpenDocument or Parquet file, as `fit` does when it gets a path.
 
@@ -71,27 +84,30 @@ def read_table(
     ----------
     path : path
     sheet : str, optional
-        By default the first that has more than 10 rows.
+        By default the first visible one that has more than 10 rows.
     encoding : str, optional
         By default UTF-8 or UTF-16, or failing those Windows-1252.
     decimal : {".", ","}, optional
         By default the numbers decide.
+    na_values : number, str or list, optional
+        Codes for a missing cell, such as -9999, beside the usual ones.
     """
-    path, notes = Path(path), list[str]()
+    path, notes = user_path(path), list[str]()
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", not {decimal!r}')
-    try:
-        if path.stat().st_size > _LARGEST_FILE:
-            raise InputError(f"{path} is larger than 1 GiB, which is the limit")
-        content = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if content.startswith(b"PAR1"):
-        return _parquet(path)
-    if content.startswith(_WORKBOOKS):
-        rows, delimiter = _sheet(path, sheet, notes), ""
+    if isinstance(na_values, dict):
+        raise InputError("na_values must be a code or a list of codes, for all columns")
+    listed = list(na_values) if isinstance(na_values, set) else na_values
+    codes = [] if listed is None else [str(x).strip() for x in np.ravel(np.array(listed, object))]
+    if _is_parquet(content := _content(path)):
+        frame = _parquet(path, content)
+        return without_codes(frame, codes) if codes else frame
+    if content.startswith(workbooks.SIGNATURES):
+        rows, delimiter = workbooks.read_sheet(path, content, sheet, notes), ""
     else:
-        rows, delimiter = split(path, decode(path, content, encoding, notes))
-    frame = plain_numbers(to_frame(path, rows, notes), decimal, delimiter == ";", notes)
+        rows, delimiter = split(path, decode(path, content, encoding, notes), notes)
+    frame = to_frame(path, rows, notes)
+    frame = without_codes(frame, codes) if codes else frame
+    frame = plain_numbers(frame, decimal, delimiter == ";", notes)
     frame.attrs[NOTES] = notes
     return frame

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop.errors import InputError
+from bayescop.frames import as_pandas
 from bayescop.reading.table import as_frame, place
 
 _MIN_GROUP_ROWS = 3
@@ -24,7 +25,7 @@ def read_groups(data: Any, groups: Any, rows: int) -> pd.Series:
     elif np.shape(groups) != (rows,):
         raise InputError(f"groups must be a column's name, or one label for each of {rows} rows")
     else:
-        labels = pd.Series(groups)
+        labels = pd.Series(as_pandas(groups))
         if (
             isinstance(groups, pd.Series)
             and isinstance(data, pd.DataFrame)

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayescop.errors import InputError
-from bayescop.reading.numerals import MISSING, NUMERAL
+from bayescop.errors import InputError, listed
+from bayescop.reading.header import Header, filled, find_header, has_values
+from bayescop.reading.numerals import NUMERAL
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|average|mean):?", re.IGNORECASE)
 _REMARK = re.compile(r"#(?!N/?A)|\*|(sources?|notes?|quelle)\b", re.IGNORECASE)
@@ -17,34 +18,26 @@ _GUARD = re.compile(r"'(?=[=+\-@])")
 """The apostrophe that keeps a spreadsheet from running text as a formula."""
 
 
-def _filled(row: list[str]) -> int:
-    return sum(map(bool, row))
+def _lacks_first_name(names: list[str], rows: list[list[str]]) -> bool:
+    """R writes no name above its row names, which are words or rising numbers."""
+    if not rows or any(len(row) != len(names) + 1 for row in rows):
+        return False
+    labels = pd.Series([row[0] for row in rows])
+    numbers = pd.to_numeric(labels, errors="coerce")
+    rising = labels.str.isdigit().all() and numbers.is_monotonic_increasing
+    return any(row[-1] for row in rows) and labels.is_unique and (rising or numbers.isna().all())
 
 
-def _has_values(row: list[str]) -> bool:
-    return any(NUMERAL.fullmatch(cell) or cell.lower() in MISSING for cell in row if cell)
-
-
-def _header(rows: dict[int, list[str]], width: int, used: int) -> int:
-    """Return its line: that of the last of the fullest rows before the values begin."""
-    best = None
-    for line, row in rows.items():
-        if best is None:
-            full = _filled(row) >= max(used - 1, min(used, 2)) or (row[1:] and not row[0])
-            best = line if full else None
-        elif len(row) >= width and _has_values(row):
-            return best
-        elif _filled(row) >= _filled(rows[best]):
-            best = line
-    return next(iter(rows))
-
-
-def _names_columns(names: list[str]) -> bool:
-    """Numbers do so only if they count up, as years or positions do."""
-    if not all(NUMERAL.fullmatch(name) for name in names if name):
-        return True
-    steps = pd.to_numeric(pd.Series([name for name in names if name]), errors="coerce").diff()
-    return bool((steps.iloc[1:] == 1).all()) and (len(names) > 1 or names == ["0"])
+def _note_header(header: Header, first: int, notes: list[str]) -> None:
+    if not header.lines:
+        notes.append(f"Line {first} holds data and no names, so the columns are numbered from 0.")
+    elif header.lines[1:]:
+        notes.append(
+            f"Lines {first} to {header.lines[-1]} are the header, and were skipped as data. The "
+            f"columns are named {listed(header.names)}."
+        )
+    elif header.names[1:] and all(map(NUMERAL.fullmatch, header.names[1:])):
+        notes.append(f"Line {first} holds numbers, and was taken as the columns' names.")
 
 
 def _skipped(lines: list[int], where: str, notes: list[str]) -> None:
@@ -61,20 +54,18 @@ def to_frame(path: Path, every: dict[int, list[str]], notes: list[str]) -> pd.Da
     width = Counter(map(len, rows.values())).most_common(1)[0][0]
     top = [row for row in islice(rows.values(), _SAMPLE_ROWS) if len(row) == width]
     used = sum(map(any, zip(*top, strict=True)))
-    first = _header(rows, width, used)
-    names, lines = rows[first], [line for line in rows if line > first]
-    if not _names_columns(names):
-        raise InputError(f"{path}, line {first} holds numbers, but it must name the columns")
+    header, first = find_header(rows, width, used)
+    names, lines = header.names, [x for x in rows if x >= first and x not in header.lines]
+    _note_header(header, first, notes)
     _skipped([line for line in rows if line < first], "above", notes)
     remarks = list[int]()
     while lines[1:] and (
         _REMARK.match((row := rows[lines[-1]])[0])
-        or not (_has_values(row) or (len(row), _filled(row)) == (width, used))
+        or not (has_values(row) or (len(row), filled(row)) == (width, used))
     ):
         remarks.insert(0, lines.pop())
     _skipped(remarks, "below", notes)
-    if len(names) == width - 1 and lines and rows[lines[0]][0] == "1" and rows[lines[0]][-1]:
-        # R writes no name above its row numbers.
+    if _lacks_first_name(names, [rows[line] for line in lines]):
         names = ["", *names]
     for line in lines:
         row = rows[line]

@@ -1,6 +1,7 @@
 """Numbers as people write them: with groups of thousands, decimal commas, currencies, percents."""
 
 import re
+from collections.abc import Collection
 from decimal import Decimal
 
 import pandas as pd
@@ -15,6 +16,7 @@ NUMERAL = re.compile(
     rf"\s*(?P<percent>%?)\s*{_CURRENCY}?(?P<last>-?)\s*(?(open)\))"
 )
 """A text that may be a number, under one decimal mark or the other."""
+DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}([ T].*)?")
 _WELL_FORMED = {
     mark: re.compile(
         rf"(\d*|[1-9]\d{{0,2}}(?P<group>[{other}'\u2019\s])(\d{{2,3}}(?P=group))*\d{{3}})([{mark}]\d*)?"
@@ -76,6 +78,23 @@ class _Column:
         # Plain whole numbers may be labels, which must keep their spelling and all their digits.
         whole = self.cells.str.fullmatch(r"-?\d+").all()
         return self.cells if whole else cells.mask(self.absent).astype(float)
+
+
+def without_codes(frame: pd.DataFrame, codes: Collection[str]) -> pd.DataFrame:
+    """Return the table with empty cells for these codes. As numbers, -9999 matches -9999.0 too."""
+
+    def as_numbers(texts: pd.Series) -> pd.Series:
+        return pd.to_numeric(texts.str.replace(r",(?=\d{1,2}$)", ".", regex=True), errors="coerce")
+
+    numbers, frame = as_numbers(pd.Series(list(codes), dtype=object)).dropna(), frame.copy()
+    for j in range(frame.shape[1]):
+        column = frame.iloc[:, j]
+        if column.dtype.kind in "iuf":
+            frame.isetitem(j, column.mask(column.isin(numbers)))
+        elif column.dtype.kind == "O":
+            texts = column.astype(str)
+            frame.isetitem(j, column.mask(texts.isin(codes) | as_numbers(texts).isin(numbers), ""))
+    return frame
 
 
 def plain_numbers(

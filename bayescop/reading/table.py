@@ -1,16 +1,22 @@
 """Turn what a user passes as data into a table of numbers, or say where that fails."""
 
 import os
+import warnings
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayescop.errors import InputError
+from bayescop.errors import DataWarning, InputError, listed
+from bayescop.frames import as_pandas, column_floats, ordered_levels, widened
 from bayescop.reading import files
 from bayescop.reading.numerals import MISSING, is_numeral
 
+LEVELS = "ordered_categories"
+"""The key in a table's ``attrs`` of the levels for which its columns hold positions."""
+UNSEEN_INDEX = "unseen_index"
+"""The key of a flag for a table that was read from a file on its user's behalf."""
 MIN_ROWS, _MIN_VALUES = 10, 3
 _MOST_ROWS, _MOST_COLUMNS = 2_000_000, 500
 
@@ -25,13 +31,24 @@ def as_table(data: Any, columns: Sequence[Hashable] | None = None) -> pd.DataFra
     frame = select(as_frame(data), columns)
     check_limits(*frame.shape)
     values = [numbers(frame.iloc[:, j]) for j in range(frame.shape[1])]
-    return pd.DataFrame(np.reshape(values, frame.shape[::-1]).T, frame.index, frame.columns)
+    table = pd.DataFrame(np.reshape(values, frame.shape[::-1]).T, frame.index, frame.columns)
+    table.attrs[LEVELS] = levels_of(frame)
+    return table
+
+
+def levels_of(frame: pd.DataFrame) -> dict[str, list]:
+    each = {str(label): ordered_levels(column) for label, column in frame.items()}
+    return {name: levels for name, levels in each.items() if levels is not None}
+
+
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
 
 
 def select(frame: pd.DataFrame, columns: Sequence[Hashable] | None) -> pd.DataFrame:
     names = [str(label) for label in frame.columns]
-    listed = names if columns is None else [columns] if isinstance(columns, str) else columns
-    wanted = list(map(str, listed))
+    chosen = names if columns is None else [columns] if isinstance(columns, str) else columns
+    wanted = list(map(str, chosen))
     for name in wanted:
         if name not in names:
             raise InputError(
@@ -47,16 +64,62 @@ def select(frame: pd.DataFrame, columns: Sequence[Hashable] | None) -> pd.DataFr
 
 
 def as_frame(data: Any) -> pd.DataFrame:
-    if isinstance(data, str | os.PathLike):
+    if is_path(data):
         return files.read_table(data)
     if np.ma.isMaskedArray(data):
-        data = np.ma.filled(data.astype(float), np.nan)
-    if isinstance(data, pd.DataFrame):
-        return data
+        data = np.where(np.ma.getmaskarray(data), np.nan, widened(np.ma.getdata(data)))
     try:
-        return pd.DataFrame(data)
+        found = as_pandas(data)
+        return found if isinstance(found, pd.DataFrame) else pd.DataFrame(found)
     except (TypeError, ValueError) as error:
         raise InputError(f"data must be a DataFrame, a 2-D array or a path: {error}") from None
+
+
+def has_known_index(data: Any) -> bool:
+    """Return whether the user has the index of `data`, unlike that of a file read for them."""
+    return not (is_path(data) or (isinstance(data, pd.DataFrame) and data.attrs.get(UNSEEN_INDEX)))
+
+
+def _as_rows(data: Any, columns: Sequence[Hashable]) -> pd.DataFrame:
+    """A vector is one row; or for a fit of one column, its values."""
+    try:
+        found = files.read_table(data) if is_path(data) else as_pandas(data)
+    except InputError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise InputError(f"new_data cannot be read: {error}") from None
+    if isinstance(found, pd.DataFrame):
+        return found
+    if isinstance(found, pd.Series):
+        return (
+            found.to_frame().T.infer_objects() if len(columns) > 1 else found.to_frame(columns[0])
+        )
+    if len(columns) > 1:
+        return as_frame(np.atleast_2d(found))
+    return as_frame(np.atleast_1d(found))
+
+
+def new_rows(data: Any, columns: Sequence[Hashable]) -> pd.DataFrame:
+    """Return rows for a fit of these `columns`: by name if both have names, or else by position."""
+    found = _as_rows(data, columns)
+    names, wanted = list(map(str, found.columns)), list(map(str, columns))
+    numbered = [own == list(map(str, range(len(own)))) for own in (names, wanted)]
+    if not numbered[0] and set(names) & set(wanted):
+        return found
+    # A pandas frame or a file must have the fit's names, and may have other columns too.
+    strict = is_path(data) or isinstance(data, pd.DataFrame)
+    if strict and (not any(numbered) or set(wanted) <= set(names)):
+        return found
+    if len(names) != len(wanted):
+        raise InputError(f"new_data has {len(names)} columns, but the fit has {len(wanted)}")
+    if not any(numbered):
+        warnings.warn(
+            f"new_data has the columns {listed(names)}, and none of the fit's. They were taken in "
+            f"order as {listed(wanted)}.",
+            DataWarning,
+            stacklevel=4,
+        )
+    return found.set_axis(list(columns), axis=1)
 
 
 def place(column: pd.Series, where: np.ndarray) -> str:
@@ -71,11 +134,16 @@ def is_missing(column: pd.Series) -> pd.Series:
 
 def is_text(column: pd.Series) -> bool:
     """Return whether most of a column's cells are not numbers, so that it is not one with typos."""
-    if column.dtype.kind in "biufcmM":
+    if column.dtype.kind in "biufcmM" or ordered_levels(column) is not None:
         return False
     cells = column[~is_missing(column)].astype(object)
     numeric = pd.to_numeric(cells, errors="coerce").notna() | cells.map(str).map(is_numeral)
     return numeric.mean() < 0.5
+
+
+def refuse_categories(table: pd.DataFrame, reason: str) -> None:
+    if names := list(table.attrs.get(LEVELS, ())):
+        raise InputError(f"column {names[0]!r} holds ordered categories, but {reason}")
 
 
 def check_complete(table: pd.DataFrame, reason: str) -> None:
@@ -92,8 +160,9 @@ def numbers(column: pd.Series) -> np.ndarray:
             f"column {str(column.name)!r} holds {column.dtype} values, not real numbers; "
             "select the other columns"
         )
-    if column.dtype.kind in "biuf":
-        values = column.to_numpy(dtype=float, na_value=np.nan)
+    dtype = column.dtype.categories.dtype if column.dtype == "category" else column.dtype
+    if dtype.kind in "biuf" or ordered_levels(column) is not None:
+        values = column_floats(column)
     else:
         cells = column.astype(object)
         missing = is_missing(cells)

@@ -8,10 +8,11 @@ import pandas as pd
 from scipy.interpolate import make_interp_spline
 
 from bayescop.errors import InputError
+from bayescop.frames import as_floats
 
 
 def _table(argument: str, x: Any) -> np.ndarray:
-    values = np.asarray(x, dtype=float)
+    values = as_floats(x)
     if values.ndim != 2:
         raise InputError(f"{argument} must be a table, with a scenario in each row")
     for row, column in np.argwhere(~np.isfinite(values))[:1]:

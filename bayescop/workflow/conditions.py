@@ -5,23 +5,28 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayescop.errors import InputError
+from bayescop.errors import DataWarning, InputError
+from bayescop.frames import widened
 from bayescop.inference.conditional import Condition
-from bayescop.inference.margins import Margins
+from bayescop.inference.margins import Margins, as_known
 
 
 def _number(value: Any, place: str) -> float:
-    if not isinstance(value, int | float | np.integer | np.floating) or np.isnan(value):
+    numeric = not isinstance(value, Mapping | list | tuple) and np.ndim(value) == 0
+    if not numeric or np.asarray(value).dtype.kind not in "biuf" or np.isnan(value):
         raise InputError(
             f"{place} must be a number, or a range (lower, upper) with None for an open end, "
             f"not {value!r}"
         )
-    return float(value)
+    return float(widened(np.asarray(value)))
 
 
 def read_bounds(argument: str, conditions: Any, columns: Sequence[Hashable]) -> np.ndarray:
     """Return the lower and the upper bound of each column, as the user gave them."""
+    if isinstance(conditions, pd.Series):
+        conditions = dict(zip(conditions.index, conditions.array, strict=True))
     if conditions is not None and not isinstance(conditions, Mapping):
         raise InputError(f"{argument} must be a dict from columns to values or ranges")
     bounds = np.array([[-np.inf], [np.inf]]).repeat(len(columns), axis=1)
@@ -29,7 +34,8 @@ def read_bounds(argument: str, conditions: Any, columns: Sequence[Hashable]) -> 
         place = f"{argument}[{label!r}]"
         if label not in columns:
             raise InputError(f"{place}: the fit has no such column; it has {list(columns)}")
-        ends = value if isinstance(value, tuple | list) and len(value) == 2 else [value] * 2
+        listed = isinstance(value, tuple | list) or np.ndim(value) == 1
+        ends = list(value) if listed and len(value) == 2 else [value] * 2
         if value is None:
             _number(value, place)
         for side, end in enumerate(ends):
@@ -44,9 +50,12 @@ def read_bounds(argument: str, conditions: Any, columns: Sequence[Hashable]) -> 
 def _levels(known: np.ndarray, lower: float, upper: float, place: str) -> tuple[float, float]:
     """Invert `Margins.from_uniform` for one sorted column."""
     n, tied = len(known), not np.all(np.diff(known) > 0)
+    lower, upper = as_known(known, np.array([lower, upper]))
     span = f"the observed values run from {known[0]:g} to {known[-1]:g}"
     if lower == upper and not known[0] <= lower <= known[-1]:
-        warnings.warn(f"{place} is taken as the most extreme value seen: {span}", stacklevel=7)
+        message = f"{place} is taken as the most extreme value seen: {span}"
+        warnings.warn(message, DataWarning, stacklevel=7)
+        lower = upper = np.clip(lower, known[0], known[-1])
     ends: tuple[Any, ...]
     if tied:
         first, last = np.searchsorted(known, lower, "left"), np.searchsorted(known, upper, "right")

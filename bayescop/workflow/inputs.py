@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayescop.errors import InputError
+from bayescop.errors import InputError, listed
 from bayescop.inference.margins import KINDS, MODELLED, Margins
 from bayescop.inference.recipes import BINNED, TIED
 from bayescop.reading import advice
@@ -20,6 +20,7 @@ from bayescop.reading.table import (
     check_size,
     check_uniform,
     notes_of,
+    refuse_categories,
 )
 from bayescop.workflow.choice import MARKOV, SERIES
 
@@ -38,13 +39,14 @@ class Inputs(NamedTuple):
 def _read(data: Any, columns: Any, groups: Any, fewest: int, ordered: bool) -> tuple:
     notes, times = notes_of(frame := as_frame(data)), None
     if ordered:
-        frame, times = in_order(frame, notes)
+        frame, times, _ = in_order(frame, notes)
     if columns is None:
         without = groups if np.ndim(groups) == 0 else getattr(groups, "name", None)
         columns = advice.default_columns(
             frame, [] if without is None else [str(without)], fewest, notes
         )
     table = as_table(frame, columns)
+    notes += advice.code_notes(table)
     if ordered:
         check_complete(table, "a model over time needs every value")
     return frame, table, notes, times
@@ -60,10 +62,12 @@ def read_inputs(
 ) -> Inputs:
     if not isinstance(margins, str) or margins not in KINDS:
         raise InputError(f"margins must be one of {', '.join(KINDS)}, not {margins!r}")
-    single, ordered = copula in (SERIES, MARKOV), ordered or copula == MARKOV
-    frame, table, notes, times = _read(data, columns, groups, 2 - single, ordered)
+    single = copula in (SERIES, MARKOV)
+    frame, table, notes, times = _read(data, columns, groups, 2 - single, ordered or single)
     if copula == SERIES and margins != "ranks":
         raise InputError("a process has no option margins: they follow from its parameters")
+    if copula == SERIES or margins in ("uniform", "shared"):
+        refuse_categories(table, "this model needs numbers")
     if single:
         check_series(table)
     else:
@@ -93,11 +97,12 @@ def read_filtered(data: Any, columns: Any, kind: str) -> Inputs:
             f"the shape {table.shape}"
         )
     check_columns(table)
+    refuse_categories(table, f"{kind} margins need numbers")
     if kind == "garch":
         notes += advice.level_notes(advice.levels(table))
     else:
         check_positive(table, "but a MEM takes values above 0")
     treated = Margins(MODELLED, np.ascontiguousarray(table))
     if len(tied := table.columns[treated.tied_columns]):
-        notes.append(f"{advice.listed(tied)}: many ties, which bias a model of continuous values.")
+        notes.append(f"{listed(tied)}: many ties, which bias a model of continuous values.")
     return Inputs(table, treated, notes, times)

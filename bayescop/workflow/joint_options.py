@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescop.errors import InputError
 from bayescop.families import registry
+from bayescop.frames import as_pandas
 from bayescop.inference import filter_form
 from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.design import Design, Layout
@@ -22,6 +23,7 @@ from bayescop.inference.structure_options import BEST, SAMPLED
 from bayescop.reading import advice
 from bayescop.reading.design import read_design, read_layout
 from bayescop.reading.table import (
+    LEVELS,
     as_frame,
     check_columns,
     check_limits,
@@ -137,14 +139,16 @@ class JointOptions:
 
     def _with_covariates(self, frame: pd.DataFrame, indexed: bool) -> tuple[pd.DataFrame, Any]:
         """Return the table and the option `covariates`, once any table of those is joined to it."""
-        extra = self.covariates
+        extra: Any = (
+            self.covariates if isinstance(self.covariates, Mapping) else as_pandas(self.covariates)
+        )
         if not (isinstance(extra, pd.DataFrame | pd.Series) or np.ndim(extra) == 2):
             return frame, extra
         if len(extra) != len(frame):
             raise InputError(f"covariates has {len(extra)} rows, but the data have {len(frame)}")
         if not isinstance(extra, pd.DataFrame | pd.Series):
             extra = pd.DataFrame(extra).add_prefix("x")
-        elif indexed and not extra.index.equals(frame.index):
+        elif indexed and extra is self.covariates and not extra.index.equals(frame.index):
             raise InputError("covariates and data have different indexes; align them")
         extra = pd.DataFrame(extra).set_axis(frame.index)
         new = [x for x in extra if x not in frame or not extra[x].equals(frame[x])]
@@ -184,7 +188,13 @@ class JointOptions:
         design = read_design(frame, layout := read_layout(frame, roles))
         check_size(*design.rows.values.shape)
         check_columns(design.records[outcomes])
+        for name in design.records.attrs[LEVELS]:
+            if families[name] not in ("ordinal", "bernoulli"):
+                raise InputError(
+                    f'column {name!r} holds ordered categories, so its margin must be "ordinal"'
+                )
         check_support(design, families)
+        notes += advice.code_notes(design.records.select_dtypes(float))
         regressions = [
             Regression.choose(design, name, families[name], covariates[name], exposures.get(name))
             for name in outcomes

@@ -11,8 +11,10 @@ from bayescop.archimedean import tree as trees
 from bayescop.checks.local_change import LocalFits, critical_values
 from bayescop.errors import DataWarning, InputError, check_count
 from bayescop.inference import clusters
+from bayescop.reading.series import row_labels
 from bayescop.workflow.fitted import check_probability
 from bayescop.workflow.inputs import read_inputs
+from bayescop.workflow.labels import Labels
 
 _MOST_CELLS = 500_000
 
@@ -99,4 +101,5 @@ def local_change_points(
             "tree": trees.to_tree(parents, list(table.columns)),
         } | dict(zip(labels, taus, strict=True))
     result = pd.DataFrame(list(found.values()), pd.Index(list(found), name="row")).iloc[::-1]
-    return result if times is None else result.set_axis(times[result.index])
+    index = row_labels(Labels.of(table, data).index, times, rows)
+    return result.set_axis(index[result.index])

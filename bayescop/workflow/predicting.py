@@ -13,6 +13,7 @@ from bayescop.inference.joint_model import JointModel
 from bayescop.inference.process import Process, SingleSeries
 from bayescop.inference.specification import flat, in_group
 from bayescop.inference.table_model import TableModel
+from bayescop.reading.table import new_rows
 from bayescop.workflow import prediction
 from bayescop.workflow.fitted import Fitted, check_probability
 from bayescop.workflow.forecast import Forecast
@@ -20,8 +21,6 @@ from bayescop.workflow.imputation import impute
 from bayescop.workflow.outlook import Outlook
 from bayescop.workflow.scales import FittedScale, FixedScale, NextScale, Scale
 from bayescop.workflow.scenarios import Scenario
-
-_IMPUTATIONS = ["imputation", "row"]
 
 
 class Predictions(Fitted):
@@ -46,9 +45,15 @@ class Predictions(Fitted):
         rng = np.random.default_rng(random_seed)
         return Outlook(*model.ahead(posterior, steps, rng), own, len(self._columns), rng)
 
-    def _scenario(self, outlook: Outlook, given: Any) -> Scenario:
-        model, (posterior, *_), scale, _, rng = vars(outlook).values()
-        return Scenario(model, posterior, scale, self._columns, given, rng)
+    def _conditions(self, argument: str, conditions: Any, scale: str) -> Any:
+        if scale == "data" and self._labels.levels:
+            return self._labels.encoded_conditions(argument, conditions)
+        return conditions
+
+    def _scenario(self, outlook: Outlook, given: Any, scale: str) -> Scenario:
+        given = self._conditions("given", given, scale)
+        posterior, rng = outlook.posteriors[0], outlook.rng
+        return Scenario(outlook.model, posterior, outlook.scale, self._columns, given, rng)
 
     @property
     def _copula(self) -> CopulaSpecification:
@@ -90,11 +95,24 @@ class Predictions(Fitted):
         """
         check_count("n", n)
         prediction.check_scale(scale)
-        rng = np.random.default_rng(random_seed)
+        rows = self._simulated(
+            n, given, scale, group, covariates, np.random.default_rng(random_seed)
+        )
+        if (
+            scale == "data"
+            and isinstance(self._specification, SingleSeries)
+            and self._labels.levels
+        ):
+            return rows.apply(lambda step: self._labels.category(self._columns[0], step))
+        return self._labels.decoded(rows) if scale == "data" else rows
+
+    def _simulated(
+        self, n: int, given: Any, scale: str, group: Any, covariates: Any, rng: np.random.Generator
+    ) -> pd.DataFrame:
         number = 0 if group is None else prediction.group_number(self._margins, group)
         if given is not None:
             outlook = self._outlook(1, scale, group, covariates, rng)
-            values, ess = self._scenario(outlook, given).simulate(n)
+            values, ess = self._scenario(outlook, given, scale).simulate(n)
             if (wanted := prediction.one_row(self._margins, covariates)) is None:
                 table = prediction.labelled(
                     self._margins, values, self._columns, np.full(n, number)
@@ -149,7 +167,8 @@ class Predictions(Fitted):
         check_probability("prob", prob)
         levels = np.ravel(q).tolist()
         outlook = self._outlook(1, scale, group, covariates, random_seed)
-        return self._scenario(outlook, given).quantiles(levels, prob)
+        table = self._scenario(outlook, given, scale).quantiles(levels, prob)
+        return self._labels.decoded_quantiles(table) if scale == "data" else table
 
     def probability(
         self,
@@ -165,11 +184,13 @@ class Predictions(Fitted):
         """Return the probability that all columns of `event` lie in their ranges.
 
         Ranges and conditions are as in `simulate`, and the result's entries as in `quantiles`.
-        Only the event itself is simulated, so a rare one is as precise as a common one.
+        The event is simulated directly, and so is its complement if that is the rarer one. The
+        rarer of the two has a Monte Carlo error below 1% of its size, or else there is a warning.
         """
         check_probability("prob", prob)
         outlook = self._outlook(1, scale, group, covariates, random_seed)
-        return self._scenario(outlook, given).probability(event, prob)
+        event = self._conditions("event", event, scale)
+        return self._scenario(outlook, given, scale).probability(event, prob)
 
     def forecast(
         self, steps: int, *, paths: int = 4000, random_seed: int | np.random.Generator | None = None
@@ -177,6 +198,8 @@ class Predictions(Fitted):
         """Simulate the next `steps` rows from the posterior predictive distribution."""
         if not isinstance(model := self._specification, Process):
             raise InputError(f"forecast is for a process over time, and this is a {model.title}")
+        if self._labels.levels:
+            raise InputError("forecast needs numbers, and this fit has ordered categories")
         check_count("steps", steps)
         check_count("paths", paths)
         rng = np.random.default_rng(random_seed)
@@ -192,7 +215,8 @@ class Predictions(Fitted):
         """Return the copula's log posterior-predictive density for each row.
 
         The rows are on the fitted data's scale; unless the margins are uniform, they pass through
-        its empirical cdfs. A DataFrame or file is matched by column name, an array by position.
+        its empirical cdfs. A table, a file, a dict or one pandas row is matched by name, and an
+        array by position. The result is an array in the order of the rows.
         A fit with groups reads them from the column that `data` has, or from `groups`.
 
         With parametric margins this is the density of the values, and with clusters there is one
@@ -201,13 +225,17 @@ class Predictions(Fitted):
         For a model over time, the rows continue the data. Each density is given all before it,
         averaged over the fitted posterior.
         """
-        if isinstance(model := self._specification, JointModel) and self._margins.design:
+        design = self._margins.design
+        frame = new_rows(new_data, self._columns if design is None else design.layout.outcomes)
+        frame = self._labels.encoded(frame)
+        if isinstance(model := self._specification, JointModel) and design is not None:
             if groups is not None:
                 raise InputError("groups is for fits that have groups")
-            design = self._margins.design
-            return prediction.log_predictive_jointly(model, self._posterior, design, new_data)
+            return prediction.log_predictive_jointly(model, self._posterior, design, frame)
+        if isinstance(groups, pd.Series) and not isinstance(new_data, pd.DataFrame):
+            groups = groups.to_numpy()
         return prediction.log_predictive(
-            self._specification, self._posterior, self._margins, self._columns, new_data, groups
+            model, self._posterior, self._margins, self._columns, frame, groups
         )
 
     def impute(
@@ -223,8 +251,8 @@ class Predictions(Fitted):
         ----------
         n : int, optional
             By default a cell gets its posterior-predictive median. With `n`, there are that many
-            tables of random draws, under an index with the levels imputation and row. Use these
-            for any analysis that needs the doubt about the missing values.
+            tables of random draws, indexed by imputation and then as the data. Use these for any
+            analysis that needs the uncertainty about the missing values.
         censored : bool
             Whether censored values are replaced too, by values beyond their limits.
         random_seed : int or Generator, optional
@@ -244,4 +272,8 @@ class Predictions(Fitted):
             else self._table(design, x)
             for x in impute(self._specification, self._posterior, margins, unknown, n, rng)
         ]
-        return tables[0] if n is None else pd.concat(dict(enumerate(tables)), names=_IMPUTATIONS)
+        tables = [self._labels.indexed(self._labels.decoded(table)) for table in tables]
+        if n is None:
+            return tables[0]
+        inner = [name or "row" for name in tables[0].index.names]
+        return pd.concat(dict(enumerate(tables)), names=["imputation", *inner])

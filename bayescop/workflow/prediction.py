@@ -1,6 +1,5 @@
 """Posterior-predictive draws and densities on the data's scale."""
 
-import os
 from collections.abc import Hashable
 from typing import Any
 
@@ -17,10 +16,10 @@ from bayescop.inference.margins import Margins
 from bayescop.inference.process import Process
 from bayescop.inference.specification import Specification, draw_count, flat, in_group
 from bayescop.inference.table_model import TableModel
-from bayescop.reading.design import read_covariates, read_new_data
+from bayescop.reading.design import read_covariates, read_design
 from bayescop.reading.groups import read_groups
 from bayescop.reading.series import in_order
-from bayescop.reading.table import as_frame, as_table, check_complete, check_uniform
+from bayescop.reading.table import as_table, check_complete, check_uniform
 from bayescop.workflow.joint_options import check_support
 from bayescop.workflow.table_inputs import check_rows
 
@@ -109,9 +108,9 @@ def simulate_jointly(
 
 
 def log_predictive_jointly(
-    model: JointModel, posterior: xr.Dataset, design: Design, new_data: Any
+    model: JointModel, posterior: xr.Dataset, design: Design, frame: pd.DataFrame
 ) -> np.ndarray:
-    new, count = read_new_data(new_data, design.layout), draw_count(posterior)
+    new, count = read_design(frame, design.layout), draw_count(posterior)
     check_support(new, {own.outcome: own.family for own in model.margins.regressions})
     rows, size = np.arange(len(new.rows.values)), new.rows.values.size
     blocks = np.array_split(rows, min(1 + size * count // _CELLS_AT_ONCE, len(rows)))
@@ -124,25 +123,19 @@ def log_predictive(
     posterior: xr.Dataset,
     margins: Margins,
     columns: list[Hashable],
-    new_data: Any,
+    frame: pd.DataFrame,
     groups: Any,
 ) -> np.ndarray:
-    if isinstance(new_data, pd.DataFrame | str | os.PathLike):
-        frame, notes = as_frame(new_data), list[str]()
-        if isinstance(model, Process) and in_order(frame, notes) and notes:
-            raise InputError("new_data must have its oldest row first")
-        table = as_table(frame, columns)
-    else:
-        table = as_table(np.atleast_2d(new_data) if len(columns) > 1 else np.atleast_1d(new_data))
-    if table.shape[1] != len(columns):
-        raise InputError(f"new_data has {table.shape[1]} columns, but the fit has {len(columns)}")
+    if isinstance(model, Process) and in_order(frame, []).reversed:
+        raise InputError("new_data must have its oldest row first")
+    table = as_table(frame, columns)
     if margins.kind == "uniform":
         check_uniform(table)
     numbers = np.zeros(len(table), dtype=int)
     if margins.groups is not None or groups is not None:
         if groups is None and margins.groups is not None:
             groups = margins.groups.name
-        labels = read_groups(new_data, groups, len(table))
+        labels = read_groups(frame, groups, len(table))
         numbers = np.array([group_number(margins, label) for label in labels])
 
     values, count = table.to_numpy(), draw_count(posterior)

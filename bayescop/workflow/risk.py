@@ -67,6 +67,9 @@ class Risks(Predictions):
         if given is not None and method is not None:
             raise InputError("method is not for a stress, which has its own weights")
         portfolio, levels = Portfolio.read(weights, self._columns, log_returns), np.ravel(level)
+        held = [name for name, weight in zip(self._names, portfolio.weights, strict=True) if weight]
+        if ordered := [name for name in held if name in self._labels.levels]:
+            raise InputError(f"column {ordered[0]!r} holds ordered categories; give it no weight")
         outlook = self._outlook(horizon, "data", group, covariates, random_seed)
         rows = len(self._margins.values)
         if (
@@ -89,7 +92,7 @@ class Risks(Predictions):
             losses, each = np.stack(list(found), axis=1)
             return risk_table(losses, each, np.ones(len(draws)), levels, prob)
         parts = {}
-        for draw, u, log_weights in self._scenario(outlook, given).weighted_rows():
+        for draw, u, log_weights in self._scenario(outlook, given, "data").weighted_rows():
             logits = outlook.logits(np.array([draw]), len(u))
             logits[0, :, 0] = logit(np.clip(np.nan_to_num(u, nan=0.5), 1e-300, 1 - 2.0**-53))
             parts[draw] = portfolio.loss(outlook.values(np.array([draw]), logits))[0], log_weights

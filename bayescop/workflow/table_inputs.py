@@ -15,7 +15,15 @@ from bayescop.inference.lifetime_model import LifetimeModel
 from bayescop.inference.structured_options import position
 from bayescop.inference.table_model import TableModel
 from bayescop.reading import advice
-from bayescop.reading.table import as_frame, as_table, check_complete, check_size, notes_of, place
+from bayescop.reading.table import (
+    as_frame,
+    as_table,
+    check_complete,
+    check_size,
+    notes_of,
+    place,
+    refuse_categories,
+)
 
 _MOST_WITH_EVERY_SHOCK = 4
 Read = tuple[pd.DataFrame, TableModel, list[str]]
@@ -40,7 +48,8 @@ def _read(
         columns = advice.default_columns(frame, others, fewest, notes)
     names = list(map(str, as_table(frame, columns).columns))
     table = as_table(frame, [*names, *others])
-    return table, names, notes
+    refuse_categories(table, "this model needs numbers")
+    return table, names, notes + advice.code_notes(table)
 
 
 def _shocks(shocks: Any, names: list[str], times: np.ndarray) -> list[tuple[int, ...]]:

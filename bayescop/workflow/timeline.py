@@ -38,7 +38,7 @@ class Timeline(Checks):
     ) -> pd.DataFrame:
         """Return tau by row with its interval: for two `columns`, or the mean over all pairs."""
         check_probability("prob", prob)
-        return _bands(self._tau_paths(columns), "tau", prob, self._times)
+        return _bands(self._tau_paths(columns), "tau", prob, self._row_labels)
 
     def plot_tau_path(self, columns: Sequence[Hashable] | None = None, ax: Any = None) -> Any:
         """Draw `tau_path` in its 50%, 80% and 95% bands, and return the axes."""
@@ -49,12 +49,12 @@ class Timeline(Checks):
     def change_points(self) -> pd.DataFrame:
         """Return each row's `probability` of starting a segment, and its likeliest tree if any."""
         model = self._needs(ChangePointModel, "change_points", 'dynamics="change_points"')
-        return model.change_points(self._posterior, self._columns).set_axis(self._times)
+        return model.change_points(self._posterior, self._columns).set_axis(self._row_labels)
 
     def regime_probabilities(self) -> pd.DataFrame:
         """Return each row's probability of each regime, given all rows. Regimes rise in tau."""
         model = self._needs(RegimeModel, "regime_probabilities", 'dynamics="regimes"')
-        table = pd.DataFrame(model.probabilities(self._posterior), self._times)
+        table = pd.DataFrame(model.probabilities(self._posterior), self._row_labels)
         return table.rename_axis(columns="regime")
 
     def residuals(self) -> pd.DataFrame:
@@ -62,7 +62,7 @@ class Timeline(Checks):
         filters = self._needs(FilteredModel, "residuals", _FILTERED).filters
         draw = flat(central_draw(self._posterior)["margin"])[0]
         values = filters.residuals(draw, self._margins.values).values
-        return pd.DataFrame(values, self._times, self._columns)
+        return pd.DataFrame(values, self._row_labels, self._columns)
 
     def scales(self, prob: float = 0.9) -> pd.DataFrame:
         """Return a GARCH margin's sd given the past, or a MEM's mean, with its interval."""
@@ -70,5 +70,5 @@ class Timeline(Checks):
         filters = self._needs(FilteredModel, "scales", _FILTERED).filters
         draws = flat(self._posterior["margin"])[spaced_draws(self._posterior, 400)]
         scales = np.array([filters.cells(draw, self._margins.values)[3].T.copy() for draw in draws])
-        tables = [_bands(own, "scale", prob, self._times) for own in scales.swapaxes(0, 1)]
+        tables = [_bands(own, "scale", prob, self._row_labels) for own in scales.swapaxes(0, 1)]
         return pd.concat(tables, axis=1, keys=self._columns)
