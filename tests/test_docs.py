@@ -30,7 +30,7 @@ EXAMPLES = {
 def short_chains(monkeypatch, tmp_path):
     fit, short = bc.fit, {"draws": 60, "tune": 30, "chains": 1, "progressbar": False}
     monkeypatch.setattr(bc, "fit", lambda *given, **options: fit(*given, **options | short))
-    monkeypatch.setattr(scenarios, "_DRAWS", 20)
+    monkeypatch.setattr(scenarios, "BATCH", 20)
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")
     yield

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logit
@@ -13,17 +12,11 @@ from bayescop.inference.conditional import Condition
 from bayescop.inference.design import Rows
 from bayescop.inference.filters import Filters
 from bayescop.inference.margins import Margins
+from bayescop.inference.masses import Weighted
 from bayescop.inference.parametric import ParametricMargins
 from bayescop.workflow.conditions import to_condition
 
 _LAST = np.nextafter(1.0, 0.0)
-
-
-class Weighted(NamedTuple):
-    """A `condition` with a row per draw, and the log of the margins' density of its values."""
-
-    condition: Condition
-    log_factors: np.ndarray
 
 
 class Scale(ABC):

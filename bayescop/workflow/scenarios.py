@@ -3,35 +3,35 @@
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logit, logsumexp, softmax
 from scipy.stats import qmc
 
 from bayescop.errors import ConvergenceWarning, InputError
-from bayescop.inference.conditional import Condition, Conditional
+from bayescop.inference.conditional import Conditional
 from bayescop.inference.copula_specification import CopulaSpecification
+from bayescop.inference.masses import ROWS, Mass, Weighted, effective_size
 from bayescop.inference.specification import draw_count, spaced_draws
+from bayescop.workflow.chances import BATCH, Chances
 from bayescop.workflow.conditions import read_bounds
-from bayescop.workflow.scales import Scale, Weighted
+from bayescop.workflow.scales import Scale
 
-_DRAWS, _ROWS = 400, 2048
-"""For intervals: how many posterior draws, and how many quasi-random rows under each."""
+_LARGEST_ERROR = 0.01
+"""Of a probability, relative to the rarer of the event and its complement."""
+_WANTED_NOISE, _MOST_VISITS = 0.01, 4
+"""For the probability under one draw: its relative error, and the visits that may go into it."""
+_FEWEST_BEYOND = 2
 _FEWEST_ROWS = 32
 _MOST_BATCHES = 20
 _MOST_CELLS = 2**25
 _TINY = 2.0**-53
 _IMPOSSIBLE = "given has no probability under this fit, to the precision of a double"
-
-
-def _ess(log_weights: np.ndarray) -> Any:
-    with np.errstate(invalid="ignore"):
-        return np.exp(2 * logsumexp(log_weights, axis=-1) - logsumexp(2 * log_weights, axis=-1))
 
 
 def _quantiles(values: np.ndarray, levels: Any, log_weights: np.ndarray) -> np.ndarray:
@@ -68,13 +68,13 @@ class Scenario:
     def _sampler(self) -> Conditional:
         return Conditional(self.model, self.posterior, self.rng)
 
-    def _given(self, most: int) -> tuple[np.ndarray, Weighted]:
+    def _given(self, most: int | None) -> tuple[np.ndarray, Weighted]:
         """Return some draws, all of which allow the conditions, and the conditions under each."""
         draws = self.rng.permutation(draw_count(self.posterior))[:most]
-        condition, log_factors = self.scale.conditions("given", self._bounds, draws)
-        if not (kept := log_factors > -np.inf).any():
+        given = self.scale.conditions("given", self._bounds, draws)
+        if not (kept := given.log_factors > -np.inf).any():
             raise InputError(_IMPOSSIBLE)
-        return draws[kept], Weighted(Condition(*(x[kept] for x in condition)), log_factors[kept])
+        return draws[kept], given.take(kept)
 
     def _rows(self, given: Weighted, draws: np.ndarray, uniforms: Iterator) -> Iterator[tuple]:
         rows = self._sampler.rows(given.condition, draws, (np.maximum(u, _TINY) for u in uniforms))
@@ -82,7 +82,7 @@ class Scenario:
             yield u, log_weights + log_factor
 
     def _quasi_random(self, given: Weighted, draws: np.ndarray) -> Iterator[tuple]:
-        points = qmc.Sobol(len(self.columns) + 1, seed=self.rng).random(_ROWS)
+        points = qmc.Sobol(len(self.columns) + 1, seed=self.rng).random(ROWS)
         shifted = ((points + self.rng.random(points.shape[1])) % 1 for _ in count())
         return self._rows(given, draws, shifted)
 
@@ -98,13 +98,16 @@ class Scenario:
             batches += self._rows(given, draws, (self.rng.random(shape) for _ in count()))
             owners.append(np.repeat(draws, shape[0]))
             log_weights = np.concatenate([own for _, own in batches])
-            if _ess(log_weights) >= 1.5 * n or log_weights.size * d * (1 + 1 / batch) > _MOST_CELLS:
+            if (
+                effective_size(log_weights) >= 1.5 * n
+                or log_weights.size * d * (1 + 1 / batch) > _MOST_CELLS
+            ):
                 break
         if not np.isfinite(log_weights.max()):
             raise InputError(_IMPOSSIBLE)
         marks = (np.arange(n) + self.rng.random()) / n
         chosen = np.searchsorted(np.cumsum(softmax(log_weights))[:-1], marks)
-        ess = min(n**2 / np.sum(np.bincount(chosen) ** 2.0), _ess(log_weights))
+        ess = min(n**2 / np.sum(np.bincount(chosen) ** 2.0), float(effective_size(log_weights)))
         _check_weights(ess, min(n / 4, 1000), "rows")
         chosen = self.rng.permutation(chosen)
         values, owner = (
@@ -117,25 +120,47 @@ class Scenario:
 
     def weighted_rows(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Yield some draws, each with its rows on the copula scale and their log weights."""
-        (draws, given), sizes = self._given(_DRAWS), []
+        (draws, given), sizes = self._given(BATCH), []
         for draw, (u, log_weights) in zip(draws, self._quasi_random(given, draws), strict=True):
-            sizes.append(_ess(log_weights))
+            sizes.append(effective_size(log_weights))
             yield draw, u, log_weights
         _check_weights(np.median(sizes), 100, "rows per draw")
 
+    def _rows_for_quantiles(self, given: Weighted, draws: np.ndarray) -> Iterator[tuple]:
+        """Yield each draw's quantile function on the copula scale, its log mass, and its ESS."""
+        if not given.condition.known.any():
+            yield from [(lambda q: np.tile(q[:, None], len(self.columns)), 0.0, ROWS)] * len(draws)
+            return
+        for u, log_weights in self._quasi_random(given, draws):
+            function = partial(_quantiles, u, log_weights=log_weights)
+            yield function, logsumexp(log_weights), effective_size(log_weights)
+
     def quantiles(self, levels: Sequence[float], prob: float) -> pd.DataFrame:
-        (draws, given), by_draw, masses, sizes, pool = self._given(_DRAWS), [], [], [], []
-        # Evenly spaced quantiles stand for a draw's rows, because a margin's can be dear.
-        size = int(np.clip(8 / min(min(levels), 1 - max(levels)), 128, _ROWS))
-        for (u, log_weights), draw in zip(self._quasi_random(given, draws), draws, strict=True):
-            spaced = (np.arange(size) + self.rng.random()) / size
-            values = self._to_scale(_quantiles(u, np.r_[levels, spaced], log_weights), draw)
+        (draws, given), by_draw, masses, sizes, pool = self._given(BATCH), [], [], [], []
+        # A grid of quantiles stands for a draw's rows, because a margin's can be expensive.
+        reach = np.abs(logit(levels)).max() + 5
+        edges = np.linspace(-reach, reach, int(30 * reach))
+        cells = np.diff(expit(np.r_[-np.inf, edges[1:-1], np.inf]))
+        for (quantile, mass, size), draw in zip(
+            self._rows_for_quantiles(given, draws), draws, strict=True
+        ):
+            grid = expit(edges[:-1]) + self.rng.random() * np.diff(expit(edges))
+            values = self._to_scale(quantile(np.r_[levels, grid]), draw)
             by_draw.append(values[: len(levels)])
             pool.append(values[len(levels) :])
-            masses.append(logsumexp(log_weights))
-            sizes.append(_ess(log_weights))
+            masses.append(mass)
+            sizes.append(size)
         _check_weights(ess := float(np.median(sizes)), 100, "rows per draw")
-        pooled = _quantiles(np.concatenate(pool), levels, np.repeat(masses, size))
+        if given.condition.known.any() and ess * min(min(levels), 1 - max(levels)) < _FEWEST_BEYOND:
+            warnings.warn(
+                f"Under conditions, each draw has {ess:.0f} effective rows, too few for the most "
+                "extreme q. That quantile is too near the centre; search for it with probability.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        with np.errstate(divide="ignore"):
+            log_weights = np.add.outer(masses, np.log(cells)).ravel()
+        pooled = _quantiles(np.concatenate(pool), levels, log_weights)
         ends = _quantiles(np.array(by_draw), [(1 - prob) / 2, (1 + prob) / 2], np.array(masses))
         parts = zip(("estimate", "lower", "upper"), (pooled, *ends), strict=True)
         index = pd.MultiIndex.from_product([self.columns, levels], names=["variable", "q"])
@@ -144,40 +169,49 @@ class Scenario:
 
     def masses(self) -> pd.Series:
         """Return the probability or the density of the conditions, for evenly spaced draws."""
-        draws = spaced_draws(self.posterior, _DRAWS)
-        given = self.scale.conditions(
+        draws = spaced_draws(self.posterior, BATCH)
+        box = self.scale.conditions(
             "columns", read_bounds("columns", self.given, self.columns), draws
         )
-        log_weights = np.array([own for _, own in self._quasi_random(given, draws)])
-        _check_weights(np.median(_ess(log_weights)), 100, "rows per draw")
-        return pd.Series(np.exp(log_weights).mean(axis=1), pd.Index(draws, name="draw"))
+        mass, halves = Mass(self._sampler, box, draws, self.rng), np.zeros((2, draws.size))
+        for visits in range(1, _MOST_VISITS + 1):
+            halves += (np.exp(mass.halves(np.arange(draws.size))) - halves) / visits
+            errors = np.subtract(*halves) / (halves.sum(axis=0) + 1e-300)
+            if np.sqrt(np.mean(errors**2)) < _WANTED_NOISE:
+                break
+        _check_weights(float(np.median(mass.sizes)), 100, "rows per draw")
+        return pd.Series(halves.mean(axis=0), pd.Index(draws, name="draw"))
+
+    def _chances(self, event: Any, draws: np.ndarray, given: Weighted) -> Chances:
+        if not np.isfinite(bounds := read_bounds("event", event, self.columns)).any():
+            raise InputError("event must give a range for at least one column")
+        inner = self.scale.conditions("event", bounds, draws)
+        chances = Chances(inner, given, lambda box: Mass(self._sampler, box, draws, self.rng))
+        if (never := chances.empty.all(axis=0)).any():
+            raise InputError(
+                f"event[{self.columns[never.argmax()]!r}] must be a range that overlaps the one "
+                "given, if any"
+            )
+        chances.refine()
+        return chances
+
+    def probabilities(self, event: Any) -> pd.Series:
+        """Return the event's, for evenly spaced draws."""
+        draws = spaced_draws(self.posterior, BATCH)
+        chances = self._chances(event, draws, self.scale.conditions("given", self._bounds, draws))
+        _check_weights(chances.ess, 100, "rows per draw")
+        return pd.Series(expit(chances.by_draw()[1]), pd.Index(draws, name="draw"))
 
     def probability(self, event: Any, prob: float) -> pd.Series:
-        bounds, (draws, given) = read_bounds("event", event, self.columns), self._given(_DRAWS)
-        if not np.isfinite(bounds).any():
-            raise InputError("event must give a range for at least one column")
-        (inner, log_factors), outer = self.scale.conditions("event", bounds, draws), given.condition
-        lower, upper = np.maximum(inner.lower, outer.lower), np.minimum(inner.upper, outer.upper)
-        empty = inner.known & (lower >= upper)
-        for j in np.flatnonzero(empty.all(axis=0)):
-            raise InputError(
-                f"event[{self.columns[j]!r}] must be a range that overlaps the one given, if any"
+        chances = self._chances(event, *self._given(None))
+        if chances.error > _LARGEST_ERROR:
+            warnings.warn(
+                "The importance weights are uneven: the rarer of the event and its complement has "
+                f"a Monte Carlo error of {chances.error:.0%}, or perhaps more. The event is "
+                "extreme for this model, or names many columns.",
+                ConvergenceWarning,
+                stacklevel=3,
             )
-        both = Weighted(
-            Condition(np.where(empty, 0.5, lower), np.where(empty, 0.5, upper)),
-            np.where(empty.any(axis=1), -np.inf, given.log_factors + log_factors),
-        )
-        joint, base = (
-            np.array([log_weights for _, log_weights in self._quasi_random(own, draws)])
-            if own.condition.known.any()
-            else np.zeros((len(draws), _ROWS))
-            for own in (both, given)
-        )
-        _check_weights(
-            ess := float(np.median(np.fmin(_ess(joint), _ess(base)))), 100, "rows per draw"
-        )
-        masses = logsumexp(base, axis=1)
-        by_draw = np.exp(np.minimum(logsumexp(joint, axis=1) - masses, 0))
-        lower, upper = _quantiles(by_draw, [(1 - prob) / 2, (1 + prob) / 2], masses)
-        estimate = softmax(masses) @ by_draw
-        return pd.Series({"estimate": estimate, "lower": lower, "upper": upper, "ess": ess})
+        lower, upper = chances.interval(prob)
+        found = {"estimate": chances.estimate, "lower": lower, "upper": upper, "ess": chances.ess}
+        return pd.Series(found)

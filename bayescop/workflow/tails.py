@@ -36,13 +36,15 @@ def _corner(weights: Any, tail: str, level: float) -> dict[Hashable, float]:
     return {label: abs((tail == "upper") - level * weight) for label, weight in weights.items()}
 
 
+def _beyond(ends: Mapping, tail: str | None) -> dict:
+    """Return the conditions of lying beyond the `ends`, or without a `tail` at them."""
+    return {k: {"lower": (None, x), "upper": (x, None), None: x}[tail] for k, x in ends.items()}
+
+
 class Tails(Predictions):
     def _mass(self, ends: Mapping, tail: str | None, outlook: Outlook) -> pd.Series:
-        """Return by draw the probability beyond the `ends`, or without a `tail` the density."""
-        given = {
-            k: {"lower": (None, x), "upper": (x, None), None: x}[tail] for k, x in ends.items()
-        }
-        return self._scenario(outlook, given).masses()
+        """Return by draw the probability or the density of `_beyond`."""
+        return self._scenario(outlook, _beyond(ends, tail), "uniform").masses()
 
     def tail_function(
         self,
@@ -76,9 +78,8 @@ class Tails(Predictions):
     ) -> pd.Series:
         """Return by draw the chance that all `columns` are in the tail, if all of `given` are."""
         outlook = self._outlook(1, "uniform", group, covariates, random_seed)
-        inner, outer = _corner(columns, tail, level), _corner(given, tail, level)
-        ratio = self._mass(inner | outer, tail, outlook) / self._mass(outer, tail, outlook)
-        return ratio.clip(upper=1)
+        inner, outer = (_beyond(_corner(own, tail, level), tail) for own in (columns, given))
+        return self._scenario(outlook, outer, "uniform").probabilities(inner | outer)
 
     def tail_density(
         self,
