@@ -1,14 +1,15 @@
 """What every copula shares as a PyMC distribution: its support, shapes, draws and transform."""
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
 from pymc import Uniform
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
@@ -22,9 +23,14 @@ from pytensor.tensor.random.utils import normalize_size_param
 from bayescop.boxes.intervals import OPEN
 from bayescop.compat import draw
 from bayescop.distributions import boxed
+from bayescop.distributions.printing import AsGiven
+from bayescop.errors import DataWarning
+from bayescop.frames import as_floats
 from bayescop.special.logs import Tensor, as_float, logit
 
 _SMALLEST, _LARGEST = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
+_FOR_THE_MODEL = ("dims", "initval", "total_size", "transform", "default_transform")
+"""Arguments of a distribution that its ``.dist()`` does not take."""
 
 
 class CopulaRV(SymbolicRandomVariable):
@@ -208,13 +214,14 @@ def _copula_transform(op: CopulaRV, rv: Tensor) -> Any:
     return Unreachable() if op.singular else _RowLogOdds()
 
 
-class Copula(Distribution):
+class Copula(AsGiven):
     """A distribution on the open unit cube with uniform margins."""
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Tensor:
-        if isinstance(observed, np.ndarray | pd.DataFrame | list):
-            given = np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan)
+        if observed is not None and not isinstance(observed, Variable):
+            given = observed = as_floats(observed)
             values = np.atleast_2d(given)
+            cls._check_orientation(name, given.shape, args, kwargs)
             for *row, column in np.argwhere((values <= 0) | (values >= 1))[:1]:
                 raise ValueError(
                     f"the observed values of {name!r} must lie strictly between 0 and 1, but row "
@@ -224,6 +231,23 @@ class Copula(Distribution):
             if np.isnan(values).any():
                 return cls._with_gaps(name, given, *args, **kwargs)
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
+
+    @classmethod
+    def _check_orientation(cls, name: str, shape: tuple, args: tuple, kwargs: dict) -> None:
+        """Warn of more variables than rows, if nothing but the data says how many there are."""
+        if not shape or shape[-1] <= max(np.prod(shape[:-1]), 2) or kwargs.keys() & {"d", "shape"}:
+            return
+        own = {key: x for key, x in kwargs.items() if key not in _FOR_THE_MODEL}
+        with suppress(ValueError):
+            if cls.dist(*args, **own).type.shape[-1] == shape[-1]:
+                return
+        warnings.warn(
+            f"The observed values of {name!r} have the shape {shape}, which makes a copula of "
+            f"{shape[-1]} variables. Each row must be one observation, and each column a variable. "
+            f"If that is meant, pass d={shape[-1]}.",
+            DataWarning,
+            stacklevel=3,
+        )
 
     @classmethod
     def _with_gaps(cls, name: str, values: np.ndarray, *args: Any, **kwargs: Any) -> Tensor:
@@ -236,6 +260,8 @@ class Copula(Distribution):
 
 class Tailored(Copula):
     """The distribution of a class of random variables that is made for one call."""
+
+    public = False
 
     @classmethod
     def rv_op(cls, *params: Tensor, variable: type[CopulaRV], **kwargs: Any) -> Tensor:

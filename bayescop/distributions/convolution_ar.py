@@ -8,7 +8,6 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import (
-    Distribution,
     SymbolicRandomVariable,
     _support_point,
     support_point,
@@ -18,7 +17,7 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import MeasurableOp, _logprob
 from pymc.pytensorf import normalize_rng_param
 from pymc.util import check_dist_not_registered
-from pytensor.graph.basic import Constant
+from pytensor.graph.basic import Constant, Variable
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.utils import normalize_size_param
 
@@ -26,7 +25,10 @@ from bayescop.compat import draw
 from bayescop.convolution.process import Process
 from bayescop.distributions.convolution_grid import warn_of_grid
 from bayescop.distributions.convolution_recipe import Recipe, scalar_formula
+from bayescop.distributions.coupled import check_one_series
 from bayescop.distributions.functions import as_pair
+from bayescop.distributions.printing import AsGiven
+from bayescop.frames import as_floats
 from bayescop.special.logs import Tensor, as_float, at_most
 
 _MOST_RESOLUTION = 16
@@ -129,7 +131,7 @@ def _innovation_parameters(innovation: Tensor) -> list[Tensor]:
     return [support_point(innovation)]
 
 
-class ConvolutionAR(Distribution):
+class ConvolutionAR(AsGiven):
     r"""An autoregression whose innovation depends on the level, through a copula.
 
     .. math:: Y_t = \phi(Y_{t-1}) Y_{t-1} + e_t, \qquad (F_{t-1}(Y_{t-1}), F_e(e_t)) \sim C
@@ -172,6 +174,12 @@ class ConvolutionAR(Distribution):
     """
 
     rv_type, rv_op = ConvolutionARRV, ConvolutionARRV.rv_op
+
+    def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Tensor:
+        if observed is not None and not isinstance(observed, Variable):
+            observed = as_floats(observed)
+            check_one_series(name, observed.shape, kwargs)
+        return super().__new__(cls, name, *args, observed=observed, **kwargs)
 
     @classmethod
     def dist(

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import betaln, check_parameters
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 
 from bayescop.compat import disconnected_grad, draw
 from bayescop.distributions.base import along_last_axis, begin_draw, resolve_dimension
-from bayescop.special.logs import Tensor, as_float
+from bayescop.distributions.printing import AsGiven
+from bayescop.special.logs import Tensor, as_float, as_sampled
 
 
 def exchangeable_corr(rho: Tensor, d: int) -> Tensor:
@@ -151,7 +152,7 @@ class LKJCholeskyRV(SymbolicRandomVariable):
         rng, share = draw(pt.random.beta, shapes, shapes, size=(*batch, d, d), rng=rng)
         share = pt.clip(share, 1e-300, np.nextafter(1.0, 0.0))
         factor = _from_partials(2 * share - 1, pt.log(4 * share * (1 - share)), d)
-        return cls(inputs=inputs, outputs=[rng, factor])(*inputs)
+        return cls(inputs=inputs, outputs=[rng, as_sampled(factor)])(*inputs)
 
 
 @_support_point.register(LKJCholeskyRV)
@@ -189,15 +190,16 @@ class _Partials(Transform):
     def _parts(self, value: Tensor) -> tuple[Tensor, Tensor]:
         index = np.zeros((self.d, self.d), dtype=int)
         index[self.cells] = np.arange(len(self.cells[0]))
-        y = self.scale * value[..., index]
+        y = self.scale * as_float(value)[..., index]
         return pt.tanh(y), np.log(4) - pt.softplus(2 * y) - pt.softplus(-2 * y)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return _from_partials(*self._parts(value), self.d)
+        return as_sampled(_from_partials(*self._parts(value), self.d))
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         left = pt.cumsum(pt.square(value)[..., ::-1], axis=-1)[..., ::-1]
-        return pt.arctanh(value[..., *self.cells] / pt.sqrt(left[..., *self.cells])) / self.scale
+        partials = value[..., *self.cells] / pt.sqrt(left[..., *self.cells])
+        return as_sampled(pt.arctanh(partials) / self.scale)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         rows, columns = self.cells
@@ -210,7 +212,7 @@ def _lkj_transform(op: LKJCholeskyRV, rv: Tensor) -> Transform:
     return _Partials(rv.owner.inputs[2].type.shape[0])
 
 
-class LKJCholesky(Distribution):
+class LKJCholesky(AsGiven):
     r"""The lower Cholesky factor L of a correlation matrix with the LKJ prior.
 
     .. math:: p(L L^T) \propto \det(L L^T)^{\eta - 1}

@@ -1,18 +1,21 @@
 """Random variables that hold copulas or margins, whose parameters they take as their own."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import convert_shape, convert_size, find_size
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
 from bayescop.distributions.base import CopulaRV, Tailored, resolve_dimension, unpack, unpack_dense
+from bayescop.distributions.printing import AsGiven
+from bayescop.errors import DataWarning
+from bayescop.frames import as_floats
 from bayescop.special.logs import Tensor, as_float
 from bayescop.univariate.columns import Cells
 from bayescop.univariate.from_pymc import read_margin
@@ -166,21 +169,39 @@ def continuous_margin(dist: Any, argument: str) -> Bound:
     return found
 
 
-class OverTime(Distribution):
+def check_one_series(name: str, shape: tuple, options: Mapping[str, Any]) -> None:
+    """Warn of series that stand in columns, unless the user's `options` state their length."""
+    if len(shape) > 1 and shape[-1] < shape[-2] and not options.keys() & {"steps", "shape"}:
+        warnings.warn(
+            f"The observed values of {name!r} have the shape {shape}, which makes {shape[-2]} "
+            f"series of length {shape[-1]}. Time runs along the last axis, so pass one column as a "
+            f"vector, or transpose. If that is meant, pass steps={shape[-1]}.",
+            DataWarning,
+            stacklevel=3,
+        )
+
+
+class OverTime(AsGiven):
     """A distribution whose last batch axis is time, so that its logp has an entry per step."""
 
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Tensor:
         if observed is not None:
-            values = observed.eval() if isinstance(observed, Variable) else observed
-            if isinstance(values, pd.DataFrame | pd.Series):
-                values = values.to_numpy(dtype=float, na_value=np.nan)
-            values = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
+            if not isinstance(observed, Variable):
+                observed = as_floats(observed)
+            values = as_floats(observed.eval()) if isinstance(observed, Variable) else observed
+            if not cls._has_columns(kwargs):
+                check_one_series(name, values.shape, kwargs)
             for place in np.argwhere(~np.isfinite(values))[:1].tolist():
                 raise ValueError(
                     f"{name!r} needs every value, but has {values[*place]} at the index {place}"
                 )
             kwargs = cls._given(values, *args, **kwargs)
         return super().__new__(cls, name, *args, observed=observed, **kwargs)
+
+    @classmethod
+    def _has_columns(cls, options: Mapping[str, Any]) -> bool:
+        """Return whether each step is a row of several series."""
+        return False
 
     @classmethod
     def _given(cls, values: np.ndarray, *args: Any, **kwargs: Any) -> dict[str, Any]:

@@ -251,6 +251,19 @@ def _square(name: str, matrix: Tensor, d: int | None) -> Tensor:
     return pt.specify_shape(matrix, (*[None] * (matrix.ndim - 2), *sizes, *sizes))
 
 
+def _check_one_per_row(name: str, value: Tensor, shape: Any) -> None:
+    if not value.ndim or not isinstance(shape, tuple | list) or len(shape) < 2:
+        return
+    count, rows = (
+        known_value(pt.as_tensor(x)) for x in (value.type.shape[-1] or value.shape[-1], shape[-2])
+    )
+    if count is not None and rows is not None and count not in (1, rows):
+        raise ValueError(
+            f"{name} is shared by all pairs, so it has one entry or one per row, but it has "
+            f"{count} for {rows} rows; to give each pair its own, pass a matrix as corr"
+        )
+
+
 class _Elliptical(PairCopula):
     _beyond_pairs: tuple[type[CopulaRV], type[CopulaRV]]
     """For a matrix, and for one correlation."""
@@ -263,6 +276,8 @@ class _Elliptical(PairCopula):
         if len(names) != 1:
             raise ValueError(f"{cls.__name__} needs exactly one of rho, tau, corr and chol")
         d, name, value = resolve_dimension(d, kwargs.get("shape")), names[0], given[names[0]]
+        if name in ("rho", "tau"):
+            _check_one_per_row(name, as_float(value), kwargs.get("shape"))
         if name in ("rho", "tau") and d in (None, 2):
             return cls._dist(given["rho"], given["tau"], *extra, **kwargs)
         if name == "tau":

@@ -1,5 +1,6 @@
 """ARMA-GARCH and multiplicative error models, for one series or for several under a copula."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,10 @@ def _sum_by_lag(first: Tensor, second: Tensor) -> Tensor:
 
 class _Filtered(OverTime):
     _domain: str
+
+    @classmethod
+    def _has_columns(cls, options: Mapping[str, Any]) -> bool:
+        return options.get("copula") is not None
 
     @classmethod
     def _given(cls, values: np.ndarray, *args: Any, **kwargs: Any) -> dict[str, Any]:

@@ -239,6 +239,7 @@ class HAC(Copula):
 class FreeHAC(Copula):
     """A `HAC` on the parameters of its random variable, so that tree and family can be sampled."""
 
+    public = False
     rv_type, rv_op = HACRV, HACRV.rv_op
 
     @classmethod

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable, equal_computations
@@ -16,6 +14,8 @@ from pytensor.graph.basic import Variable, equal_computations
 from bayescop.distributions.base import unpack
 from bayescop.distributions.coupled import signature
 from bayescop.distributions.joint_variable import JointRV
+from bayescop.distributions.printing import AsGiven
+from bayescop.frames import as_floats
 from bayescop.special.logs import Tensor, as_float
 from bayescop.univariate.columns import Columns
 from bayescop.univariate.from_pymc import read_margin
@@ -29,7 +29,7 @@ class _Latent(NamedTuple):
     everywhere: bool
 
 
-class Joint(Distribution):
+class Joint(AsGiven):
     r"""Margins joined by a copula, so that both are fitted in one posterior.
 
     .. math:: P(Y \le y) = C(F_1(y_1), \ldots, F_d(y_d))
@@ -166,9 +166,7 @@ def _read_observed(name: str, observed: Any, columns: Columns) -> tuple[Tensor, 
     if isinstance(observed, Variable):
         values = np.asarray(observed.eval(), dtype=float)
     else:
-        if isinstance(observed, pd.DataFrame):
-            observed = observed.to_numpy(dtype=float, na_value=np.nan)
-        values = np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan)
+        values = as_floats(observed)
         observed = pt.constant(values)
     if values.shape[-1:] != (d := len(columns.margins),):
         raise ValueError(

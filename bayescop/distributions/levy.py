@@ -130,6 +130,8 @@ class PoweredRV(LevyRV):
 class Powered(Copula):
     """The generator psi(t^(1 / outer))^inner."""
 
+    public = False
+
     rv_type, rv_op = PoweredRV, PoweredRV.rv_op
 
     @classmethod

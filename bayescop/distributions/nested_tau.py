@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
-from pymc.distributions.distribution import Distribution, SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
@@ -16,7 +16,8 @@ from bayescop.archimedean.levels import Levels, Lineage, node_softness, of_paren
 from bayescop.archimedean.tree import Tree, to_parents
 from bayescop.compat import draw
 from bayescop.distributions.base import begin_draw
-from bayescop.special.logs import Tensor, as_float
+from bayescop.distributions.printing import AsGiven
+from bayescop.special.logs import Tensor, as_float, as_sampled
 
 
 class NestedTauRV(SymbolicRandomVariable):
@@ -41,7 +42,7 @@ def _from_steps(steps: Tensor, above: Tensor, alpha: Tensor, beta: Tensor, upper
     shares = -pt.expm1(-levels)
     if not all(getattr(shape, "data", None) == 1 for shape in (alpha, beta)):
         shares = pt.betaincinv(alpha[..., None], beta[..., None], shares)
-    return upper[..., None] * shares
+    return as_sampled(upper[..., None] * shares)
 
 
 @_support_point.register(NestedTauRV)
@@ -80,7 +81,7 @@ class NestedLevels(Transform):
         return pt.specify_shape(levels, value.type.shape)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return -inputs[-1][..., None] * pt.expm1(-self.levels(value, inputs[2]))
+        return as_sampled(-inputs[-1][..., None] * pt.expm1(-self.levels(value, inputs[2])))
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         levels, softness = (
@@ -88,7 +89,7 @@ class NestedLevels(Transform):
             node_softness(inputs[2], self.softness),
         )
         rise = (levels - of_parents(levels, inputs[2], 0.0)) / softness
-        return levels + softness * pt.log1mexp(-rise)
+        return as_sampled(levels + softness * pt.log1mexp(-rise))
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         above, levels = inputs[2], self.levels(value, inputs[2])
@@ -101,9 +102,10 @@ def _nested_transform(op: NestedTauRV, rv: Tensor) -> Transform:
     return NestedLevels()
 
 
-class FreeNestedTau(Distribution):
+class FreeNestedTau(AsGiven):
     """A `NestedTau` on the nodes' parents, so that the tree can be sampled."""
 
+    public = False
     rv_type, rv_op = NestedTauRV, NestedTauRV.rv_op
 
     @classmethod
@@ -111,7 +113,7 @@ class FreeNestedTau(Distribution):
         return super().dist([above, *map(as_float, numbers)], **kwargs)
 
 
-class NestedTau(Distribution):
+class NestedTau(AsGiven):
     """A prior for the `tau` of a `HAC`: independent draws, given that none is below its parent's.
 
     By default it is uniform on all valid nestings.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pymc import Model
 from pymc.util import check_dist_not_registered
 
 from bayescop.boxes.ops import VineBox, VineNext, vine_inputs
@@ -24,6 +25,9 @@ from bayescop.special.logs import Tensor, as_float
 from bayescop.vines import edges, ops
 from bayescop.vines.plan import from_plan, to_plan
 from bayescop.vines.structure import VineStructure
+
+CHOICE_IN = "bayescop_choice_in"
+"""The tag of a variable that chooses a vine's families. It holds the variable's model."""
 
 
 class VineRV(CopulaRV):
@@ -202,6 +206,8 @@ def edges_from_names(
     single = isinstance(families, str)
     listed = np.array([registry.encode(f) for f in np.atleast_1d(families)], dtype=np.int64)
     if choice is not None:
+        if hasattr(choice, "tag"):
+            setattr(choice.tag, CHOICE_IN, Model.get_context(error_if_none=False))
         choice = _along_edges("choice", pt.as_tensor_variable(choice), count)
         if not choice.dtype.startswith(("int", "uint")):
             raise ValueError(f"choice must hold integers, not {choice.dtype}")

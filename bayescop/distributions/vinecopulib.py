@@ -19,6 +19,7 @@ from bayescop.vines.plan import from_plan
 from bayescop.vines.structure import VineStructure
 
 _THEIR_NAMES = {"independence": "indep", "studentt": "student"}
+_NEGLIGIBLE = 1e-10
 
 
 def _pyvinecopulib() -> Any:
@@ -86,12 +87,20 @@ def _bicop(name: str, rotation: float, params: list[Any]) -> Any:
         return pv.Bicop()
     if registry.BY_NAME[name].symmetric:
         params, rotation = [params[0] * (-1 if rotation % 180 else 1), *params[1:]], 0
+    # Its formulas, or its bounds, exclude these limits.
+    if name in ("clayton", "frank") and abs(params[0]) < _NEGLIGIBLE:
+        return pv.Bicop()
+    if name == "bb1" and params[0] < _NEGLIGIBLE:
+        name, params = "gumbel", params[1:]
     if (family := getattr(pv.BicopFamily, _THEIR_NAMES.get(name, name), None)) is None:
         raise ValueError(f"pyvinecopulib lacks the family {name}")
     params = [*params[1:], params[0]] if name == "tawn" else params
-    # Its bounds exclude Clayton's independence limit.
-    if name == "clayton" and params[0] == 0:
-        return pv.Bicop()
+    # A parameter on a bound may have been rounded past it, on its way through tau.
+    plain = pv.Bicop(family=family)
+    nearest = np.clip(
+        params, plain.parameters_lower_bounds[:, 0], plain.parameters_upper_bounds[:, 0]
+    )
+    params = nearest.tolist() if np.allclose(params, nearest, rtol=1e-7, atol=0) else params
     try:
         return pv.Bicop(family=family, rotation=int(rotation), parameters=np.array([params]).T)
     except RuntimeError as error:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor import config
 
 Tensor = Any
 """A PyTensor variable, or a value that converts to one."""
@@ -25,6 +26,11 @@ _SERIES_BELOW = 1e-3
 def as_float(x: Tensor) -> Tensor:
     """Convert to a float64 tensor; PyTensor would store a Python ``0.5`` as float32."""
     return pt.as_tensor_variable(x).astype("float64")
+
+
+def as_sampled(x: Tensor) -> Tensor:
+    """Convert a prior's values to ``floatX``, on which PyMC's samplers insist."""
+    return x.astype(config.floatX)
 
 
 def logit(u: Tensor) -> Tensor:

@@ -221,7 +221,9 @@ def _part(logs: Tensor, compare: Formula, k: Tensor) -> Tensor:
 
 def _finite_quantile(x: Tensor, logs: Tensor) -> Tensor:
     below = pt.cumsum(pt.exp(logs), axis=-1)
-    return pt.sum(below < pt.sigmoid(x)[..., None] * below[..., -1:], axis=-1).astype("float64")
+    return pt.sum(below < pt.sigmoid(x)[..., None] * below[..., -1, None], axis=-1).astype(
+        "float64"
+    )
 
 
 FINITE = Law(

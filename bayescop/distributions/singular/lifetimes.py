@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import Distribution
 from pymc.distributions.transforms import _default_transform
 
 from bayescop.compat import draw
 from bayescop.distributions.base import Unreachable, along_last_axis, as_points, resolve_dimension
 from bayescop.distributions.on_data_scale import DataRV
+from bayescop.distributions.printing import AsGiven
 from bayescop.special.logs import Tensor, as_float
 
 BASELINES = "exponential", "weibull", "generalized_exponential"
@@ -106,7 +106,7 @@ def _transform(op: MarshallOlkinRV, rv: Tensor) -> Any:
     return Unreachable()
 
 
-class MarshallOlkin(Distribution):
+class MarshallOlkin(AsGiven):
     r"""Lifetimes that end at the first shock to hit them, where each set has its own shocks.
 
     .. math:: P(T > t) = \exp\left(-\sum_I \lambda_I \max_{k \in I} t_k\right)
