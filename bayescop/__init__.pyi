@@ -129,7 +129,6 @@ from .distributions.univariate import (
     Lomax as Lomax,
     SkewT as SkewT,
 )
-from .distributions.vine import Vine as Vine
 from .distributions.vinecopulib import (
     from_pyvinecopulib as from_pyvinecopulib,
     to_pyvinecopulib as to_pyvinecopulib,
@@ -140,7 +139,7 @@ from .errors import (
     GridWarning as GridWarning,
     InputError as InputError,
 )
-from .inference.family_step import FamilyStep as FamilyStep
+from .inference.family_step import FamilyStep as FamilyStep, Vine as Vine
 from .inference.margins import pseudo_obs as pseudo_obs
 from .reading.example import example_data as example_data
 from .reading.files import read_table as read_table

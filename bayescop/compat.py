@@ -21,6 +21,8 @@ from pytensor.graph.traversal import ancestors, truncated_graph_inputs
 from pytensor.tensor.rewriting.basic import register_canonicalize, register_specialize
 from pytensor.tensor.shape import Shape
 
+from bayescop.errors import InputError
+
 _PYTENSOR_3 = int(pytensor.__version__.split(".")[0]) >= 3
 _ARVIZ_1 = int(metadata.version("arviz").split(".")[0]) >= 1
 
@@ -184,6 +186,13 @@ def groups(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
+def set_group(idata: Any, name: str, group: xr.Dataset) -> None:
+    if isinstance(idata, xr.DataTree):
+        idata[name] = xr.DataTree(group)
+    else:
+        idata.extend(inference_data({name: group}), join="right")
+
+
 class Loo(NamedTuple):
     """ArviZ's own `result` of PSIS-LOO, and its parts."""
 
@@ -196,8 +205,14 @@ class Loo(NamedTuple):
 
 
 def loo(idata: Any) -> Loo:
-    with warnings.catch_warnings(action="ignore"):
-        result = _arviz().loo(idata, pointwise=True)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            result = _arviz().loo(idata, pointwise=True, **({} if _ARVIZ_1 else {"scale": "log"}))
+    except (ValueError, IndexError, ZeroDivisionError) as error:
+        draws = idata["log_likelihood"].sizes
+        raise InputError(
+            f"PSIS-LOO fails on {draws['chain'] * draws['draw']} draws ({error}); raise draws"
+        ) from None
     pointwise, parameters = (result.elpd_i, result.p) if _ARVIZ_1 else (result.loo_i, result.p_loo)
     unreliable = np.sum(result.pareto_k.values > result.good_k)
     return Loo(result, pointwise.values, float(result.se), float(parameters), int(unreliable))
@@ -205,8 +220,7 @@ def loo(idata: Any) -> Loo:
 
 def stacking(results: Sequence[Loo]) -> np.ndarray:
     named = {str(k): own.result for k, own in enumerate(results)}
+    options = {"round_to": "none"} if _ARVIZ_1 else {"ic": "loo", "scale": "log"}
     with warnings.catch_warnings(action="ignore"):
-        table = _arviz().compare(
-            named, method="stacking", **({"round_to": "none"} if _ARVIZ_1 else {})
-        )
+        table = _arviz().compare(named, method="stacking", **options)
     return table.loc[list(named), "weight"].to_numpy(dtype=float)

@@ -83,6 +83,12 @@ class ChangeChain:
         prior, rows = self._target.evaluate(piece, 0, len(self._target.logits))
         return _Segment(piece, prior, _sums(rows))
 
+    def log_posterior(self) -> float:
+        """Return that of the current state, up to a constant."""
+        each = zip(self._parts, pairwise(self.edges), strict=True)
+        total = sum(own.prior + own.sums[end] - own.sums[first] for own, (first, end) in each)
+        return total + self._log_prior[len(self._parts) - 1]
+
     def _accepts(self, log_ratio: float) -> bool:
         return bool(log_ratio > -self._rng.exponential())
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from bayescop.inference.change_chain import (
     anchors_of,
     log_change_prior,
 )
+from bayescop.inference.change_prior import ChangePoints, segmented
 from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.dynamic_model import STATE, SwitchingModel, in_states, mean_tau
@@ -35,8 +36,16 @@ class ChangePointModel(SwitchingModel):
 
     rows: int
     expected: float
+    segments: int = MOST_CHANGES + 1
+    """The most that the PyMC model has. The sampler does not use that model."""
 
-    kind, tune = "change_points", 300
+    kind, prefix, tune = "change_points", "segment", 300
+
+    def settings(self) -> dict[str, Any]:
+        return {name: x for name, x in super().settings().items() if name != "segments"}
+
+    def sized(self, posterior: xr.Dataset) -> Self:
+        return replace(self, segments=posterior.sizes[STATE])
 
     @property
     def title(self) -> str:
@@ -51,8 +60,10 @@ class ChangePointModel(SwitchingModel):
         return own | {"changes": f"nearly geometric with the mean {self.expected:g}, at any rows"}
 
     def copula(self, margins: Margins) -> Tensor:
-        """Return that of one segment."""
-        return self.static.copula(margins)
+        log_prior = log_change_prior(self.rows, self.expected)[: self.segments]
+        pm.modelcontext(None).add_coord(STATE, range(log_prior.size))
+        start = ChangePoints("start", log_prior, self.rows, dims=STATE)
+        return segmented(start, self._copulas(margins, log_prior.size), self.rows)
 
     def draw(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
@@ -68,11 +79,17 @@ class ChangePointModel(SwitchingModel):
         starts, pieces = (anchors[:1], anchors[:15][len(anchors[:15]) // 2 :]), list[Piece]()
 
         def records(k: int, own: np.random.Generator) -> Iterator[dict]:
-            for found, first in ChangeChain(segments, anchors, starts[k % 2], prior, own):
+            for found, first in (
+                chain := ChangeChain(segments, anchors, starts[k % 2], prior, own)
+            ):
                 spare = len(prior) - len(found)
                 numbers = len(pieces) + np.minimum(np.arange(len(prior)), len(found) - 1)
                 pieces.extend(found)
-                yield {"piece": numbers, "start": first + [self.rows] * spare}
+                yield {
+                    "piece": numbers,
+                    "start": first + [self.rows] * spare,
+                    "lp": chain.log_posterior(),
+                }
 
         chains = [records(*own) for own in enumerate(rng.spawn(run.chains))]
         found = replace(run, cores=1).collect(chains, self.tune if run.tune is None else run.tune)
@@ -85,10 +102,18 @@ class ChangePointModel(SwitchingModel):
         draws = each.isel(piece=xr.DataArray(numbers.reshape(start.shape), dims=dims))
         draws = draws.assign(start=(dims, start), changes=(dims[:2], changes))
         draws = draws.assign_coords({dim: range(draws.sizes[dim]) for dim in dims})
-        return draws, xr.Dataset({"diverging": draws["changes"] < 0})
+        return draws, xr.Dataset({"diverging": draws["changes"] < 0, "lp": (dims[:2], found["lp"])})
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return draws
+
+    def from_prior(
+        self, draws: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> xr.Dataset:
+        found = self._gathered(draws.drop_dims(STATE), margins, draws.sizes[STATE])
+        return found.assign(
+            start=draws["start"], changes=(draws["start"] < self.rows).sum(STATE) - 1
+        )
 
     def states(self, posterior: xr.Dataset, rows: Any = None) -> np.ndarray:
         rows = np.arange(self.rows) if rows is None else rows

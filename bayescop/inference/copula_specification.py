@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 import pymc as pm
 import xarray as xr
-from scipy.special import logsumexp
+from scipy.special import expit, logsumexp
 from scipy.stats import qmc
 
 from bayescop.inference.guide import weighted_points
@@ -106,6 +106,17 @@ class CopulaSpecification(Specification):
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Return logits of shape (len(draws), rows, d), simulated under these posterior draws."""
+
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        draws = np.arange(draw_count(posterior))
+        u, data = np.empty((2, draws.size, *margins.values.shape))
+        for g, rows in enumerate(margins.rows_by_group):
+            u[:, rows] = own = expit(self.sample(in_group(posterior, g), draws, rows.size, rng))
+            values = margins.within(g).from_uniform(own.reshape(-1, own.shape[-1]))
+            data[:, rows] = values.reshape(own.shape)
+        return {"data": data, "u": u}
 
     def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         """Return by draw the logit of each variable's cdf given those before it in some order."""

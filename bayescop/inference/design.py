@@ -70,7 +70,11 @@ class Design:
 
     @classmethod
     def from_dataset(cls, observed: xr.Dataset) -> Self:
-        stored = (x for name, x in observed.items() if str(name).startswith("column_"))
+        stored = (
+            x
+            for name, x in (*observed.items(), *observed.coords.items())
+            if str(name).startswith("column_")
+        )
         ordered = sorted(stored, key=lambda x: int(str(x.name).removeprefix("column_")))
         records = pd.DataFrame({x.attrs["column"]: x.to_numpy() for x in ordered})
         return cls(Layout(**json.loads(observed.attrs["layout"])), records)
@@ -80,7 +84,7 @@ class Design:
             f"column_{k}": ("record", np.array(column.tolist()), {"column": name})
             for k, (name, column) in enumerate(self.records.items())
         }
-        return observed.assign(stored).assign_attrs(layout=json.dumps(asdict(self.layout)))
+        return observed.assign_coords(stored).assign_attrs(layout=json.dumps(asdict(self.layout)))
 
     @cached_property
     def places(self) -> tuple[np.ndarray, np.ndarray]:

@@ -3,10 +3,11 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
 from scipy.special import logit
 
@@ -20,6 +21,7 @@ from bayescop.inference.specification import (
     some_draws,
     spaced_draws,
 )
+from bayescop.special.logs import Tensor
 
 STATE = "state"
 """The dim of regimes or segments."""
@@ -80,7 +82,43 @@ def in_states(posterior: xr.Dataset, states: Any) -> xr.Dataset:
 
 
 class SwitchingModel(DynamicModel):
-    """The static copula's variables have the dim state, and each row is in one state."""
+    """The static copula's variables have the dim state, and each row is in one state.
+
+    The PyMC model has a copy of them for each state, named such as ``regime0::tau``.
+    """
+
+    prefix: ClassVar[str]
+
+    def _copulas(self, margins: Margins, count: int) -> list[Tensor]:
+        """Add each state's priors to the current model."""
+        parts = []
+        for k in range(count):
+            with pm.Model(name=f"{self.prefix}{k}"):
+                parts.append(self.static.copula(margins))
+        return parts
+
+    def kept(self, model: pm.Model) -> list[str]:
+        own = (x.name for x in model.deterministics if x.name.startswith(self.prefix))
+        return [*super().kept(model), *own]
+
+    def _gathered(self, draws: xr.Dataset, margins: Margins, count: int) -> xr.Dataset:
+        """Return the states' copies as the static model's posterior, along the dim state."""
+        parts = []
+        for k in range(count):
+            names = {x: str(x).partition("::")[2] for x in draws if f"{self.prefix}{k}::" in str(x)}
+            own = draws[list(names)].rename(names)
+            own = own.rename({x: str(x).partition("::")[2] for x in own.dims if "::" in str(x)})
+            parts.append(self.static.finish(own, margins))
+        return xr.concat(parts, STATE, data_vars="all").transpose("chain", "draw", ...)
+
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        with pm.Model(model=None) as model:
+            self.static.copula(margins)
+        for k in range(posterior.sizes[STATE]):
+            own = self.static.with_free_variables(in_states(posterior, k), margins)
+            copies = {f"{self.prefix}{k}::{rv.name}": own[rv.name] for rv in model.free_RVs}
+            posterior = posterior.assign(copies)
+        return posterior
 
     @abstractmethod
     def states(self, posterior: xr.Dataset) -> np.ndarray:

@@ -124,12 +124,18 @@ class EdgeSpecification(CopulaSpecification):
             values["tau"] *= pt.switch(values["tau"] > 0, scales[..., 1], scales[..., 0])
         return values
 
-    def _variables(
-        self, menu: Menu, choices: np.ndarray, places: np.ndarray, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        """Return the model's variables. A parameter that a family ignores comes from its prior."""
+    @staticmethod
+    def _with_ignored(
+        menu: Menu, choices: np.ndarray, places: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return the places, with a draw from the prior for each that its family ignores."""
         used = registry.READS[menu.codes][choices]
-        places = np.where(used, places, quantile_places(menu.tables, rng.random(places.shape)))
+        return np.where(used, places, quantile_places(menu.tables, rng.random(places.shape)))
+
+    def _variables(
+        self, menu: Menu, choices: np.ndarray, places: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Return the model's variables."""
         values = values_at(menu.tables, places)
         named = {self._variable(n): values[..., registry.PARAMETERS.index(n)] for n in self.priors}
         return named | ({"family": choices.astype(np.int16)} if len(self.candidates) > 1 else {})

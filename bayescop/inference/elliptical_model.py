@@ -19,7 +19,7 @@ from bayescop.inference.copula_specification import CopulaSpecification, per_dra
 from bayescop.inference.diagnostics import describe_tau
 from bayescop.inference.margins import Margins
 from bayescop.inference.priors import Prior, check_keys, parameter_prior
-from bayescop.inference.specification import Start, flat
+from bayescop.inference.specification import Start, by_draw, flat
 from bayescop.special.logs import Tensor
 from bayescop.special.normal import scores_of_logits
 
@@ -93,8 +93,14 @@ class EllipticalModel(CopulaSpecification):
         kept = draws.drop_dims(draws["chol"].dims[2:]).assign_coords(pair=labels)
         return kept.assign(tau=(dims, 2 / np.pi * np.arcsin(rho)), rho=(dims, rho))
 
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        d, rho = len(self.names), posterior["rho"].to_numpy()
+        corr = np.tile(np.eye(d), (*rho.shape[:2], 1, 1))
+        corr[..., *np.triu_indices(d, 1)[::-1]] = rho
+        return posterior.assign(by_draw("chol", np.linalg.cholesky(corr)))
+
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
-        return posterior.drop_vars("rho")
+        return posterior[["nu", "tau"] if self.nu_prior else ["tau"]]
 
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         table = describe_tau(posterior["tau"], prob)

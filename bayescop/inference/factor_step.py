@@ -4,13 +4,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
+from pymc.step_methods.compound import Competence
 
+from bayescop.distributions.vine import CHOICE_IN
 from bayescop.families import registry
 from bayescop.inference.cells import Point
 from bayescop.inference.factor_columns import GivenFactors
 from bayescop.inference.factor_draw import FactorDraw
 from bayescop.inference.family_step import FamilyStep
-from bayescop.inference.family_target import Terms
+from bayescop.inference.family_target import Terms, chooses_families
 from bayescop.inference.ranks import RankOrder
 from bayescop.special.logs import Tensor
 
@@ -54,6 +56,11 @@ class FactorStep(FamilyStep):
         FactorDraw.at(given, 0)
         given.draw(np.random.default_rng(0))
         given.columns[0].slopes(given.factors)
+
+    @staticmethod
+    def competence(var: Tensor, has_grad: bool) -> Competence:
+        suits = chooses_families(var) and FACTORS in getattr(var.tag, CHOICE_IN).named_vars
+        return Competence.IDEAL if suits else Competence.INCOMPATIBLE
 
     def reset_tuning(self) -> None:
         super().reset_tuning()
@@ -141,3 +148,6 @@ class FactorStep(FamilyStep):
             if -rng.exponential() < log_ratio < np.inf:
                 point, terms, current, jumps = trial, after, proposed, jumps + 1
         return point | {FACTORS: current.factors}, jumps
+
+
+pm.step_methods.STEP_METHODS.insert(0, FactorStep)

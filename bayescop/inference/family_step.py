@@ -8,10 +8,11 @@ import pymc as pm
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
 from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
+from bayescop.distributions.vine import Vine as Vine  # Exported from here, to come with its step.
 from bayescop.inference.cells import Point
 from bayescop.inference.family_laplace import approximate
 from bayescop.inference.family_proposal import FamilyProposal
-from bayescop.inference.family_target import FamilyTarget, Terms
+from bayescop.inference.family_target import FamilyTarget, Terms, chooses_families
 from bayescop.inference.nuts import Frames, copula_nuts
 from bayescop.special.logs import Tensor
 from bayescop.vines.incremental import IncrementalVine
@@ -24,6 +25,8 @@ class FamilyStep(BlockedStep):
     along: they keep their standardised position, from the normal approximation under the old
     family to that under the new one. Only the edge and its descendants are recomputed. The
     acceptance ratio holds the whole model, so any prior on families and parameters is respected.
+
+    ``pm.sample`` assigns this step by itself. Listing it with its own `nuts` mixes faster.
 
     Parameters
     ----------
@@ -52,7 +55,7 @@ class FamilyStep(BlockedStep):
 
     name = "family_step"
     stats_dtypes_shapes: ClassVar[dict] = {"family_jumps": (np.int64, [])}
-    _state_class = StepMethodState
+    _state_class, default_blocked = StepMethodState, False
 
     def __init__(
         self,
@@ -84,7 +87,7 @@ class FamilyStep(BlockedStep):
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool) -> Competence:
-        return Competence.COMPATIBLE if var.dtype.startswith("int") else Competence.INCOMPATIBLE
+        return Competence.IDEAL if chooses_families(var) else Competence.INCOMPATIBLE
 
     def nuts(self, **kwargs: Any) -> pm.NUTS:
         """Return NUTS for the model's continuous variables, to run after this step.
@@ -140,3 +143,6 @@ class FamilyStep(BlockedStep):
         current = self._choice, np.arange(self._choice.size)
         centre, scale = self._proposal.centre[current], self._proposal.scale[current]
         return {n: (centre[:, a], scale[:, a]) for a, n in enumerate(self._target.carried.values())}
+
+
+pm.step_methods.STEP_METHODS.insert(0, FamilyStep)

@@ -9,7 +9,7 @@ from pytensor.graph.traversal import ancestors
 
 from bayescop.boxes.incremental import BoxedVine
 from bayescop.distributions.coupled import CoupledRV
-from bayescop.distributions.vine import VineRV
+from bayescop.distributions.vine import CHOICE_IN, VineRV
 from bayescop.inference.cells import Point, at_points, cells_of, copula_of
 from bayescop.special.logs import Tensor
 from bayescop.vines.incremental import IncrementalVine
@@ -42,21 +42,12 @@ class FamilyTarget:
 
     def __init__(self, model: pm.Model, choice: Tensor, point: Point) -> None:
         self.name = choice.name
-        vine = _find_vine(model, model.values_to_rvs[choice])
+        vine = _checked_vine(model, model.values_to_rvs[choice])
         plan, *others = copula_of(vine)[1]
         self._plan = plan.data
         codes, params, *factors = model.replace_rvs_by_values(others)
         cells = [pt.concatenate([x, *factors], axis=-1) for x in cells_of(model, vine)]
-        count = codes.type.shape[-1]
-        if codes.ndim != 1 or params.ndim != 2 or point[self.name].size != count:
-            raise ValueError(
-                f"FamilyStep needs {self.name!r} to have one entry for each of the {count} edges, "
-                "and the vine's parameters to be the same in every row"
-            )
-
-        fixed = set(ancestors(cells))
-        if choice in fixed:
-            raise ValueError(f"the values of {vine.name!r} must not depend on {self.name!r}")
+        count, fixed = codes.type.shape[-1], set(ancestors(cells))
         upstream = set(ancestors([params])) - fixed
         movable = [
             v for v in model.continuous_value_vars if v in upstream and point[v.name].size == count
@@ -128,3 +119,30 @@ def _find_vine(model: pm.Model, choice: Tensor) -> Tensor:
     raise ValueError(
         f"FamilyStep found no Vine in the model that takes {choice.name!r} as its choice"
     )
+
+
+def _checked_vine(model: pm.Model, choice: Tensor) -> Tensor:
+    vine = _find_vine(model, choice)
+    plan, codes, params, *_ = copula_of(vine)[1]
+    count = codes.type.shape[-1]
+    size = choice.size.eval(mode="FAST_COMPILE")
+    if codes.ndim != 1 or params.ndim != 2 or size != count or not hasattr(plan, "data"):
+        raise ValueError(
+            f"FamilyStep needs {choice.name!r} to have one entry for each of the {count} edges, "
+            "and the vine's parameters to be the same in every row"
+        )
+    if model.rvs_to_values[choice] in ancestors(cells_of(model, vine)):
+        raise ValueError(f"the values of {vine.name!r} must not depend on {choice.name!r}")
+    return vine
+
+
+def chooses_families(variable: Tensor) -> bool:
+    """Return whether a `FamilyTarget` can be made for this variable of a model."""
+    model = getattr(variable.tag, CHOICE_IN, None)
+    if model is None or variable.name not in (rv.name for rv in model.free_RVs):
+        return False
+    try:
+        _checked_vine(model, model[variable.name])
+    except ValueError:
+        return False
+    return True

@@ -14,12 +14,14 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+import xarray as xr
 
 from bayescop.distributions.garch import GARCH, MEM
 from bayescop.distributions.independence import IndependenceRV
 from bayescop.distributions.univariate import SkewT
 from bayescop.errors import InputError
 from bayescop.inference.priors import DEFAULTS, Prior
+from bayescop.inference.specification import by_draw
 from bayescop.special.logs import Tensor
 
 KINDS = ("garch", "mem", "fimem")
@@ -65,6 +67,15 @@ def _from_partials(partials: Tensor, count: int) -> Tensor:
     for k in range(1, count):
         last = partials[:, k : k + 1]
         found = pt.concatenate([found - last * found[:, ::-1], last], axis=1)
+    return found
+
+
+def _to_partials(coefficients: np.ndarray) -> np.ndarray:
+    """Invert `_from_partials`, along the last axis."""
+    found = np.array(coefficients)
+    for k in range(found.shape[-1] - 1, 0, -1):
+        last, earlier = found[..., k, None], found[..., :k]
+        found[..., :k] = (earlier + last * earlier[..., ::-1]) / (1 - last**2)
     return found
 
 
@@ -188,6 +199,31 @@ class FilterForm:
         values |= {"omega": values["baseline"] * (1 - beta), "ma": -values.get("ma", 0.0)}
         values |= {"alpha": spread(alpha, "alpha"), "beta": spread(beta, "beta")}
         return pt.concatenate([values[name] for name in widths], axis=1)
+
+    def free_variables(self, parameters: np.ndarray) -> xr.Dataset:
+        """Invert `register`, for standardised parameters by chain and draw."""
+        widths = self.widths(d := parameters.shape[2])
+        parts = np.split(parameters, np.cumsum(list(widths.values()))[:-1], axis=-1)
+        columns = dict(zip(widths, parts, strict=True))
+        values: dict[str, Any] = {name: x.sum(axis=-1) for name, x in columns.items()}
+        alpha, beta = values["alpha"], values.get("beta", 0.0)
+        values |= {"baseline": values["omega"] / (1 - beta), "memory": beta}
+        values["response"] = alpha / (1 - beta)
+        if self.kind == "fimem":
+            values["response"] = 2 * (alpha + beta) / (1 - values["delta"])
+            values["memory"] = beta / (values["delta"] + alpha + beta)
+        found, coords = dict[str, tuple](), {"series": range(d)}
+        for name in self._prior_names:
+            if name in ("ar", "ma"):
+                partials = _to_partials(columns[name] if name == "ar" else -columns[name])
+                found |= by_draw(f"margin_{name}", partials, "series", f"{name}_lag")
+                coords[f"{name}_lag"] = range(widths[name])
+            else:
+                found |= by_draw(f"margin_{name}", values[name], "series")
+        for name in ("alpha", "beta"):
+            if widths.get(name, 1) > 1:
+                found |= by_draw(f"margin_{name}_shares", columns[name] / values[name][..., None])
+        return xr.Dataset(found, coords)
 
     def _innovation(self, own: Mapping[str, Tensor]) -> Tensor:
         """Return it with the variance 1 for a GARCH, and the mean 1 for a MEM."""

@@ -121,6 +121,20 @@ class FilteredModel(WithMargins, Process):
         found = self.copula.finish(draws.drop_dims("parameter"), self.look.residuals)
         return found.assign(margin=draws["margin"])
 
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        found = self.copula.with_free_variables(posterior, margins)
+        return found.merge(
+            self.filters.free_variables(posterior["margin"].to_numpy()), compat="override"
+        )
+
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        draws, (rows, d) = flat(posterior["margin"]), margins.values.shape
+        logits = self.copula.sample(posterior, np.arange(len(draws)), rows, rng)
+        each = zip(draws, logits[:, None], strict=True)
+        return {"data": np.array([self.filters.paths(x, np.empty((0, d)), w)[0] for x, w in each])}
+
     def cautions(self, margins: Margins) -> list[str]:
         return self.copula.cautions(self.look.residuals) if self.look else []
 

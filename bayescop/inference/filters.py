@@ -35,8 +35,16 @@ def _alone(form: FilterForm, rows: int, d: int) -> Reusable:
 
 
 def together(stats: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Return the statistics of the last of several runs, with the divergences of all."""
-    return stats[-1].assign(diverging=sum(own["diverging"] for own in stats) > 0)
+    """Return the statistics of the last of several runs, with the divergences of all.
+
+    The runs are independent, so their log-densities and their energies add up.
+    """
+    sums = {
+        name: sum(own[name] for own in stats if name in own)
+        for name in ("lp", "energy")
+        if any(name in own for own in stats)
+    }
+    return stats[-1].assign(sums | {"diverging": sum(own["diverging"] for own in stats) > 0})
 
 
 @dataclass(frozen=True)
@@ -126,6 +134,12 @@ class Filters:
         pm.Deterministic("margin", matrix.ravel(), dims="parameter")
         dist = self.form.dist(matrix, initial, copula, len(values))
         model.register_rv(dist, "y", observed=values, dims=("row", "variable"))
+
+    def free_variables(self, draws: np.ndarray) -> xr.Dataset:
+        """Invert `observe`, for parameters by chain and draw."""
+        offsets, factors = self._units
+        standardised = (draws.reshape(*draws.shape[:2], *offsets.shape) - offsets) / factors
+        return self.form.free_variables(standardised)
 
     def _call(self, name: str, draw: np.ndarray, *tables: np.ndarray) -> np.ndarray:
         d = len(self.names)

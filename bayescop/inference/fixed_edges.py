@@ -30,13 +30,20 @@ class FixedEdges(EdgeSpecification):
     @abstractmethod
     def edges(self) -> Sequence[Edge]: ...
 
+    def constant_data(self) -> xr.Dataset:
+        if len(self.candidates) == 1:
+            return xr.Dataset()
+        by_edge = self.family_prior[[edge.tree - 1 for edge in self.edges]]
+        coords = {"edge": self.labels, "candidate": list(self.candidates)}
+        return xr.Dataset({"family_prior": (list(coords), by_edge)}, coords)
+
     def _register(self) -> tuple[Tensor, Tensor]:
         """Add the priors to the current model, and return the edges' codes and parameters."""
         pm.modelcontext(None).add_coords({"edge": self.labels, "candidate": self.candidates})
         families: Any = self.candidates[0]
         choice = None
         if len(self.candidates) > 1:
-            by_edge = self.family_prior[[edge.tree - 1 for edge in self.edges]]
+            by_edge = self.constant_data()["family_prior"].to_numpy()
             p = pm.Data("family_prior", by_edge, dims=("edge", "candidate"))
             families, choice = self.candidates, pm.Categorical("family", p=p, dims="edge")
         params = dict.fromkeys(registry.PARAMETERS) | self._parameters(
@@ -74,7 +81,7 @@ class FixedEdges(EdgeSpecification):
             spreads = np.linalg.inv(normals[:, 1:])[k]
             places[..., e, :] = normals[k, 0] + np.einsum("...a,...ab", places[..., e, :], spreads)
             choices[..., e] = k
-        return self._variables(menu, choices, places, rng)
+        return self._variables(menu, choices, self._with_ignored(menu, choices, places, rng))
 
     def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
         if len(self.candidates) == 1:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ import xarray as xr
 from bayescop.archimedean import tree as trees
 from bayescop.archimedean.counting import log_tree_counts
 from bayescop.archimedean.frailties import draw_logits
+from bayescop.archimedean.levels import Lineage
 from bayescop.distributions.hac import FreeHAC, by_generator, theta_from_tau
 from bayescop.distributions.nested_tau import FreeNestedTau, NestedLevels
 from bayescop.families import registry
@@ -23,14 +25,16 @@ from bayescop.inference.diagnostics import Convergence, describe_tau
 from bayescop.inference.margins import Margins
 from bayescop.inference.nuts import copula_nuts
 from bayescop.inference.priors import check_keys
-from bayescop.inference.specification import Start, flat
+from bayescop.inference.specification import Start, by_draw, flat
 from bayescop.inference.tree_search import Survey, survey
-from bayescop.inference.tree_step import TreeStep
+from bayescop.inference.tree_step import NESTED, Names, TreeStep
 from bayescop.inference.tree_target import LARGEST_TAU, TreeTarget, standard_error
 from bayescop.special.logs import Tensor
 
 ESTIMATE = "estimate"
 """The option `tree` that searches for the best tree and holds it fixed."""
+NODE_TAU = "node_tau"
+"""The model's variable where the tree is sampled. There, ``tau`` is by pair."""
 _STUCK = 1.2
 _UNDECIDED = 0.1
 """Convergence is judged on the clusters whose probability is this far from 0 and 1."""
@@ -140,28 +144,50 @@ class HACModel(CopulaSpecification):
     def latent(self) -> bool | None:
         return self.tree is None or len(self.candidates) > 1 or None
 
+    @property
+    def _tau_name(self) -> str:
+        return NODE_TAU if self.tree is None else "tau"
+
+    def _surveyed(self, margins: Margins) -> Survey:
+        """A loaded fit has no survey, and makes one for ``pm.sample``."""
+        if self.survey is not None:
+            return self.survey
+        target = tree_target_of(
+            self.candidates, self.family_prior, self.node_prior, self.tau_shapes
+        )
+        parents = None if self.tree is None else self._parents
+        return survey(target, margins.logits, parents, np.random.default_rng(0))
+
     def copula(self, margins: Margins) -> Tensor:
         d, model, codes = len(self.names), pm.modelcontext(None), self._codes
-        code = pt.constant(codes[0])
+        code, jumping = pt.constant(codes[0]), {}
         if len(codes) > 1:
-            code = pt.constant(codes)[pm.Categorical("family", p=np.array(self.family_prior))]
+            jumping["family"] = pm.Categorical("family", p=np.array(self.family_prior))
+            code = pt.constant(codes)[jumping["family"]]
         if self.tree is None:
             model.add_coord("node", range(d - 1))
-            parents = pt.specify_shape(
-                tree_prior.TreePrior("tree", np.array(self.node_prior)), 2 * d - 1
-            )
+            jumping["tree"] = tree_prior.TreePrior("tree", np.array(self.node_prior))
+            parents = pt.specify_shape(jumping["tree"], 2 * d - 1)
         else:
             model.add_coord("node", self._node_labels)
             parents = pt.constant(self._parents)
         above = pt.specify_shape(parents[d:], parents.type.shape[0] - d)
         tau = FreeNestedTau(
-            "tau",
+            self._tau_name,
             above,
             *self.tau_shapes,
             pt.constant(LARGEST_TAU)[code],
             default_transform=NestedLevels(standard_error(len(margins.values))),
             dims="node",
         )
+        names = Names(tau.name, **{role: rv.name for role, rv in jumping.items()})
+        for rv in jumping.values():
+            setattr(rv.tag, NESTED, (names, partial(self._surveyed, margins)))
+        if self.tree is None:
+            # A pair's tau is that of the lowest node above both, which has the largest.
+            model.add_coord("pair", clusters.pair_labels(self.names))
+            first, second = (Lineage()(above)[parents[side]] for side in np.triu_indices(d, 1))
+            pm.Deterministic("tau", pt.max(first * second * tau, axis=1), dims="pair")
         theta = by_generator(code, lambda generator: theta_from_tau(generator, tau), list(codes))
         theta = pt.specify_shape(theta, above.type.shape)
         return FreeHAC.dist(code, parents, theta, size=len(margins.values))
@@ -179,15 +205,14 @@ class HACModel(CopulaSpecification):
             if len(self.candidates) > 1:
                 start["family"] = np.array(choice)
             levels = state.levels * np.exp(standard_error(rows) * rng.normal())
-            starts.append(start | {"tau": tree_target.to_tau(self._codes[choice], levels)})
+            starts.append(start | {self._tau_name: tree_target.to_tau(self._codes[choice], levels)})
         return starts
 
     def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
-        assert self.survey is not None
-        cusped = [model.rvs_to_values[model["tau"]].name]
+        cusped = [model.rvs_to_values[model[self._tau_name]].name]
         if not model.discrete_value_vars:
             return [copula_nuts(model, point, cusped, **nuts)]
-        step = TreeStep(model.discrete_value_vars, survey=self.survey, model=model)
+        step = TreeStep(model.discrete_value_vars, model=model)
         frames = step.frames if self.tree is None else dict
         return [step, copula_nuts(model, point, cusped, frames, **nuts)]
 
@@ -200,10 +225,10 @@ class HACModel(CopulaSpecification):
                 theta = tree_target.to_theta(self._codes[0], tau.to_numpy().ravel())[0]
                 draws["theta"] = tau.copy(data=theta.reshape(tau.shape))
             return draws
-        sampled, shape = flat(draws["tree"]), draws["tau"].shape[:2]
+        sampled, shape = flat(draws["tree"]), draws["tree"].shape[:2]
         by_pair = [
             tau[trees.meeting_nodes(parents.copy(), d)]
-            for parents, tau in zip(sampled, flat(draws["tau"]), strict=True)
+            for parents, tau in zip(sampled, flat(draws[NODE_TAU]), strict=True)
         ]
         return (
             draws.drop_dims(["node", draws["tree"].dims[-1]])
@@ -216,6 +241,21 @@ class HACModel(CopulaSpecification):
             )
             .assign_coords(pair=clusters.pair_labels(self.names))
         )
+
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        """A node that a tree does not use gets a draw from its prior."""
+        if self.tree is not None:
+            return posterior
+        codes, parents, taus = map(np.array, zip(*self._copulas(posterior), strict=True))
+        spare = (
+            np.random.default_rng(0).beta(*self.tau_shapes, taus.shape) * LARGEST_TAU[codes, None]
+        )
+        d, shape = len(self.names), (*posterior["tau"].shape[:2], -1)
+        taus = np.where(parents[:, d:] == trees.UNUSED, spare, taus)
+        found = by_draw("tree", parents.reshape(shape)) | by_draw(
+            NODE_TAU, taus.reshape(shape), "node"
+        )
+        return posterior.assign(found).assign_coords(node=range(d - 1))
 
     def _choices(self, posterior: xr.Dataset) -> np.ndarray:
         if "family" in posterior:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -103,6 +103,18 @@ class WithMargins(Specification):
         own = (x for x in self.copula.kept(model) if not x.startswith(("margin", "y_latent")))
         return [*own, "margin"]
 
+    def constant_data(self) -> xr.Dataset:
+        return self.copula.constant_data()
+
+    def sized(self, posterior: xr.Dataset) -> Self:
+        return replace(self, copula=self.copula.sized(posterior))  # type: ignore[type-var]
+
+    def from_prior(
+        self, draws: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> xr.Dataset:
+        found = self.copula.from_prior(draws.drop_dims("parameter"), margins, rng)
+        return found.assign(margin=draws["margin"])
+
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         return self.copula.monitored(posterior).assign(margin=posterior["margin"])
 
@@ -177,6 +189,20 @@ class JointModel(WithMargins):
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return self.copula.finish(draws, margins)
+
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        own = self.margins.free_variables(posterior["margin"].to_numpy())
+        return self.copula.with_free_variables(posterior, margins).assign(own)
+
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """A cell that was censored is censored again, at the same limit."""
+        (values, flags, terms), draws = rows_of(margins), flat(posterior["margin"])
+        logits = self.copula.at(terms).sample(posterior, np.arange(len(draws)), len(values), rng)
+        tables = [self.margins.quantiles(*own, terms) for own in zip(draws, logits, strict=True)]
+        limits = (np.where(flags == side, values, side * np.inf) for side in (-1, 1))
+        return {"data": np.clip(tables, *limits)}
 
     def coefficients(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         tables = [describe(posterior["margin"], prob).set_axis(self.margins.labels)]

@@ -111,6 +111,11 @@ class LatentTauModel(DynamicModel):
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return self.static.finish(draws, margins)
 
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        phi, path = posterior["persistence"], posterior["deviation"] / posterior["spread"]
+        shocks = ((path - phi * path.shift(row=1)) / np.sqrt(1 - phi**2)).fillna(path)
+        return posterior.assign(shocks=shocks)
+
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         rows = np.unique(np.linspace(0, posterior.sizes["row"] - 1, _MONITORED_ROWS).astype(int))
         own = posterior[[*self.priors, "deviation"]].isel(row=rows)

@@ -54,6 +54,14 @@ class LifetimeModel(TableModel):
     def outcomes(self, table: Any) -> Any:
         return table[:, : self.d]
 
+    def with_outcomes(self, tables: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+        """A lifetime that ends before its limit is censored no longer."""
+        found = super().with_outcomes(tables, outcomes)
+        for j, column in enumerate(self.flags):
+            if column is not None:
+                found[..., column] *= outcomes[..., j] >= tables[..., j]
+        return found
+
     def declare(self, new: Declarations, table: Tensor) -> Tensor:
         labels, theta = self.labelled(self.shocks), None
         prior = Variable(Prior("Exponential", (2.0,)), None, (0.0, None))

@@ -14,6 +14,7 @@ from scipy.stats import rankdata
 
 from bayescop.boxes.intervals import OPEN
 from bayescop.distributions.joint import Joint
+from bayescop.frames import as_floats, widened
 from bayescop.inference.design import Design
 from bayescop.inference.guide import completed
 from bayescop.inference.ranks import RankOrder
@@ -38,19 +39,35 @@ def times_of(observed: xr.Dataset) -> pd.Index:
     return pd.RangeIndex(observed.sizes["row"], name="row")
 
 
+def as_known(known: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the `values`, with one of the sorted `known` ones where that is the same float32.
+
+    Python turns the float32 0.1 into 0.10000000149, which would miss the ties at 0.1.
+    """
+    with np.errstate(over="ignore"):
+        short = values.astype(np.float32)
+    nearest = known[np.minimum(np.searchsorted(known.astype(np.float32), short), len(known) - 1)]
+    near = np.flatnonzero((nearest.astype(np.float32) == short) & (nearest != values))
+    forms, found = np.sort([short[near], widened(short[near])], axis=0), np.array(values)
+    same = near[np.all(forms == np.sort([nearest[near], values[near]], axis=0), axis=0)]
+    found[same] = nearest[same]
+    return found
+
+
 def pseudo_obs(x: Any) -> Any:
     """Return each column's average ranks over n + 1.
 
     Parameters
     ----------
     x : array, Series or DataFrame
-        Observations in rows. Missing cells stay missing and do not count towards n.
+        Observations in rows. Missing cells stay missing and do not count towards n. Ordered
+        categories are ranked in their declared order.
 
     Returns
     -------
     An array, or the same pandas type with the same labels.
     """
-    values = np.asarray(x, dtype=float)
+    values = as_floats(x)
     u = rankdata(values, axis=0, nan_policy="omit") / (np.sum(~np.isnan(values), axis=0) + 1)
     if isinstance(x, pd.DataFrame):
         return pd.DataFrame(u, x.index, x.columns)
@@ -90,7 +107,7 @@ class Margins:
         if self.design is not None:
             observed = self.design.added_to(observed)
         if self.groups is not None:
-            observed["groups"] = (
+            observed.coords["groups"] = (
                 "row",
                 self.groups.to_numpy(dtype=str),
                 {"column": self.groups.name},
@@ -125,6 +142,8 @@ class Margins:
     def _counts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return how many fitted values lie below each cell, up to it, and in its column."""
         pairs = list(zip(self.sorted_columns, values.T, strict=True))
+        if values is not self.values:
+            pairs = [(known, as_known(known, new)) for known, new in pairs]
         below, upto = (
             np.stack([np.searchsorted(known, new, side) for known, new in pairs], axis=1)  # type: ignore[call-overload]
             for side in ("left", "right")
@@ -194,8 +213,8 @@ class Margins:
         """Tie a copula's ``.dist()`` to the data, as the current model's variable u."""
         model = pm.modelcontext(None)
         if self.kind == "ranks":
-            transform, start = RankOrder(self.values, self.rows_by_group), self.untied()
-            model.register_rv(copula, "u", default_transform=transform, initval=start, dims=DIMS)
+            transform = RankOrder(self.values, self.rows_by_group, self.untied())
+            model.register_rv(copula, "u", default_transform=transform, dims=DIMS)
         elif np.isnan(u := self.to_uniform()).any():
             uniforms = [pm.Uniform.dist()] * u.shape[1]
             Joint("u", copula, uniforms, observed=u, latent=latent, dims=DIMS)

@@ -69,8 +69,7 @@ class MarkovModel(SingleSeries):
     def build(self, margins: Margins) -> None:
         chain = MarkovChain.dist(self.pair.copula(margins), steps=len(margins.values))
         if margins.kind == "ranks":
-            options = {"default_transform": _SeriesRanks(margins.values)}
-            options["initval"] = margins.untied()[:, 0]  # type: ignore[assignment]
+            options = {"default_transform": _SeriesRanks(margins.values, (), margins.untied())}
         else:
             options = {"observed": margins.to_uniform()[:, 0]}  # type: ignore[dict-item]
         pm.modelcontext(None).register_rv(chain, "u", dims="row", **options)
@@ -82,6 +81,16 @@ class MarkovModel(SingleSeries):
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return self.pair.finish(draws, margins)
+
+    def constant_data(self) -> xr.Dataset:
+        return self.pair.constant_data()
+
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        first = rng.logistic(size=draw_count(posterior))
+        u = expit(self.pair.chains(posterior, first, len(margins.values), rng))[..., None]
+        return {"data": margins.from_uniform(u.reshape(-1, 1)).reshape(u.shape), "u": u}
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         return self.pair.monitored(posterior)

@@ -20,7 +20,7 @@ from bayescop.inference.nuts import DATA
 from bayescop.inference.peak import Peak
 from bayescop.inference.priors import Prior
 from bayescop.inference.regression import Regression
-from bayescop.inference.specification import Start, frozen
+from bayescop.inference.specification import Start, by_draw, frozen
 from bayescop.special.logs import Tensor
 from bayescop.univariate.columns import Columns
 from bayescop.univariate.margin import Bound
@@ -136,6 +136,16 @@ class ParametricMargins:
 
     def _name(self, label: str) -> str:
         return f"margin_{self.labels.index(label)}"
+
+    def free_variables(self, draws: np.ndarray) -> dict[str, tuple]:
+        """Invert `register`, for parameters by chain and draw."""
+        values = self._split(np.moveaxis(draws, -1, 0))
+        each = zip(self.regressions, values, strict=True)
+        scores = np.stack([x for regression, own in each for x in regression.scores(own)], axis=-1)
+        found = by_draw(SCORES, scores[..., self._default]) if self._default.any() else {}
+        for label in self.priors:
+            found |= by_draw(self._name(label), draws[..., self.labels.index(label)])
+        return found
 
     def fit_alone(self, rows: Rows) -> list[Peak]:
         """Return each outcome's posterior mode in the scores, as if all cells were independent."""

@@ -249,6 +249,13 @@ class PatternModel(CopulaSpecification):
         rho = {"rho": np.sin(np.pi / 2 * tau)} if self.family in ELLIPTICAL else {}
         return draws.assign(tau=tau, **rho)
 
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        if not self.terms:
+            return posterior
+        return posterior.assign(
+            dependence_scores=posterior["dependence"] / np.array(self.slope_sds)
+        )
+
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         return posterior[list({"tau": 0} | self.priors) + ["dependence"] * bool(self.terms)]
 

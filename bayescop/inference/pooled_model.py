@@ -192,6 +192,12 @@ class PooledModel(CopulaSpecification):
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return draws
 
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        levels = -np.log1p(-posterior["tau"].to_numpy() / LARGEST_TAU[self._code])
+        above = self._layout()[0]
+        rises = np.maximum(levels - np.where(above >= 0, levels[..., above], 0.0), 1e-300)
+        return posterior.assign(log_rise=posterior["tau"].copy(data=np.log(rises)))
+
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         labels = [
             f"{group}: {node}" for group in self.groups for node in posterior["node"].to_numpy()

@@ -30,8 +30,15 @@ class RankOrder(Transform):
     name = "ranks"
     ndim_supp = 1
 
-    def __init__(self, data: np.ndarray, groups: Sequence[np.ndarray] = ()) -> None:
-        """`groups` lists the rows that are ranked together; by default all."""
+    def __init__(
+        self, data: np.ndarray, groups: Sequence[np.ndarray] = (), start: np.ndarray | None = None
+    ) -> None:
+        """`groups` lists the rows that are ranked together; by default all.
+
+        `start` stands in for the centre of the cube, where PyMC starts but nothing is ranked. An
+        ``initval`` would do that too, but ``pm.do`` refuses a model that has one.
+        """
+        self._start = start
         n, d = data.shape
         values, places = data.ravel(), np.arange(n * d).reshape(n, d)
         lines = [places[rows, j] for rows in groups or [np.arange(n)] for j in range(d)]
@@ -57,6 +64,8 @@ class RankOrder(Transform):
         return SpacedPoints()(value, *self.layout)[0]
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        if self._start is not None:
+            value = pt.switch(pt.all(pt.abs(value - 0.5) < 1e-9), self._start, value)
         shapes, inside, _ = self.layout
         d = len(shapes)
         lines = pt.concatenate([value.ravel(), np.ones(1)])[self._members]

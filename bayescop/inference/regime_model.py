@@ -16,7 +16,7 @@ from bayescop.inference.copula_specification import CopulaSpecification
 from bayescop.inference.dynamic_model import STATE, SwitchingModel, in_states, mean_tau
 from bayescop.inference.joint_model import joint_sampler
 from bayescop.inference.margins import Margins
-from bayescop.inference.specification import Start, draw_count, flat, some_draws
+from bayescop.inference.specification import Start, by_draw, draw_count, flat, some_draws
 from bayescop.recursions import hidden
 from bayescop.special.logs import Tensor
 from bayescop.special.normal import scores_of_logits
@@ -32,7 +32,7 @@ class RegimeModel(SwitchingModel):
     count: int
     stay: float
 
-    kind, target_accept = "regimes", 0.9
+    kind, prefix, target_accept = "regimes", "regime", 0.9
 
     @property
     def title(self) -> str:
@@ -47,10 +47,7 @@ class RegimeModel(SwitchingModel):
         return 1 + (self.stay - 1) * np.eye(self.count)
 
     def copula(self, margins: Margins) -> Tensor:
-        parts = []
-        for k in range(self.count):
-            with pm.Model(name=f"regime{k}"):
-                parts.append(self.static.copula(margins))
+        parts = self._copulas(margins, self.count)
         pm.modelcontext(None).add_coords(dict.fromkeys(_CHAIN[2:], range(self.count)))
         transition = pm.Dirichlet("transition", self._weights, dims=_CHAIN[2:])
         return RegimeSwitching.dist(transition, parts, size=len(margins.values))
@@ -75,25 +72,33 @@ class RegimeModel(SwitchingModel):
         starts, rows = self.starts(margins, chains, rng), len(margins.values) // self.count
         return joint_sampler(self, model, starts, rows, {"transition": 0.3}, rng, **nuts)
 
-    def kept(self, model: pm.Model) -> list[str]:
-        return [*super().kept(model), *(x.name for x in model.deterministics)]
-
-    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
-        """Number the regimes of each draw by their mean tau, and draw each row's regime."""
-        parts = []
-        for k in range(self.count):
-            names = {x: str(x).partition("::")[2] for x in draws if f"regime{k}::" in str(x)}
-            own = draws[list(names)].rename(names)
-            own = own.rename({x: str(x).partition("::")[2] for x in own.dims if "::" in str(x)})
-            parts.append(self.static.finish(own, margins))
-        found = xr.concat(parts, STATE, data_vars="all").transpose("chain", "draw", ...)
+    def _ordered(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
+        """Number the regimes of each draw by their mean tau."""
+        found = self._gathered(draws, margins, self.count)
         order = np.argsort(mean_tau(found).to_numpy(), axis=-1)
         found = found.isel({STATE: xr.DataArray(order, dims=("chain", "draw", STATE))})
         transition = np.take_along_axis(draws["transition"].to_numpy(), order[..., None], -2)
         found["transition"] = _CHAIN, np.take_along_axis(transition, order[..., None, :], -1)
-        states = [own[1].astype(np.int8) for own in self._smoothed(found, margins.logits)]
-        found["regime"] = ("chain", "draw", "row"), np.reshape(states, (*order.shape[:2], -1))
         return found.assign_coords({dim: range(self.count) for dim in (STATE, *_CHAIN[2:])})
+
+    @staticmethod
+    def _with_regimes(draws: xr.Dataset, states: list[np.ndarray]) -> xr.Dataset:
+        regimes = np.array(states, dtype=np.int8).reshape(*draws["transition"].shape[:2], -1)
+        return draws.assign(by_draw("regime", regimes, "row"))
+
+    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
+        """Draw each row's regime too."""
+        found = self._ordered(draws, margins)
+        return self._with_regimes(found, [own[1] for own in self._smoothed(found, margins.logits)])
+
+    def from_prior(
+        self, draws: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> xr.Dataset:
+        found, initial = self._ordered(draws, margins), np.full(self.count, 1 / self.count)
+        matrices, shape = np.ascontiguousarray(flat(found["transition"])), (1, len(margins.values))
+        return self._with_regimes(
+            found, [hidden.states(rng.random(shape), x, initial)[0] for x in matrices]
+        )
 
     def _densities(self, posterior: xr.Dataset, logits: np.ndarray) -> Iterator[tuple]:
         """Yield each draw's log-densities by row and regime, and its transition matrix."""

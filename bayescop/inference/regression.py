@@ -13,7 +13,7 @@ from bayescop.errors import InputError
 from bayescop.inference.design import Design, Layout
 from bayescop.inference.margin_families import FAMILIES, IDENTITY, LOG, Link, MarginFamily
 from bayescop.inference.nuts import as_input
-from bayescop.special.logs import Tensor
+from bayescop.special.logs import Tensor, as_float
 from bayescop.univariate.composite import Censored
 from bayescop.univariate.from_pymc import read_margin
 from bayescop.univariate.margin import Bound
@@ -145,6 +145,25 @@ class Regression:
         elif self.labels[0] not in given:
             values[0] -= shift
         return values
+
+    def scores(self, values: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Invert `parameters`, for those that are not given."""
+        shift = sum(
+            slope * mean for slope, mean in zip(values[self._slopes], self.means, strict=True)
+        )
+        own = list(values)
+        if self.levels:
+            own[0] = values[0] - shift
+            own[1 : self._heads] = np.log(np.diff(values[: self._heads], axis=0))
+        else:
+            own[0] = values[0] + shift
+        with np.errstate(all="ignore"):
+            linked = [
+                link.inverse(as_float(x)).eval(mode="FAST_COMPILE")
+                for link, x in zip(self.links, own, strict=True)
+            ]
+        each = zip(linked, self.centres, self.spreads, strict=True)
+        return [(x - centre) / spread for x, centre, spread in each]
 
     def margin(self, values: Sequence[Tensor], y: Tensor, flags: Tensor, terms: Tensor) -> Bound:
         """Return it for one occasion. Without `flags`, nothing is censored."""

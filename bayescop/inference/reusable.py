@@ -20,7 +20,13 @@ from bayescop.inference.specification import Start
 from bayescop.special.logs import Tensor
 
 _TYPICAL_SD, _WIDEST, _ITERATIONS = 0.2, 10.0, 200
-_STATS = {"diverging": "diverging", "n_steps": "tree_size", "step_size": "step_size"}
+_STATS = {name: name for name in ("diverging", "step_size", "energy")} | {
+    "n_steps": "tree_size",
+    "tree_depth": "depth",
+    "lp": "model_logp",
+    "acceptance_rate": "mean_tree_accept",
+}
+"""By ArviZ's names, PyMC's."""
 
 
 class Tuning(NamedTuple):

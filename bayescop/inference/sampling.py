@@ -9,20 +9,20 @@ import pymc as pm
 import xarray as xr
 from threadpoolctl import ThreadpoolController
 
+from bayescop.distributions.printing import print_as_given
 from bayescop.inference.margins import Margins
 from bayescop.inference.run import Run
+from bayescop.inference.schema import Groups
 from bayescop.inference.specification import Specification, draw_count
 from bayescop.inference.verdict import BUDGET, INTERRUPTED, TOTAL, judge, shortfall
-
-Groups = dict[str, xr.Dataset]
 
 _RESERVE, _HOPE = 1.2, 2.0
 """A longer run has this multiple of the draws that seem to be needed. That estimate is rough, so
 sampling gives up only if it is this multiple of the budget."""
 _CELLS_AT_ONCE = 2**21
 _RIPPLE = 1e-10
-_MOST_CELLS = 2**25
-"""The pointwise log-likelihood keeps only as many draws as fit in this, which is 256 MiB."""
+MOST_CELLS = 2**25
+"""A group with values by draw and row keeps as many draws as fit in this, which is 256 MiB."""
 _MOST_EFFORT, _FEWEST_DRAWS = 2**28, 400
 """Where it needs integrals, it takes as many draws as this effort allows, but at least these."""
 
@@ -31,6 +31,7 @@ def build_model(specification: Specification, margins: Margins, names: list[str]
     coords = {"row": np.arange(len(margins.values)), "variable": names}
     with pm.Model(coords=coords, model=None) as model:
         specification.build(margins)
+    print_as_given(model)
     return model
 
 
@@ -104,7 +105,7 @@ def _log_likelihood(
     """Return it by row, at evenly spaced draws if it is large; and its total at every draw."""
     rows, draws = len(margins.values), posterior.sizes["draw"]
     width = posterior.sizes["chain"] * rows
-    every, at_once = -(-draws * width // _MOST_CELLS), -(-_CELLS_AT_ONCE // width)
+    every, at_once = -(-draws * width // MOST_CELLS), -(-_CELLS_AT_ONCE // width)
 
     def block(start: int) -> tuple[np.ndarray, np.ndarray]:
         part = posterior.isel(draw=slice(start, start + at_once))

@@ -14,7 +14,7 @@ from bayescop.archimedean import regraft, tree as trees
 from bayescop.distributions.base import unpack
 from bayescop.inference import tree_target
 from bayescop.inference.copula_specification import CopulaSpecification
-from bayescop.inference.hac_model import HACModel, tree_target_of
+from bayescop.inference.hac_model import NODE_TAU, HACModel, tree_target_of
 from bayescop.inference.margins import Margins
 from bayescop.inference.peak import Peak
 from bayescop.inference.reusable import Raveled, peak_of
@@ -156,5 +156,8 @@ class TreeSegments(Segments):
         parents, levels = (np.array([x]) for x in zip(*map(self._padded, pieces), strict=True))
         tau = tree_target.to_tau(self._code, levels)
         return xr.Dataset(
-            {"tree": (("chain", "draw", "item"), parents), "tau": (("chain", "draw", "node"), tau)}
+            {
+                "tree": (("chain", "draw", "item"), parents),
+                NODE_TAU: (("chain", "draw", "node"), tau),
+            }
         )

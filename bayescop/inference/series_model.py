@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -189,14 +190,17 @@ class SeriesModel(SingleSeries):
     def _draws(self, posterior: xr.Dataset) -> np.ndarray:
         return np.stack([flat(posterior[name]) for name in self._inputs], axis=-1)
 
-    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
+    def from_prior(self, draws: xr.Dataset, margins: Margins, rng: Any) -> xr.Dataset:
         if "log_lam" in draws:
             with np.errstate(over="ignore"):
                 draws = draws.assign(lam=np.exp(draws["log_lam"]))
-        if "tau" not in draws:
-            return draws
-        if self.family.endswith(("90", "270")):
+        if "tau" in draws and self.family.endswith(("90", "270")):
             draws = draws.assign(tau=-abs(draws["tau"]))
+        return draws
+
+    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
+        if "tau" not in (draws := self.from_prior(draws, margins, None)):
+            return draws
         y, values = self.series(margins), self._draws(draws)
         measures = self._compiled(
             "grid", [pt.dvector()], lambda dist, y: grid_measures(*unpack_process(dist), y)
@@ -204,6 +208,14 @@ class SeriesModel(SingleSeries):
         chosen = np.linspace(0, len(values) - 1, _CHECKED_DRAWS).astype(int)
         error, score = np.max([measures(*row, y[0], y[1:]) for row in values[chosen]], axis=0)
         return draws.assign_attrs(grid_error=error, largest_score=score)
+
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        missing = set(self._names) - set(self.priors)
+        return posterior.assign(series_priors.sampled(missing, posterior, self.series(margins)))
+
+    def observed_part(self, data: xr.DataArray) -> xr.DataArray:
+        values = data.isel(variable=0, row=slice(int(self.y0 is None), None))
+        return values.reset_coords(drop=True).rename(row="step")
 
     def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
         error, score = (posterior.attrs.get(name, 0.0) for name in ("grid_error", "largest_score"))
@@ -245,13 +257,24 @@ class SeriesModel(SingleSeries):
         self, posterior: xr.Dataset, margins: Margins, count: int, rng: np.random.Generator
     ) -> np.ndarray:
         y = self.series(margins)
+        paths = self._paths(partial(self._from_start, y[0]), posterior, (count, len(y) - 1), rng)
+        return paths if self.y0 is not None else np.column_stack([np.full(count, y[0]), paths])
+
+    def _from_start(self, y0: float, draw: np.ndarray, noise: np.ndarray) -> np.ndarray:
         function = self._compiled(
             "paths", [pt.dtensor3()], lambda dist, w: as_process(dist).paths(w[0], w[1])
         )
-        paths = self._paths(
-            lambda row, w: function(*row, y[0], w), posterior, (count, len(y) - 1), rng
-        )
-        return np.column_stack([np.full(count, y[0]), paths])[:, -len(margins.values) :]
+        return function(*draw, y0, noise)
+
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        y, draws = self.series(margins), self._draws(posterior)
+        tables = np.tile(margins.values, (len(draws), 1, 1))
+        for table, draw in zip(tables, draws, strict=True):
+            noise = rng.logistic(size=(2, 1, len(y) - 1))
+            table[1 - len(y) :, 0] = self._from_start(y[0], draw, noise)[0]
+        return {"data": tables}
 
     def forecast(
         self,

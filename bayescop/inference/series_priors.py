@@ -4,12 +4,15 @@ Each is sampled on a scale on which the posterior is nearly round, whether or no
 the parameter.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.logprob.transforms import Transform
+from scipy.special import logsumexp
 
 from bayescop.families.base import Family
 from bayescop.inference.priors import DEFAULTS, Prior
@@ -78,7 +81,7 @@ def add_priors(
     if "phi" in missing:
         values["phi"] = pm.Normal("phi", 0.5, 1.0)
     if "mu" in missing:
-        values["mu"] = pm.Deterministic("mu", _mu(y, np.abs(y).min() < 3 * change))
+        values["mu"] = pm.Deterministic("mu", _mu(y))
     if "lam" in missing:
         levels = y[y != 0]
         squares = pt.logsumexp(2 * (np.log(abs(levels) / change) - values["mu"] * levels))
@@ -87,9 +90,30 @@ def add_priors(
     return values
 
 
-def _mu(y: np.ndarray, near_zero: bool) -> Tensor:
+def sampled(missing: Collection[str], posterior: xr.Dataset, y: np.ndarray) -> dict[str, Any]:
+    """Invert `add_priors`: return the variables behind the parameters that have a default prior."""
+    found, change, size = {}, np.diff(y).std(), np.sqrt(np.mean(y**2))
+    if "sigma" in missing:
+        conditional = posterior["sigma"] * np.cos(posterior.get("tau", 0.0) * (np.pi / 2))
+        found["log_scale"] = np.log(conditional / change)
+    if "mu" in missing and _comes_near_zero(y):
+        found["steepness"] = np.arcsinh(posterior["mu"] * size)
+    elif "mu" in missing:
+        found["steepness"] = np.log1p(-posterior["mu"] * np.copysign(size, y.mean()) / 3)
+    if "lam" in missing:
+        levels, mu = y[y != 0], posterior["mu"].to_numpy()[..., None]
+        squares = logsumexp(2 * (np.log(abs(levels) / change) - mu * levels), axis=-1)
+        found["log_pull"] = posterior["log_lam"] + (squares - np.log(len(y))) / 2
+    return found
+
+
+def _comes_near_zero(y: np.ndarray) -> bool:
+    return np.abs(y).min() < 3 * np.diff(y).std()
+
+
+def _mu(y: np.ndarray) -> Tensor:
     size = np.sqrt(np.mean(y**2))
-    if near_zero:
+    if _comes_near_zero(y):
         return pt.sinh(pm.Normal("steepness", 0.0, 2.5)) / size
     # A phi that fell steeply towards 0 would make the process collapse, in a tail that runs away.
     return -3 * pt.expm1(pm.Normal("steepness")) / np.copysign(size, y.mean())

@@ -10,7 +10,6 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bayescop import compat
 from bayescop.errors import InputError
 from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.margins import Margins
@@ -74,28 +73,8 @@ class Specification(ABC):
         """Return the draws and the sampler's statistics; by default from ``pm.sample``."""
         accept = run.target_accept or self.target_accept
         starts, steps = self.sampler(model(), margins, run.chains, rng, target_accept=accept)
-        try:
-            trace = pm.sample(
-                run.draws,
-                tune=self.tune if run.tune is None else run.tune,
-                chains=run.chains,
-                cores=run.workers,
-                initvals=starts,
-                var_names=self.kept(model()),
-                random_seed=int(rng.integers(2**30)),
-                model=model(),
-                nuts_sampler="pymc",
-                progressbar=run.progressbar,
-                quiet=not run.progressbar,
-                compute_convergence_checks=False,
-                step=steps,
-            )
-        except ValueError as error:
-            # PyMC catches an interrupt, and says this if it came during tuning.
-            if "Not enough samples" in str(error):
-                raise KeyboardInterrupt from None
-            raise
-        return compat.groups(trace)["posterior"], compat.groups(trace)["sample_stats"]
+        tune = self.tune if run.tune is None else run.tune
+        return run.sample(model(), steps, starts, self.kept(model()), tune, rng)
 
     def source(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
@@ -146,6 +125,37 @@ class Specification(ABC):
     @abstractmethod
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         """Turn the sampler's draws into the posterior that users see."""
+
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        """Add the model's free variables that `finish` leaves out, computed from the others.
+
+        Latent data, which have an entry for each row or cell, stay out.
+        """
+        return posterior
+
+    def constant_data(self) -> xr.Dataset:
+        """Return the model's ``pm.Data``."""
+        return xr.Dataset()
+
+    def sized(self, posterior: xr.Dataset) -> Self:
+        """Return this with the shapes of these draws, where the sampler settles them."""
+        return self
+
+    def from_prior(
+        self, draws: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """Return `finish` for draws from the prior, without a look at the data."""
+        return self.finish(draws, margins)
+
+    def observed_part(self, data: xr.DataArray) -> xr.DataArray:
+        """Return the values of the `observed` variable, from tables by row and variable."""
+        return data
+
+    @abstractmethod
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Return ``data``, and ``u`` if that is observed, each by draw, row and variable."""
 
     @abstractmethod
     def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
@@ -210,6 +220,12 @@ def some_draws(posterior: xr.Dataset, draws: np.ndarray) -> xr.Dataset:
     chain, draw = (xr.DataArray(place, dims="picked") for place in places)
     picked = posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"], errors="ignore")
     return picked.rename(picked="draw").expand_dims("chain")
+
+
+def by_draw(name: str, values: np.ndarray, *dims: str) -> dict[str, tuple]:
+    """Return a posterior's variable for ``assign``. Without `dims`, they get PyMC's names."""
+    own = dims or (f"{name}_dim_{k}" for k in range(values.ndim - 2))
+    return {name: (("chain", "draw", *own), values)}
 
 
 def in_group(posterior: xr.Dataset, group: int) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from itertools import combinations
 from typing import Any, Self
 
@@ -26,11 +26,12 @@ from bayescop.inference.specification import Source, flat
 from bayescop.inference.structure_chains import ROUGH, SCORES, start_chains
 from bayescop.inference.structure_options import checked_structure, disagreement
 from bayescop.inference.structure_prior import StructurePrior, VinePlan, truncation_probabilities
+from bayescop.inference.structure_step import SAMPLED_VINE, Setting
 from bayescop.inference.vine_base import VineSpecification
 from bayescop.special.logs import Tensor
 from bayescop.structures import averaging, levels
 from bayescop.structures.atlas import LARGEST_D
-from bayescop.structures.menu import Menu
+from bayescop.structures.menu import GRID, Menu
 from bayescop.structures.pair_taus import pair_taus
 from bayescop.vines.structure import VineStructure
 
@@ -158,11 +159,35 @@ class StructureModel(VineSpecification):
             table = np.vstack([np.array(self.candidates) == "independence", self.family_prior])
             p = pt.constant(table)[pt.switch(tree > last, 0, tree)]
             choice = pm.Categorical("family", p=p, dims="edge")
+        for rv in filter(lambda rv: rv.name, (tree, last, choice)):
+            setattr(rv.tag, SAMPLED_VINE, partial(self._setting, margins))
         values = self._parameters(choice)
         params = pt.stack([values.get(n, values["tau"]) for n in registry.PARAMETERS], axis=-1)
         plan, pairs, _ = VinePlan()(tree, np.zeros(d, dtype=np.int64))
         vine = [plan, pt.constant(self._codes)[choice[pairs]], params[pairs]]
         return Tailored.dist(vine, variable=VineRV, size=len(margins.values))
+
+    def _menu(self) -> Menu:
+        return make_menu(self.candidates, self.family_prior, self.priors, self.truncation_prior)
+
+    def _setting(self, margins: Margins) -> Setting:
+        names = {registry.PARAMETERS.index(name): self._variable(name) for name in self.priors}
+        return Setting(margins.logits, self._menu(), names)
+
+    def _log_prior(
+        self,
+        menu: Menu,
+        tree: np.ndarray,
+        last: np.ndarray,
+        choices: np.ndarray,
+        places: np.ndarray,
+    ) -> np.ndarray:
+        """Return it by chain and draw, on the sampler's scale."""
+        by_edge = np.where(tree <= last[..., None], menu.log_prior[tree - 1, choices], 0.0)
+        for column in map(registry.PARAMETERS.index, self.priors):
+            by_edge += np.interp(places[..., column], GRID, menu.tables[column, 1])
+        whole = np.log(menu.truncation[last - 1]) - levels.log_count(len(self.names))
+        return whole + by_edge.sum(axis=-1)
 
     def draw(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
@@ -173,7 +198,7 @@ class StructureModel(VineSpecification):
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
     ) -> Source:
         """A longer run continues the chains."""
-        menu = make_menu(self.candidates, self.family_prior, self.priors, self.truncation_prior)
+        menu = self._menu()
         accept = run.target_accept or self.target_accept
         begun = cache(
             lambda: start_chains(
@@ -198,19 +223,36 @@ class StructureModel(VineSpecification):
         self, found: dict, margins: Margins, menu: Menu, run: Run, rng: np.random.Generator
     ) -> tuple[xr.Dataset, xr.Dataset]:
         """Turn what the chains yielded into the posterior and the sampler's statistics."""
-        variables = self._variables(menu, found.pop("family"), found.pop("places"), rng)
+        choices = found.pop("family")
+        places = self._with_ignored(menu, choices, found.pop("places"), rng)
+        variables = self._variables(menu, choices, places)
+        if "lp" in found:
+            found["lp"] += self._log_prior(
+                menu, found["tree"], found["truncation"], choices, places
+            )
         whole = [name for name in ("tree", "truncation", "resample") if name in found]
         variables |= {name: found.pop(name).astype(np.int16) for name in whole}
-        draws, rows = super().finish(self._dataset(variables), margins), len(margins.values)
+        draws = self._with_pair_taus(self._dataset(variables), margins, run.map, rng)
+        return draws, self._dataset(found)
+
+    def _with_pair_taus(
+        self, draws: xr.Dataset, margins: Margins, apply: Callable, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """`apply` is like ``map``."""
+        draws, rows = super().finish(draws, margins), len(margins.values)
 
         def simulate(numbered: tuple[int, tuple]) -> np.ndarray:
             seed, (plan, codes, params) = numbered
             return pair_taus(plan, codes[0], params[0], seed, rows)
 
-        taus = run.map(simulate, enumerate(self._vines(draws), int(rng.integers(2**60))))
+        taus = list(apply(simulate, enumerate(self._vines(draws), int(rng.integers(2**60)))))
         simulated = draws["tau"].copy(data=np.reshape(taus, draws["tau"].shape))
-        pair_tau = draws["tau"].where(draws["tree"] == 1, simulated)
-        return draws.assign(pair_tau=pair_tau), self._dataset(found)
+        return draws.assign(pair_tau=draws["tau"].where(draws["tree"] == 1, simulated))
+
+    def from_prior(
+        self, draws: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> xr.Dataset:
+        return self._with_pair_taus(draws, margins, map, rng)
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         return draws

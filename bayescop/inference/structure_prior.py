@@ -52,6 +52,7 @@ class VinePlan(CompiledOp):
 
 class LevelsRV(CompiledRV):
     name, signature, dtype = "vine_structure", "(d)->(e)", "int64"
+    _print_name = ("UniformVine", "\\operatorname{UniformVine}")
     function = levels.random_levels
 
     def _supp_shape_from_params(self, params: Sequence[Tensor], param_shapes: Any = None) -> tuple:

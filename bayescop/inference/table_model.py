@@ -21,6 +21,8 @@ from bayescop.inference.parametrised import Parametrised, Values, Variable
 from bayescop.inference.specification import Start, draw_count
 from bayescop.special.logs import Tensor
 
+_DIMS = "row", "outcome"
+
 
 @dataclass(frozen=True, kw_only=True)
 class TableModel(Parametrised):
@@ -79,9 +81,24 @@ class TableModel(Parametrised):
 
     def build(self, margins: Margins) -> None:
         dist = self.declare(Declarations(self.d, self.register()), pt.constant(margins.values))
-        pm.modelcontext(None).register_rv(
-            dist, self.observed, observed=self.outcomes(margins.values)
-        )
+        model, values = pm.modelcontext(None), self.outcomes(margins.values)
+        if values.ndim > 1:
+            model.add_coord("outcome", self.names)
+        model.register_rv(dist, self.observed, observed=values, dims=_DIMS[: values.ndim])
+
+    def observed_part(self, data: xr.DataArray) -> xr.DataArray:
+        values = data.isel(variable=slice(self.d)).rename(variable="outcome")
+        return values if self.d > 1 else values.isel(outcome=0, drop=True).astype("int64")
+
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        tables = np.tile(margins.values, (draw_count(posterior), 1, 1))
+        outcomes = self.map("sample", posterior, slice(None), tables, rng.spawn(len(tables)))
+        return {"data": self.with_outcomes(tables, np.reshape(outcomes, (*tables.shape[:2], -1)))}
+
+    def with_outcomes(self, tables: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
+        return np.concatenate([outcomes, tables[..., self.d :]], axis=-1)
 
     def sampler(
         self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any

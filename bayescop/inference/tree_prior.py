@@ -32,6 +32,7 @@ def node_probabilities(d: int, priors: Mapping[str, Any]) -> np.ndarray:
 
 class TreeRV(CompiledRV):
     name, signature, dtype = "tree", "(m)->(k)", "int64"
+    _print_name = ("TreePrior", "\\operatorname{TreePrior}")
     function = draw_tree
 
     def _supp_shape_from_params(self, params: Sequence[Tensor], param_shapes: Any = None) -> tuple:

@@ -81,11 +81,15 @@ class TreeTarget:
     log_trees: np.ndarray
     shapes: tuple[float, float]
 
+    def log_level_prior(self, levels: np.ndarray) -> np.ndarray:
+        """Return each one's, before the condition that they nest."""
+        alpha, beta = self.shapes
+        return (alpha - 1) * np.log(-np.expm1(-levels)) - beta * levels - betaln(alpha, beta)
+
     def log_prior(self, state: State) -> float:
-        above, (alpha, beta) = state.above, self.shapes
+        above = state.above
         levels = state.levels[above != UNUSED]
-        each = (alpha - 1) * np.log(-np.expm1(-levels)) - beta * levels - betaln(alpha, beta)
-        nested = each.sum() + np.log(subtree_sizes(above)).sum()
+        nested = self.log_level_prior(levels).sum() + np.log(subtree_sizes(above)).sum()
         return nested + self.log_families[state.choice] + self.log_trees[levels.size - 1]
 
     def __call__(self, logits: np.ndarray, state: State) -> float:

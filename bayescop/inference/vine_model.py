@@ -81,6 +81,16 @@ class VineModel(FixedEdges, VineSpecification):
     def remarks(self, posterior: xr.Dataset) -> list[str]:
         return disagreement(self.search_scores)
 
+    def cautions(self, margins: Margins) -> list[str]:
+        edges, rows = len(self.structure.edges), len(margins.values)
+        if edges <= rows:
+            return []
+        return [
+            f"The vine has {edges} edges on one fixed structure, and only {rows} rows. It will fit "
+            "noise, and may predict far worse than independence. Fit the default vine, which "
+            "learns how many trees it needs, or truncate the structure."
+        ]
+
     def settings(self) -> dict[str, Any]:
         own = {"order": self.structure.order, "edges": self.structure.edges}
         flags = {"laplace": self.laplace, "selected": self.selected}

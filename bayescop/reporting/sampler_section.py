@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
+from bayescop.errors import InputError
 from bayescop.inference.diagnostics import CENTRED, Convergence
 from bayescop.inference.verdict import loo, total_log_likelihood
 from bayescop.reporting.findings import MUTED, Findings, Section, short
@@ -78,7 +79,10 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
 
 def _loo_point(findings: Findings) -> str:
     model = findings.specification
-    found = loo(model, findings.groups)
+    try:
+        found = loo(model, findings.groups)
+    except InputError as error:
+        return f"{error}."
     point = (
         f"Leave-one-out log predictive density (PSIS-LOO): {found.pointwise.sum():.1f}, standard "
         f"error {found.se:.1f}. Pareto k is too high, which makes this unreliable, for "

@@ -1,6 +1,7 @@
 """From ``bc.fit``'s `copula` and its options to a model."""
 
 from collections.abc import Callable, Mapping
+from difflib import get_close_matches
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -141,6 +142,11 @@ def family_code(copula: str) -> int:
     try:
         return registry.encode(copula)
     except InputError as error:
+        names = [*_OPTIONS, *(f"{name}{turn}" for name in registry.BY_NAME for turn in ("", 180))]
+        if near := get_close_matches(copula.lower(), names, 2, 0.7):
+            raise InputError(
+                f"unknown copula {copula!r}. Did you mean {' or '.join(map(repr, near))}?"
+            ) from None
         raise InputError(f"copula must be {', '.join(_OPTIONS)} or a family; {error}") from None
 
 

@@ -1,7 +1,7 @@
 """A fit's draws and data, and its summaries."""
 
 import json
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,7 +12,7 @@ import xarray as xr
 
 from bayescop import compat
 from bayescop.archimedean.tree import Tree, relabelled
-from bayescop.errors import InputError
+from bayescop.errors import InputError, NotForThisFit
 from bayescop.inference.design import Design
 from bayescop.inference.diagnostics import Convergence
 from bayescop.inference.hac_model import HACModel
@@ -20,11 +20,13 @@ from bayescop.inference.joint_model import WithMargins
 from bayescop.inference.margins import Margins, times_of
 from bayescop.inference.pooled_model import PooledModel
 from bayescop.inference.sampling import build_model
-from bayescop.inference.specification import Specification
+from bayescop.inference.specification import Specification, described, restored
 from bayescop.inference.verdict import judge
 from bayescop.inference.vine_base import VineSpecification
+from bayescop.reading.series import row_labels
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow import prediction
+from bayescop.workflow.labels import Labels
 
 _Kind = TypeVar("_Kind")
 
@@ -42,11 +44,24 @@ class Fitted:
         specification: Specification,
         margins: str,
         columns: list[Hashable],
-        model: Callable[[], pm.Model] | None = None,
+        labels: Labels | None = None,
     ) -> None:
         self.idata = idata
-        self._specification, self._columns, self._model = specification, columns, model
+        self._specification, self._columns = specification, columns
         self._margins = Margins.from_dataset(margins, self._group("observed_data"))
+        self._labels = labels or Labels.from_dataset(self._group("observed_data"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out all that is compiled or cached."""
+        own = {"margins": self._margins.kind, "columns": self._columns, "labels": self._labels}
+        return own | {
+            "idata": self.idata,
+            "specification": json.dumps(described(self._specification)),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        specification = restored(json.loads(state["specification"]))
+        Fitted.__init__(self, **state | {"specification": specification})
 
     def _group(self, name: str) -> xr.Dataset:
         return compat.groups(self.idata)[name]
@@ -63,7 +78,7 @@ class Fitted:
         if isinstance(model, PooledModel) and kind is HACModel:
             model = model.shared
         if not isinstance(model, kind):
-            raise InputError(
+            raise NotForThisFit(
                 f"{feature} is for fits of {fits}, and this is a {self._specification.title}"
             )
         return model
@@ -83,12 +98,15 @@ class Fitted:
     def _times(self) -> pd.Index:
         return times_of(self._group("observed_data"))
 
+    @property
+    def _row_labels(self) -> pd.Index:
+        times = self._times if isinstance(self._times, pd.DatetimeIndex) else None
+        return row_labels(self._labels.index, times, len(self._margins.values))
+
     @cached_property
     def model(self) -> pm.Model:
         """The PyMC model. Its copula is ``u``; a series, or a copula with its margins, is ``y``."""
-        if self._model is not None:
-            return self._model()
-        return build_model(self._specification, self._margins, self._names)
+        return build_model(self._specification.sized(self._posterior), self._margins, self._names)
 
     @property
     def approximation(self) -> str | None:
@@ -97,10 +115,12 @@ class Fitted:
 
     @property
     def data(self) -> pd.DataFrame:
-        """The fitted table."""
+        """The fitted table, with the index that it had."""
         if (design := self._margins.design) is not None:
-            return self._table(design, self._margins.values)
-        return prediction.labelled(self._margins, self._margins.values, self._columns)
+            table = self._table(design, self._margins.values)
+        else:
+            table = prediction.labelled(self._margins, self._margins.values, self._columns)
+        return self._labels.indexed(self._labels.decoded(table))
 
     @property
     def structure(self) -> VineStructure:

@@ -2,29 +2,41 @@
 
 import json
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
 import numpy as np
+import pytensor
 
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError
-from bayescop.inference import sampling
+from bayescop.inference import sampling, schema
 from bayescop.inference.margins import KINDS, MODELLED, PARAMETRIC, TIME, Margins
 from bayescop.inference.run import Run
 from bayescop.inference.structure_options import selected
+from bayescop.interrupts import watching
 from bayescop.reading.table import check_complete
 from bayescop.vines.structure import VineStructure
 from bayescop.workflow import choice
 from bayescop.workflow.inputs import read_filtered, read_inputs
 from bayescop.workflow.joint_options import JointOptions
+from bayescop.workflow.labels import Labels
 from bayescop.workflow.result import Fit
 from bayescop.workflow.time_options import TimeOptions
 
 _FIRST_DRAWS = 1000
 
 
+@contextmanager
+def _in_double_precision() -> Iterator[None]:
+    with pytensor.config.change_flags(floatX="float64"):
+        yield
+
+
+@watching()
+@_in_double_precision()
 def fit(
     data: Any,
     copula: str = "vine",
@@ -82,7 +94,8 @@ def fit(
     Parameters
     ----------
     data : DataFrame, array or path
-        One observation per row. Cells may be missing. A path is read by `read_table`.
+        One observation per row, from pandas, polars, pyarrow, xarray or NumPy. Cells may be
+        missing. A path is read by `read_table`.
     copula : str
         ``"vine"``; ``"hac"``, a hierarchical Archimedean copula; one family, such as ``"gumbel"``,
         ``"clayton180"`` or ``"studentt"``; or for one column, the process ``"convolution_ar"`` or
@@ -285,6 +298,7 @@ def fit(
         if groups is not None or dynamics is not None or copula in choice.ONE_SERIES:
             raise InputError("parametric margins are not for groups, dynamics or a process")
         labels, design, regressions, notes = joint.read(data, columns)
+        table = design.records
         names, treated = (
             design.layout.variables,
             Margins(PARAMETRIC, design.rows.values, None, design),
@@ -298,9 +312,11 @@ def fit(
     specification, datasets = sampling.sample(specification, treated, model, run, rng)
     observed = treated.to_dataset(names).assign_attrs(notes=json.dumps(notes))
     if times is not None:
-        observed[TIME] = "row", times.to_numpy(), {"column": times.name}
-    idata = compat.inference_data(datasets | {"observed_data": observed})
-    result = Fit(idata, specification, treated.kind, labels, model)
+        observed.coords[TIME] = "row", times.to_numpy(), {"column": times.name}
+    own_labels = Labels.of(table, data)
+    datasets["observed_data"] = own_labels.added_to(observed)
+    idata = compat.inference_data(schema.completed(datasets, specification, treated.kind))
+    result = Fit(idata, specification, treated.kind, labels, own_labels)
     for problem in result.convergence.problems:
         warnings.warn(f"This fit has not converged. {problem}", ConvergenceWarning, stacklevel=2)
     for remark in result.convergence.remarks:

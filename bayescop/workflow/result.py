@@ -6,18 +6,20 @@ from pathlib import Path
 import pandas as pd
 
 from bayescop import compat
-from bayescop.inference import storage
+from bayescop.atomic import user_path
+from bayescop.inference import schema, storage
 from bayescop.inference.specification import draw_count
 from bayescop.reporting.findings import Findings, as_shown
 from bayescop.reporting.page import notebook_summary, write_report
 from bayescop.workflow import choice, time_options  # noqa: F401  They bring the kinds for `load`.
 from bayescop.workflow.credit import Credit
+from bayescop.workflow.replication import Replication
 from bayescop.workflow.risk import Risks
 from bayescop.workflow.tails import Tails
 from bayescop.workflow.timeline import Timeline
 
 
-class Fit(Tails, Risks, Timeline, Credit):
+class Fit(Tails, Risks, Timeline, Credit, Replication):
     """A fitted model, from `fit` or `load`.
 
     Attributes
@@ -51,7 +53,7 @@ class Fit(Tails, Risks, Timeline, Credit):
         """Write one self-contained HTML page about the fit, and return its path."""
         findings = Findings(self._specification, self._margins, compat.groups(self.idata))
         write_report(path, findings, self.convergence, self.notes)
-        return Path(path)
+        return user_path(path)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the fit as netCDF for `load`, and return its path. A failure changes nothing."""
@@ -59,12 +61,11 @@ class Fit(Tails, Risks, Timeline, Credit):
             compat.groups(self.idata), self._specification, self._margins.kind, self._columns
         )
         storage.write(path, saved)
-        return Path(path)
+        return user_path(path)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Read a fit that `Fit.save` wrote, in this or any earlier release."""
-    saved = storage.read(path)
-    return Fit(
-        compat.inference_data(saved.groups), saved.specification, saved.margins, saved.columns
-    )
+    saved = storage.read(user_path(path))
+    groups = schema.completed(saved.groups, saved.specification, saved.margins)
+    return Fit(compat.inference_data(groups), saved.specification, saved.margins, saved.columns)
