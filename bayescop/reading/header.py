@@ -79,7 +79,10 @@ def _is_more_header(row: list[str], below: list[list[str]]) -> bool:
         return True
     if any(_is_value(cell) or cell[:1] in ("<", ">") for cell in row):
         return False
-    columns = ([own[k] for own in below if own[k:]] for k in range(len(row)))
+    columns = [[own[k] for own in below if own[k:]] for k in range(len(row))]
+    dated = any(column and all(map(DATE.fullmatch, column)) for column in columns)
+    if dated and set(row) <= {"", "-"}:
+        return True
     return any(
         cell.lower() not in MISSING
         and any(map(_is_value, column))

@@ -13,6 +13,9 @@ from bayescop.reading.numerals import DATE
 from bayescop.reading.table import place
 
 _ZONE = r"(?<=\d\d:\d\d)((?::\d\d)?(?:\.\d+)?)\s*(?:Z|UTC|[-+]\d\d(?::?\d\d)?)$"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_IN_WORDS = rf"(?i)\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH}[- ](?:\d\d?,? )?\d{{4}}|\d{{4}}-?q[1-4]"
+_IN_FIGURES = rf"{DATE.pattern}|\d{{4}}-\d\d"
 _NEARLY_AS_EVEN = 1.2
 
 
@@ -31,21 +34,28 @@ class Ordered(NamedTuple):
     reversed: bool = False
 
 
+def _ways(texts: pd.Series) -> list[dict]:
+    """Return the options of ``pd.to_datetime`` that may suit these texts."""
+    if texts.str.fullmatch(_IN_WORDS).all():
+        return [{"format": "mixed", "dayfirst": True}]
+    if not texts.str.fullmatch(_IN_FIGURES).all():
+        return []
+    if texts.iloc[0][:4].isdigit():
+        return [{"format": "ISO8601"}, {"dayfirst": False}]
+    dotted = "." in texts.iloc[0].split()[0]
+    return [{"dayfirst": dotted}, {"dayfirst": not dotted}]
+
+
 def _readings(column: pd.Series) -> list[_Reading]:
     """Return each way in which the column reads as dates, the customary one first."""
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     if column.dtype.kind == "M":
         return [_Reading(column, column)]
-    if (
-        column.dtype.kind in "biufc"
-        or not (texts := column.astype(str)).str.fullmatch(DATE.pattern).all()
-    ):
+    if column.dtype.kind in "biufc":
         return []
-    dotted = "." in texts.iloc[0].split()[0]
-    ways: list[dict] = [{"dayfirst": dotted}, {"dayfirst": not dotted}]
-    if texts.iloc[0][:4].isdigit():
-        ways = [{"format": "ISO8601"}, {"dayfirst": False}]
+    if not (ways := _ways(texts := column.astype(str))):
+        return []
     local, found = texts.str.replace(re.compile(_ZONE), r"\1", regex=True), list[_Reading]()
     for options in ways:
         with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):

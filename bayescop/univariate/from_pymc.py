@@ -116,7 +116,7 @@ def _log_masses(p: Tensor) -> Tensor:
 
 def _tabulated(op: Any, params: Sequence[Tensor]) -> Tensor:
     """Return the log masses of a count of trials, whose own cdf takes only scalars."""
-    params = [x[..., None] for x in params]
+    params = [as_float(x)[..., None] for x in params]
     trials = params[0 if isinstance(op, pm.BetaBinomial.rv_type) else 2]
     k = pt.arange(trials.max() + 1)
     logs = _logprob(op, (pt.minimum(k, trials),), None, NoneConst, *params)

@@ -27,6 +27,8 @@ from bayescop.workflow.result import Fit
 from bayescop.workflow.time_options import TimeOptions
 
 _FIRST_DRAWS = 1000
+_CALLER = 4
+"""The stack level of the code that calls `fit`, beyond its two decorators."""
 
 
 @contextmanager
@@ -307,7 +309,7 @@ def fit(
 
     notes += specification.cautions(treated)
     for note in notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warnings.warn(note, DataWarning, stacklevel=_CALLER)
     model = cache(lambda: sampling.build_model(specification, treated, names))
     specification, datasets = sampling.sample(specification, treated, model, run, rng)
     observed = treated.to_dataset(names).assign_attrs(notes=json.dumps(notes))
@@ -318,9 +320,11 @@ def fit(
     idata = compat.inference_data(schema.completed(datasets, specification, treated.kind))
     result = Fit(idata, specification, treated.kind, labels, own_labels)
     for problem in result.convergence.problems:
-        warnings.warn(f"This fit has not converged. {problem}", ConvergenceWarning, stacklevel=2)
+        warnings.warn(
+            f"This fit has not converged. {problem}", ConvergenceWarning, stacklevel=_CALLER
+        )
     for remark in result.convergence.remarks:
-        warnings.warn(remark, ConvergenceWarning, stacklevel=2)
+        warnings.warn(remark, ConvergenceWarning, stacklevel=_CALLER)
     return result
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -21,8 +22,15 @@ def _stored(level: pd.Index, dim: str) -> xr.Variable:
     attrs = {"name": json.dumps(_plain(level.name)), "type": str(level.dtype)}
     if isinstance(level, pd.CategoricalIndex):
         return _stored(pd.Index(np.asarray(level), name=level.name), dim)
+    if isinstance(level, pd.DatetimeIndex | pd.TimedeltaIndex) and level.freq is not None:
+        attrs["frequency"] = level.freqstr
     if isinstance(level, pd.DatetimeIndex) and level.tz is not None:
-        return xr.Variable(dim, level.tz_convert(None), attrs | {"zone": str(level.tz)})
+        try:
+            zone = str(pd.DatetimeTZDtype(tz=str(level.tz)).tz)
+        except (KeyError, ValueError, TypeError):
+            # A zone without a usual name becomes UTC, which keeps the instants.
+            zone, attrs["type"] = "UTC", f"datetime64[{level.unit}, UTC]"
+        return xr.Variable(dim, level.tz_convert(None), attrs | {"zone": zone})
     if isinstance(level.dtype, np.dtype) and level.dtype.kind in "biufmM":
         return xr.Variable(dim, level.to_numpy(), attrs)
     if level.inferred_type in ("integer", "floating") and not level.hasnans:
@@ -35,11 +43,17 @@ def _stored(level: pd.Index, dim: str) -> xr.Variable:
 def _restored(stored: xr.DataArray) -> pd.Index:
     kind, name = stored.attrs["type"], json.loads(stored.attrs["name"])
     level = pd.Index(stored.to_numpy(), name=name)
-    if "zone" in stored.attrs:
-        return level.tz_localize("UTC").tz_convert(stored.attrs["zone"])
     if kind == "date":
         return pd.Index(pd.to_datetime(level).date, name=name)
-    return level.astype(kind) if kind.startswith(("period", "datetime", "timedelta")) else level
+    if "zone" in stored.attrs:
+        level = level.tz_localize("UTC").tz_convert(stored.attrs["zone"])
+    if kind.startswith(("period", "datetime", "timedelta")):
+        level = level.astype(kind)
+    if "frequency" in stored.attrs:
+        # The name of a calendar with its own holidays does not describe it.
+        with suppress(ValueError):
+            level.freq = stored.attrs["frequency"]
+    return level
 
 
 def _plain(label: Any) -> Any:

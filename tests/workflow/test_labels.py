@@ -99,6 +99,8 @@ DAYS = pd.date_range("2020-03-28", periods=3, name="day")
         DAYS,
         DAYS.tz_localize("Europe/Berlin"),
         DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=2))),
+        DAYS.tz_localize("dateutil/Europe/Berlin"),
+        pd.bdate_range("2020-01-01", periods=3, freq="C", holidays=["2020-01-02"]),
         DAYS.to_period("D"),
         DAYS - DAYS[0],
         pd.Index(DAYS.date),
@@ -200,8 +202,9 @@ def test_a_saved_fit_has_its_labels():
 
 def test_more_edges_than_rows_are_warned_of():
     noise = np.random.default_rng(0).normal(size=(12, 16))
-    with pytest.warns(bc.DataWarning, match="120 edges on one fixed structure, and only 12 rows"):
+    with pytest.warns(bc.DataWarning, match="120 edges .* only 12 rows") as caught:
         bc.fit(noise, **QUICK, structure="tau")
+    assert caught.pop(bc.DataWarning).filename == __file__
 
 
 def test_a_fit_is_in_double_precision_whatever_pytensor_is_set_to(interpreted):

@@ -146,7 +146,7 @@ def test_one_family_reports_its_own_parameters():
 @pytest.mark.filterwarnings("ignore:Estimated shape")
 def test_a_large_pointwise_log_likelihood_is_thinned(data, monkeypatch):
     whole = bc.fit(data, method="laplace", **QUIET)
-    monkeypatch.setattr("bayescop.inference.sampling._MOST_CELLS", 150_000)
+    monkeypatch.setattr("bayescop.inference.sampling.MOST_CELLS", 150_000)
     monkeypatch.setattr("bayescop.inference.sampling._CELLS_AT_ONCE", 40_000)
     thinned = bc.fit(data, method="laplace", **QUIET)
     assert thinned.idata.log_likelihood["u"].equals(whole.idata.log_likelihood["u"][:, ::3])
