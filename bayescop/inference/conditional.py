@@ -96,12 +96,16 @@ def _place(
             # Work in the lower tail, where small probabilities are precise.
             side = np.where(ends[0] > 0, -1.0, 1.0)
             first, second = stdtr(_DEGREES, side * ends)
-            t = side * student_quantile(first + uniforms[:, v] * (second - first))
+            share = first + uniforms[:, v] * (second - first)
+            t = side * student_quantile(np.minimum(share, 1 - 2.0**-53))
             z[:, v] = centre + scale * t
-            log_weights += np.log(scale * abs(second - first))
+            with np.errstate(divide="ignore"):
+                log_weights += np.log(scale * abs(second - first))
             log_weights += _normal_over_student(z[:, v, None], t[:, None])
         else:
-            z[:, v] = ndtri(condition.lower[v] + widths[v] * uniforms[:, v])
+            below = condition.lower[v] + widths[v] * uniforms[:, v]
+            above = (1 - condition.upper[v]) + widths[v] * (1 - uniforms[:, v])
+            z[:, v] = np.sign(above - below) * ndtri(np.minimum(below, above))
             log_weights += np.log(widths[v])
         placed = np.append(placed, v)
     return z, log_weights

@@ -16,7 +16,7 @@ _WANTED_ERROR = 0.005
 _WANTED_NOISE = 0.3
 """Of one draw's log odds, relative to their posterior sd."""
 _MORE_VISITS = 3
-"""Of a batch, beyond one for each draw; and as many again for noise."""
+"""Of a full batch, beyond one for each draw; and as many again for noise."""
 _THINNEST = 2.0**-52
 
 
@@ -119,11 +119,12 @@ class Chances:
     def refine(self) -> None:
         """Visit new draws while the estimate is imprecise, and old ones while they are noisy."""
         self._visit(np.arange(self._visits.size)[:BATCH])
-        for _ in range(self._visits.size // BATCH + _MORE_VISITS):
+        more = _MORE_VISITS * int(np.clip(BATCH // self._visits.size, 1, 10))
+        for _ in range(self._visits.size // BATCH + more):
             if self.error > _WANTED_ERROR:
                 self._visit(np.argsort(self._visits, kind="stable")[:BATCH])
         seen = np.flatnonzero(self._visits)
-        for _ in range(_MORE_VISITS):
+        for _ in range(more):
             if self._is_noisy():
                 self._visit(seen[np.argsort(self._visits[seen], kind="stable")[:BATCH]])
 
