@@ -70,18 +70,24 @@ class _Tilt(NamedTuple):
 class Mass:
     """Estimates for a `box` with a row for each of the `draws`. Where it holds values, a density.
 
-    `sizes` collects the effective number of rows in each estimate.
+    With `within`, only the part of the box that lies there counts. That is precise relative to the
+    whole box. `sizes` collects the effective number of rows in each estimate.
     """
 
     def __init__(
-        self, sampler: Conditional, box: Weighted, draws: np.ndarray, rng: np.random.Generator
+        self,
+        sampler: Conditional,
+        draws: np.ndarray,
+        rng: np.random.Generator,
+        box: Weighted,
+        within: Condition | None = None,
     ) -> None:
         self._sampler, self._box, self._draws, self._rng = sampler, box, draws, rng
         self._points = qmc.Sobol(box.condition.lower.shape[1] + 2, seed=rng).random(ROWS // 2)
-        self.sizes: list[float] = []
+        self._within, self.sizes = within, list[float]()
 
-    def _weighted(self, places: np.ndarray, tilt: _Tilt | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the inputs' scores and the log weights, by draw and row."""
+    def _weighted(self, places: np.ndarray, tilt: _Tilt | None) -> tuple[np.ndarray, ...]:
+        """Return by draw and row the inputs' scores, the log weights, and whether it counts."""
         shifts = self._rng.random((len(places), 2, 1, self._points.shape[1]))
         kept, log_ratios = list[np.ndarray](), list[np.ndarray]()
 
@@ -99,8 +105,13 @@ class Mass:
 
         condition = self._box.take(places).condition
         rows = self._sampler.rows(condition, self._draws[places], map(inputs, shifts))
-        log_weights = np.array([own for _, own in rows])
-        return np.array(kept), log_weights + log_ratios
+        log_weights, counts = np.empty((len(places), ROWS)), np.ones((len(places), ROWS), bool)
+        for k, (u, own) in enumerate(rows):
+            log_weights[k] = own
+            if self._within is not None:
+                lower, upper = (ends[places[k]] for ends in self._within)
+                counts[k] = np.all((u >= lower) & (u <= upper), axis=1)
+        return np.array(kept), log_weights + log_ratios, counts
 
     @cached_property
     def _tilt(self) -> _Tilt | None:
@@ -109,7 +120,7 @@ class Mass:
         places = self._rng.permutation(np.resize(possible, max(possible.size, _PILOT_DRAWS)))
         tilt, best, best_share = None, None, 0.0
         for _ in range(_PILOTS if possible.size else 0):
-            scores, log_weights = self._weighted(places[:_PILOT_DRAWS], tilt)
+            scores, log_weights, _ = self._weighted(places[:_PILOT_DRAWS], tilt)
             if not (used := np.isfinite(totals := logsumexp(log_weights, axis=1))).any():
                 break
             share = np.median(effective_size(log_weights[used])) / ROWS
@@ -125,15 +136,18 @@ class Mass:
     def halves(self, places: np.ndarray) -> np.ndarray:
         """Return the logs of two independent estimates, by half and for the draws at `places`."""
         condition, log_factors = self._box.take(places)
-        if self._box.condition.known[0].sum() < 2:
-            # Every copula has uniform margins.
+        # Every copula has uniform margins, so a box on one variable needs no estimate.
+        exact = self._box.condition.known[0].sum() < 2
+        if exact:
             widths = np.prod(condition.upper - condition.lower, axis=1)
+            log_factors = log_factors + np.log(np.where(widths > 0, widths, 1.0))
+        if exact and self._within is None:
             self.sizes.append(ROWS)
-            return np.tile(log_factors + np.log(np.where(widths > 0, widths, 1.0)), (2, 1))
-        log_weights = self._weighted(places, self._tilt)[1]
+            return np.tile(log_factors, (2, 1))
+        _, log_weights, counts = self._weighted(places, self._tilt)
         self.sizes += np.nan_to_num(effective_size(log_weights)).tolist()
-        return (
-            log_factors
-            + logsumexp(log_weights.reshape(-1, 2, ROWS // 2), axis=2).T
-            - np.log(ROWS // 2)
+        counted, whole = (
+            logsumexp(own.reshape(-1, 2, ROWS // 2), axis=2).T
+            for own in (np.where(counts, log_weights, -np.inf), log_weights)
         )
+        return log_factors + counted - (np.fmax(whole, -1e300) if exact else np.log(ROWS // 2))

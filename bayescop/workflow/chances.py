@@ -27,18 +27,25 @@ def _box(
     return Weighted(Condition(*ends), np.where(empty.any(axis=1), -np.inf, log_factors))
 
 
-def _outside(inside: Condition, given: Weighted) -> Iterator[Weighted]:
-    """Yield disjoint boxes that fill the rest of `given`, by the first column not `inside`."""
+def _outside(inside: Condition, given: Weighted) -> Iterator[tuple[Weighted, Condition | None]]:
+    """Yield the parts of `given` that are not `inside`, by the first column in which they leave it.
+
+    Each is a box that leaves it in this column, and the earlier columns' bounds, if there are any.
+    """
     (lowest, highest), d = given.condition, inside.lower.shape[1]
-    for j in range(d):
-        lower, upper = (
-            np.where(np.arange(d) < j, *x) for x in zip(inside, given.condition, strict=True)
+    narrowed = np.any((inside.lower > lowest) | (inside.upper < highest), axis=0)
+    for j in np.flatnonzero(narrowed):
+        earlier = narrowed & (np.arange(d) < j)
+        within = Condition(
+            np.where(earlier, inside.lower, 0.0), np.where(earlier, inside.upper, 1.0)
         )
         for start, end in (lowest, inside.lower), (inside.upper, highest):
+            lower, upper = lowest.copy(), highest.copy()
             lower[:, j], upper[:, j] = start[:, j], end[:, j]
             thin = upper[:, j] - lower[:, j] <= _THINNEST * upper[:, j]
             if not thin.all():
-                yield _box(lower, upper, np.outer(thin, np.arange(d) == j), given.log_factors)
+                box = _box(lower, upper, np.outer(thin, np.arange(d) == j), given.log_factors)
+                yield box, within if earlier.any() else None
 
 
 class Chances:
@@ -47,13 +54,13 @@ class Chances:
     `event` and `given` have a row per draw. `mass` makes the estimator of such a box.
     """
 
-    def __init__(self, event: Weighted, given: Weighted, mass: Callable[[Weighted], Mass]) -> None:
+    def __init__(self, event: Weighted, given: Weighted, mass: Callable[..., Mass]) -> None:
         lower = np.maximum(event.condition.lower, given.condition.lower)
         upper = np.minimum(event.condition.upper, given.condition.upper)
         self.empty = event.condition.known & (lower >= upper)
         inside = _box(lower, upper, self.empty, given.log_factors + event.log_factors)
         self._given, self._inside = mass(given), mass(inside)
-        self._outside = list(map(mass, _outside(inside.condition, given)))
+        self._outside = [mass(*part) for part in _outside(inside.condition, given)]
         count = len(lower)
         self._visits, self._likely = np.zeros(count, dtype=int), np.zeros(count, dtype=bool)
         self._sums = np.full((3, 2, count), -np.inf)

@@ -173,7 +173,7 @@ class Scenario:
         box = self.scale.conditions(
             "columns", read_bounds("columns", self.given, self.columns), draws
         )
-        mass, halves = Mass(self._sampler, box, draws, self.rng), np.zeros((2, draws.size))
+        mass, halves = Mass(self._sampler, draws, self.rng, box), np.zeros((2, draws.size))
         for visits in range(1, _MOST_VISITS + 1):
             halves += (np.exp(mass.halves(np.arange(draws.size))) - halves) / visits
             errors = np.subtract(*halves) / (halves.sum(axis=0) + 1e-300)
@@ -186,7 +186,7 @@ class Scenario:
         if not np.isfinite(bounds := read_bounds("event", event, self.columns)).any():
             raise InputError("event must give a range for at least one column")
         inner = self.scale.conditions("event", bounds, draws)
-        chances = Chances(inner, given, lambda box: Mass(self._sampler, box, draws, self.rng))
+        chances = Chances(inner, given, partial(Mass, self._sampler, draws, self.rng))
         if (never := chances.empty.all(axis=0)).any():
             raise InputError(
                 f"event[{self.columns[never.argmax()]!r}] must be a range that overlaps the one "

@@ -1,6 +1,7 @@
 """Probabilities near 0 and near 1, against the closed forms of Archimedean copulas."""
 
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -103,3 +104,13 @@ def test_the_proposals_quantiles():
     u = special.expit(np.linspace(-100, 20, 4000))
     np.testing.assert_allclose(student_quantile(u), stats.t.ppf(u, 6), rtol=1e-8, atol=1e-8)
     np.testing.assert_allclose(student_scale(u), np.sqrt(6 / stats.chi2.isf(u, 6)), rtol=1e-8)
+
+
+def test_a_complement_under_many_vines_keeps_its_bounds():
+    fit = bc.load(Path(__file__).parents[1] / "saved_fits" / "vine_structure_v2.nc")
+    event = dict.fromkeys(fit.data.columns[:3], (None, 1 - RARE))
+    first, second = (
+        1 - fit.probability(event, scale="uniform", random_seed=seed).iloc[:3] for seed in (1, 2)
+    )
+    assert first.between(RARE, 3.01 * RARE).all()
+    np.testing.assert_allclose(first, second, rtol=0.02)
