@@ -63,6 +63,14 @@ def _version(module: str | None) -> str:
     return str(getattr(sys.modules.get(str(module).partition(".")[0]), "__version__", ""))
 
 
+def _own_source(module: ModuleType) -> bytes:
+    """Return that of a module which is not installed, and so may change at any time."""
+    file = getattr(module, "__file__", None) or ""
+    return (
+        Path(file).read_bytes() if Path(file).is_file() and not file.startswith(_INSTALLED) else b""
+    )
+
+
 class _Description:
     """Turn a value into lists and arrays. joblib alone sorts a dict, and names a function."""
 
@@ -110,7 +118,7 @@ class _Description:
         if isinstance(value, CodeType):
             return self.of([value.co_code, value.co_consts, value.co_names, value.co_varnames])
         if isinstance(value, ModuleType):
-            return [value.__name__, _version(value.__name__)]
+            return [value.__name__, _version(value.__name__), _own_source(value)]
         return self._object(value)
 
     def _graph(self, value: Variable) -> Any:

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 from functools import partial
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -73,6 +74,15 @@ def test_a_log_of_calls_is_no_difference():
     before = key_of(infer)
     infer()
     assert key_of(infer) == before
+
+
+def test_a_key_sees_an_edit_in_the_users_own_module(tmp_path):
+    module, keys = ModuleType("helpers"), set()
+    module.__file__ = str(path := tmp_path / "helpers.py")
+    for source in "BY = 0", "BY = 1":
+        path.write_text(source)
+        keys.add(key_of(lambda: module.BY))
+    assert len(keys) == 2
 
 
 def test_a_key_sees_the_version(monkeypatch):
