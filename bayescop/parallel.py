@@ -157,7 +157,9 @@ class _Results:
         self._progress.advance(self._bar)
         for warning in dict.fromkeys(w for w in caught if w not in self._warned):
             self._warned.add(warning)
-            warnings.warn(warning[0], warning[1], stacklevel=2)
+            # A task in another thread would record this warning as its own.
+            with _ONE_AT_A_TIME:
+                warnings.warn(warning[0], warning[1], stacklevel=2)
 
     def collect(self, function: Callable, executor: Executor) -> None:
         code, running = _pickled(function), dict[Future, int]()

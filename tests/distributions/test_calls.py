@@ -69,6 +69,7 @@ def test_a_model_prints_as_it_was_written():
     assert r"\operatorname{Gumbel}(\text{tau=tau})" in model._repr_latex_()
 
 
+@pytest.mark.slow
 def test_nuts_takes_the_model_under_float32(interpreted):
     u, tree, found = np.c_[U, U[::-1, 0]], ((0, 1), 2), []
     for kind in "float32", "float64":

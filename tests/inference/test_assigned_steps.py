@@ -36,6 +36,7 @@ def test_a_fits_model_gets_its_step(name, step):
     assert set(assigned(bc.load(FOLDER / f"{name}_v1.nc").model).values()) == {step}
 
 
+@pytest.mark.slow
 def test_a_users_vine_gets_the_step_only_where_it_serves():
     structure, families = bc.VineStructure.dvine(range(3)), ["gaussian", "clayton"]
     with pm.Model() as model:

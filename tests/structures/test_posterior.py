@@ -62,7 +62,7 @@ def _without_pair_taus(monkeypatch):
     monkeypatch.setattr("bayescop.inference.structure_model.pair_taus", lambda *vine: vine[1])
 
 
-@pytest.fixture(params=["plain", "tempered"])
+@pytest.fixture(params=["plain", pytest.param("tempered", marks=pytest.mark.slow)])
 def _both_ways(request, monkeypatch):
     if request.param == "tempered":
         monkeypatch.setattr("bayescop.structures.joint._STRONG_FIRST", -np.inf)

@@ -54,6 +54,7 @@ def exact(family, box, taus):
     return total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "d", "tau", "event", "given"),
     [
@@ -84,6 +85,7 @@ def test_both_ends_and_the_posteriors_interval(family, d, tau, event, given):
     np.testing.assert_allclose(np.log(found[1:]), ends, atol=0.12 * np.ptp(ends) + 0.005)
 
 
+@pytest.mark.slow
 def test_a_coefficient_near_1_is_not_clipped():
     taus = np.random.default_rng(1).normal(0.85, 0.01, 40)
     found = fit_with("clayton", 3, taus).orthant_coefficient(

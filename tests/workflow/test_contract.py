@@ -172,7 +172,7 @@ def copy_names(groups):
 
 
 def sample_files():
-    quick = ("elliptical", "hac", "vine_structure")
+    quick = ("elliptical", "vine_structure")
     for path in sorted(FOLDER.glob("*.nc")):
         marks = () if path.stem.removesuffix("_v1") in quick else pytest.mark.slow
         yield pytest.param(path, id=path.name, marks=marks)
@@ -268,6 +268,7 @@ def test_a_new_fit_of_every_name(name, caplog):
     assert_contract(fit, caplog)
 
 
+@pytest.mark.slow
 def test_the_joint_vine_sampler_reports_the_models_density():
     # Under independence the posterior has a tau of 0, and not the value that was sampled.
     options = {"families": ["gaussian", "studentt", "clayton"], "draws": 20, "tune": 20}
