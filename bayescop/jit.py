@@ -1,6 +1,7 @@
 """Compilation with Numba, cached on disk under keys that change with the source behind it."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -12,24 +13,49 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 
+_PACKAGE = Path(__file__).parent
 _FOUNDATIONS = ("special", "families", "kernels")
-"""Compiled code calls only into these packages, its own, and those that it `_BUILDS_ON`."""
-_BUILDS_ON = {
-    "structures": ("vines",),
-    "boxes": ("vines",),
-    "shocks": ("archimedean",),
-    "structured": ("boxes", "structures", "vines"),
-}
+"""Compiled code may reach these folders through its arguments, without importing them."""
+_IMPORT = re.compile(r"^ *from (bayescop[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _IEEE = {"error_model": "numpy", "fastmath": False}
 
 
+def _file_of(module: str) -> Path | None:
+    path = _PACKAGE.joinpath(*module.split(".")[1:])
+    files = path / "__init__.py", path.with_suffix(".py")
+    return next((file for file in files if file.is_file()), None)
+
+
 @cache
-def _source_digest(package: str) -> bytes:
-    digest = hashlib.sha256()
-    for folder in sorted({package, *_FOUNDATIONS, *_BUILDS_ON.get(package, ())}):
-        for path in sorted((Path(__file__).parent / folder).glob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.digest()
+def _read(file: Path) -> tuple[bytes, set[Path]]:
+    """Return a hash of a source file, and the files of this package that it imports."""
+    text, modules = file.read_text(encoding="utf-8"), set()
+    for module, names in _IMPORT.findall(text):
+        modules |= {module, *(f"{module}.{name}" for name in re.findall(r"\b[a-z_]+\b", names))}
+    return hashlib.sha256(text.encode()).digest(), set(filter(None, map(_file_of, modules)))
+
+
+@cache
+def _foundations() -> list[Path]:
+    files = {folder: list((_PACKAGE / folder).rglob("*.py")) for folder in _FOUNDATIONS}
+    if missing := [folder for folder, found in files.items() if not found]:
+        raise FileNotFoundError(f"{_PACKAGE / missing[0]} has no source to key compiled code by")
+    return [file for found in files.values() for file in found]
+
+
+@cache
+def _source_digest(module: str) -> bytes:
+    """Hash the module, all that it imports from this package at any depth, and the foundations."""
+    waiting, seen = list(_foundations()), set[Path]()
+    if module.partition(".")[0] == "bayescop":
+        if (own := _file_of(module)) is None:
+            raise FileNotFoundError(f"{module} has no source to key its compiled code by")
+        waiting.append(own)
+    while waiting:
+        if (file := waiting.pop()) not in seen:
+            seen.add(file)
+            waiting += _read(file)[1]
+    return hashlib.sha256(b"".join(sorted(_read(file)[0] for file in seen))).digest()
 
 
 @cache
@@ -44,7 +70,7 @@ def processor() -> tuple[str, str]:
 def fingerprint(module: str, *parts: str) -> str:
     """Return a key for `parts`, this processor, and the source behind the module's code."""
     own = repr((*parts, *processor())).encode()
-    return hashlib.sha256(_source_digest(module.split(".")[1]) + own).hexdigest()
+    return hashlib.sha256(_source_digest(module) + own).hexdigest()
 
 
 def _versioned(function: Callable) -> Callable:
