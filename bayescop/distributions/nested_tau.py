@@ -75,6 +75,7 @@ class NestedLevels(Transform):
         self.softness = softness
 
     def levels(self, value: Tensor, above: Tensor) -> Tensor:
+        value = pt.as_tensor_variable(value)
         rows = value[None] if value.ndim == 1 else value.reshape((-1, value.shape[-1]))
         levels = Levels()(rows, above, node_softness(above, self.softness))
         levels = levels[0] if value.ndim == 1 else levels.reshape(value.shape)

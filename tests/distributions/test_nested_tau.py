@@ -38,3 +38,11 @@ def test_nuts_recovers_the_prior_through_the_transform():
     for node, expected in enumerate(by_rejection(1, 1)[0].mean(axis=0)):
         assert_mean(2 * draws[:, node], expected, slack=0.004)
     assert_gradient(with_gradient(model.logp(), model.value_vars), [np.array([0.3, -1, 2, 0.5])])
+
+
+def test_a_chain_can_start_on_the_samplers_scale():
+    with pm.Model() as model:
+        bc.NestedTau("tau", ((0, 1), 2))
+    start = {model.value_vars[0].name: np.array([0.3, 0.8])}
+    point = pm.initial_point.make_initial_point_fn(model=model, overrides=start, jitter_rvs=set())
+    np.testing.assert_allclose(*point(0).values(), [0.3, 0.8])
