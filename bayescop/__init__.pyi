@@ -1,13 +1,6 @@
 # The public names. Each is imported when it is first used.
 
 from . import stats as stats
-from .archimedean.subordinators import (
-    CompoundPoissonSubordinator as CompoundPoissonSubordinator,
-    GammaSubordinator as GammaSubordinator,
-    StableSubordinator as StableSubordinator,
-)
-from .backtesting.result import Backtest as Backtest
-from .backtesting.rolling import backtest as backtest
 from .checks.calibration import Calibration as Calibration, calibrate as calibrate
 from .distributions.additive_factor import AdditiveFactor as AdditiveFactor
 from .distributions.archimedean import (
@@ -139,20 +132,27 @@ from .errors import (
     GridWarning as GridWarning,
     InputError as InputError,
 )
-from .inference.family_step import FamilyStep as FamilyStep, Vine as Vine
-from .inference.margins import pseudo_obs as pseudo_obs
+from .margins.empirical import pseudo_obs as pseudo_obs
+from .mcmc.family_jumps.step import FamilyStep as FamilyStep, Vine as Vine
+from .numerics.archimedean.subordinators import (
+    CompoundPoissonSubordinator as CompoundPoissonSubordinator,
+    GammaSubordinator as GammaSubordinator,
+    StableSubordinator as StableSubordinator,
+)
+from .numerics.vines.structure import VineStructure as VineStructure
 from .reading.example import example_data as example_data
 from .reading.files import read_table as read_table
 from .reporting.prior_plot import plot_prior_predictive as plot_prior_predictive
+from .results.fit import Fit as Fit, load as load
+from .results.forecast import Forecast as Forecast
 from .risk.recombination import combine as combine, separate as separate
 from .risk.variance import expectation as expectation
-from .vines.structure import VineStructure as VineStructure
+from .workflow.backtesting.result import Backtest as Backtest
+from .workflow.backtesting.rolling import backtest as backtest
 from .workflow.by_group import fit_groups as fit_groups
 from .workflow.comparison import compare as compare
 from .workflow.fitting import fit as fit, select_structure as select_structure
-from .workflow.forecast import Forecast as Forecast
 from .workflow.local_change import local_change_points as local_change_points
 from .workflow.pricing import option_prices as option_prices
-from .workflow.result import Fit as Fit, load as load
 
 __version__: str

@@ -11,7 +11,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import bayescop as bc
-from bayescop.special.logs import Tensor
+from bayescop.numerics.special.logs import Tensor
 
 _PATH, _BLOCKS = [(0, 1), (1, 2)], "aab"
 _CORR = np.array([[1, 0.7, 0.4], [0.7, 1, 0.5], [0.4, 0.5, 1]])

@@ -14,7 +14,7 @@ from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 
 _PACKAGE = Path(__file__).parent
-_FOUNDATIONS = ("special", "families", "kernels")
+_FOUNDATIONS = ("numerics/special", "numerics/families", "numerics/kernels")
 """Compiled code may reach these folders through its arguments, without importing them."""
 _IMPORT = re.compile(r"^ *from (bayescop[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _IEEE = {"error_model": "numpy", "fastmath": False}

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pymc.pytensorf import compile
 
 import bayescop as bc
-from bayescop.archimedean.tree import meeting_nodes
+from bayescop.numerics.archimedean.tree import meeting_nodes
 
 OPTIONS = {"chains": 1, "progressbar": False}
 

@@ -20,7 +20,7 @@ from numpyro.infer import MCMC, NUTS
 from timing import machine
 
 import bayescop as bc
-from bayescop.inference.diagnostics import mixing
+from bayescop.mcmc.diagnostics import mixing
 
 TUNE, DRAWS = 500, 4000
 Sampler = Callable[[int], np.ndarray]

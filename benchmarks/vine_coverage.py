@@ -20,8 +20,8 @@ from scipy.special import logit
 from scipy.stats import kendalltau, qmc
 
 import bayescop as bc
-from bayescop.inference.specification import flat, spaced_draws
-from bayescop.vines.rosenblatt import inverse_rosenblatt
+from bayescop.models.base.specification import flat, spaced_draws
+from bayescop.numerics.vines.rosenblatt import inverse_rosenblatt
 
 DESIGNS = {
     "flat": [(0.25, 0.5), (0.2, 0.45), (0.02, 0.2)],

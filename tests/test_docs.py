@@ -14,7 +14,7 @@ from matplotlib import pyplot
 
 import bayescop as bc
 from bayescop.catalogue import ENTRIES
-from bayescop.workflow import scenarios
+from bayescop.results import scenarios
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 ROOT = Path(__file__).parents[1]

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from bayescop import jit
-from bayescop.archimedean import density
-from bayescop.families import gumbel
-from bayescop.structures import hamiltonian
-from bayescop.vines import density as vine_density
+from bayescop.numerics.archimedean import density
+from bayescop.numerics.families import gumbel
+from bayescop.numerics.vine_search import hamiltonian
+from bayescop.numerics.vines import density as vine_density
 
 
 @pytest.fixture

@@ -11,21 +11,17 @@ LAYERS = [
     {"catalogue"},
     {"__main__", "__init__"},
     {"cli", "stats"},
-    {"backtesting"},
     {"workflow"},
-    {"reading", "reporting"},
+    {"results"},
+    {"reporting"},
     {"checks", "risk"},
-    {"inference"},
+    {"models"},
+    {"reading"},
+    {"margins"},
+    {"priors"},
+    {"mcmc"},
     {"distributions"},
-    {"shocks"},
-    {"constructions"},
-    {"structured"},
-    {"structures", "univariate"},
-    {"boxes"},
-    {"archimedean", "convolution", "recursions", "vines"},
-    {"kernels"},
-    {"families"},
-    {"special"},
+    {"numerics"},
     {"jax_bridge", "parallel"},
     {"atomic", "compat", "frames", "home", "interrupts", "jit", "keys"},
     {"errors"},
@@ -59,7 +55,7 @@ def test_names_are_imported_on_first_use():
     code = (
         "import sys, bayescop as bc; assert 'pymc' not in sys.modules; bc.Panic; import pymc; "
         "assert pymc.STEP_METHODS[-1].name == 'threshold_step'; "
-        "assert 'bayescop.inference' not in sys.modules; bc.load(sys.argv[1]).summary()"
+        "assert 'bayescop.models' not in sys.modules; bc.load(sys.argv[1]).summary()"
     )
     saved = Path(__file__).parent / "saved_fits" / "markov_v1.nc"
     assert not subprocess.run([sys.executable, "-c", code, saved]).returncode

@@ -15,8 +15,8 @@ import pytest
 
 import bayescop as bc
 from bayescop import interrupts, jit
-from bayescop.inference import nuts
-from bayescop.inference.run import Run
+from bayescop.mcmc import nuts
+from bayescop.mcmc.run import Run
 
 pytestmark = [pytest.mark.filterwarnings("ignore::UserWarning"), pytest.mark.usefixtures("ctrl_c")]
 DATA = bc.example_data().iloc[:40, :2]
@@ -121,9 +121,9 @@ def test_a_full_or_unwritable_cache_is_done_without(compile_anew, monkeypatch, f
 
 
 def test_each_processor_has_its_own_files(monkeypatch):
-    before = jit.fingerprint("bayescop.vines.density")
+    before = jit.fingerprint("bayescop.numerics.vines.density")
     monkeypatch.setattr(jit, "processor", lambda: ("another", ""))
-    assert jit.fingerprint("bayescop.vines.density") != before
+    assert jit.fingerprint("bayescop.numerics.vines.density") != before
 
 
 @pytest.mark.slow

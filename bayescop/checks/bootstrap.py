@@ -10,10 +10,10 @@ from bayescop.checks.distances import cramer_von_mises, draws_of
 from bayescop.checks.empirical import as_sample, asymmetries, empirical_copula
 from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.errors import InputError, check_count
-from bayescop.families import registry
-from bayescop.inference.margins import pseudo_obs
-from bayescop.special.logs import Tensor
-from bayescop.structures.pair_taus import kendall_taus
+from bayescop.margins.empirical import pseudo_obs
+from bayescop.numerics.families import registry
+from bayescop.numerics.special.logs import Tensor
+from bayescop.numerics.vine_search.pair_taus import kendall_taus
 
 _GRID = 50
 _POINTS_AT_ONCE = 500

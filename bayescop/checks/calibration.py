@@ -12,8 +12,8 @@ from scipy import stats
 
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError, check_count
-from bayescop.inference.specification import flat
-from bayescop.inference.verdict import INTERRUPTED
+from bayescop.models.base.specification import flat
+from bayescop.models.base.verdict import INTERRUPTED
 from bayescop.parallel import Folder, Result, Task, fixed_seed, run_tasks
 
 _KEPT, _BINS = 39, 8

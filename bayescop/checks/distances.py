@@ -14,7 +14,7 @@ from bayescop.checks.empirical import as_sample, kendall_function, kernel_densit
 from bayescop.distributions.base import unpack
 from bayescop.distributions.functions import cdf, rosenblatt
 from bayescop.errors import InputError
-from bayescop.special.logs import Tensor
+from bayescop.numerics.special.logs import Tensor
 
 _REFERENCE_ROWS = 20_000
 _KERNEL_ROWS = 3000

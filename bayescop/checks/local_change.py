@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.cluster.hierarchy import linkage
 
-from bayescop.archimedean import tree as trees
-from bayescop.archimedean.frailties import draw_logits
 from bayescop.errors import InputError
-from bayescop.families import registry
-from bayescop.inference import tree_target
-from bayescop.inference.hac_options import candidate_names
-from bayescop.vines.density import log_density
-from bayescop.vines.edges import ONE_EDGE
-from bayescop.vines.rosenblatt import inverse_rosenblatt
+from bayescop.models.hac import tree_target
+from bayescop.models.hac.options import candidate_names
+from bayescop.numerics.archimedean import tree as trees
+from bayescop.numerics.archimedean.frailties import draw_logits
+from bayescop.numerics.families import registry
+from bayescop.numerics.vines.density import log_density
+from bayescop.numerics.vines.edges import ONE_EDGE
+from bayescop.numerics.vines.rosenblatt import inverse_rosenblatt
 
 _NODES, _CANDIDATES = 199, 8
 

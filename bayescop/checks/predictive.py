@@ -10,8 +10,8 @@ from bayescop.checks.discrepancies import table_measures
 from bayescop.checks.replicates import Replicates
 from bayescop.checks.serial import path_measures, serial_measures
 from bayescop.checks.verdicts import Measure, judge, users_measure, users_statistics
-from bayescop.inference.process import Process
-from bayescop.inference.table_model import TableModel
+from bayescop.models.base.process import Process
+from bayescop.models.base.table_model import TableModel
 
 
 def check_table(

@@ -9,14 +9,14 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
 
-from bayescop.inference.copula_specification import CopulaSpecification
-from bayescop.inference.dynamic_model import DynamicModel
-from bayescop.inference.filtered_model import FilteredModel
-from bayescop.inference.joint_model import JointModel, rows_of
-from bayescop.inference.margins import Margins, pseudo_obs
-from bayescop.inference.process import Process
-from bayescop.inference.specification import Specification, draw_count, flat, in_group, some_draws
-from bayescop.structures.pair_taus import kendall_taus
+from bayescop.margins.empirical import Margins, pseudo_obs
+from bayescop.models.base.copula_specification import CopulaSpecification
+from bayescop.models.base.process import Process
+from bayescop.models.base.specification import Specification, draw_count, flat, in_group, some_draws
+from bayescop.models.dynamic.base import DynamicModel
+from bayescop.models.with_margins.filtered import FilteredModel
+from bayescop.models.with_margins.parametric import JointModel, rows_of
+from bayescop.numerics.vine_search.pair_taus import kendall_taus
 
 REPLICATES = 200
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 3000, 300, 75_000

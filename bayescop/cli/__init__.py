@@ -12,17 +12,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayescop.atomic import replacing, user_path
-from bayescop.backtesting.rolling import backtest
 from bayescop.cli.flags import parser, split
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError, check_count
-from bayescop.inference.verdict import INTERRUPTED
+from bayescop.models.base.verdict import INTERRUPTED
 from bayescop.reading.files import read_table
 from bayescop.reading.table import UNSEEN_INDEX
 from bayescop.reading.writing import to_csv
 from bayescop.reporting.findings import report_style
+from bayescop.results.fit import Fit, load
+from bayescop.workflow.backtesting.rolling import backtest
 from bayescop.workflow.comparison import compare
 from bayescop.workflow.fitting import fit
-from bayescop.workflow.result import Fit, load
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 _SAVED, _REPORT = "fit.nc", "report.html"

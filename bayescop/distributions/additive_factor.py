@@ -11,7 +11,6 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.interpolate import make_interp_spline
 
-from bayescop.archimedean.log_polynomials import log_sum
 from bayescop.compat import disconnected_grad, draw
 from bayescop.distributions.base import (
     Copula,
@@ -21,11 +20,12 @@ from bayescop.distributions.base import (
     resolve_dimension,
 )
 from bayescop.distributions.coupled import continuous_margin, signature
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import Tensor, as_float, at_least, log_add, sign
-from bayescop.structured.ops import log_integral
-from bayescop.univariate.columns import Columns
-from bayescop.univariate.margin import Bound, Margin
+from bayescop.numerics.archimedean.log_polynomials import log_sum
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import Tensor, as_float, at_least, log_add, sign
+from bayescop.numerics.structured.ops import log_integral
+from bayescop.numerics.univariate.columns import Columns
+from bayescop.numerics.univariate.margin import Bound, Margin
 
 _KNOTS, _FARTHEST, _POINTS = np.linspace(-1, 1, 128), 30.0, 96
 _SLOPES = make_interp_spline(_KNOTS, np.eye(_KNOTS.size), 5).derivative()(_KNOTS).T

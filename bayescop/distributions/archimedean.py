@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from bayescop.archimedean.tree import check_size, flat_parents
 from bayescop.distributions.base import resolve_dimension
 from bayescop.distributions.hac import Flat, theta_from_tau
 from bayescop.distributions.levy import Powered
 from bayescop.distributions.pair import PairCopula, pair_rv
-from bayescop.families import registry
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.archimedean.tree import check_size, flat_parents
+from bayescop.numerics.families import registry
+from bayescop.numerics.special.logs import Tensor, as_float
 
 ClaytonRV, GumbelRV = pair_rv("Clayton", __name__), pair_rv("Gumbel", __name__)
 FrankRV, JoeRV = pair_rv("Frank", __name__), pair_rv("Joe", __name__)

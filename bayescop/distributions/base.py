@@ -20,13 +20,13 @@ from pytensor.graph.utils import MissingInputError
 from pytensor.tensor.basic import infer_static_shape
 from pytensor.tensor.random.utils import normalize_size_param
 
-from bayescop.boxes.intervals import OPEN
 from bayescop.compat import draw
 from bayescop.distributions import boxed
 from bayescop.distributions.printing import AsGiven
 from bayescop.errors import DataWarning
 from bayescop.frames import as_floats
-from bayescop.special.logs import Tensor, as_float, logit
+from bayescop.numerics.boxes.intervals import OPEN
+from bayescop.numerics.special.logs import Tensor, as_float, logit
 
 _SMALLEST, _LARGEST = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
 _FOR_THE_MODEL = ("dims", "initval", "total_size", "transform", "default_transform")

@@ -15,10 +15,10 @@ from bayescop.compat import draw
 from bayescop.distributions import functions
 from bayescop.distributions.base import Copula, CopulaRV, Tailored, resolve_dimension, unpack
 from bayescop.distributions.coupled import signature
-from bayescop.families.bivariate import Bivariate, Blueprint
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import TINY, Tensor, as_float, at_least
-from bayescop.structured.ops import Balanced
+from bayescop.numerics.families.bivariate import Bivariate, Blueprint
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least
+from bayescop.numerics.structured.ops import Balanced
 
 MOST_CELLS, MOST_DEGREE = 100_000, 500
 

@@ -6,7 +6,7 @@ import pytensor.tensor as pt
 
 from bayescop.distributions.base import resolve_dimension
 from bayescop.distributions.pair import PairCopula, pair_rv
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.special.logs import Tensor, as_float
 
 BB1RV, BB6RV, BB7RV, BB8RV = (pair_rv(f"BB{k}", __name__) for k in (1, 6, 7, 8))
 TawnRV, GalambosRV = pair_rv("Tawn", __name__), pair_rv("Galambos", __name__)

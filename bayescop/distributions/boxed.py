@@ -8,10 +8,10 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pytensor.compile.sharedvalue import SharedVariable
 
-from bayescop.boxes.intervals import FARTHEST, NARROW
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.known import known_value
-from bayescop.special.logs import Tensor
+from bayescop.numerics.boxes.intervals import FARTHEST, NARROW
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.known import known_value
+from bayescop.numerics.special.logs import Tensor
 
 
 def gaps_in(y: Tensor) -> np.ndarray:

@@ -6,19 +6,19 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from bayescop.archimedean.log_polynomials import log_sum
-from bayescop.boxes.intervals import log_mass
 from bayescop.compat import draw
-from bayescop.constructions.base import Construction
 from bayescop.distributions.base import Copula, Tailored, along_last_axis, resolve_dimension, unpack
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.independence import Independence
 from bayescop.distributions.links import is_scalar, scalar_parts
 from bayescop.distributions.pair import PairRV, draw_pair
 from bayescop.distributions.singular.base import SingularRV
-from bayescop.families import khoudraji, mixture
-from bayescop.families.bivariate import Bivariate, Blueprint
-from bayescop.special.logs import TINY, Tensor, as_float, at_least, logit_power
+from bayescop.numerics.archimedean.log_polynomials import log_sum
+from bayescop.numerics.boxes.intervals import log_mass
+from bayescop.numerics.constructions.base import Construction
+from bayescop.numerics.families import khoudraji, mixture
+from bayescop.numerics.families.bivariate import Bivariate, Blueprint
+from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least, logit_power
 
 _WEIGHTS = "weights that are not negative and sum to 1"
 

@@ -22,14 +22,14 @@ from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.random.utils import normalize_size_param
 
 from bayescop.compat import draw
-from bayescop.convolution.process import Process
 from bayescop.distributions.convolution_grid import warn_of_grid
 from bayescop.distributions.convolution_recipe import Recipe, scalar_formula
 from bayescop.distributions.coupled import check_one_series
 from bayescop.distributions.functions import as_pair
 from bayescop.distributions.printing import AsGiven
 from bayescop.frames import as_floats
-from bayescop.special.logs import Tensor, as_float, at_most
+from bayescop.numerics.convolution.process import Process
+from bayescop.numerics.special.logs import Tensor, as_float, at_most
 
 _MOST_RESOLUTION = 16
 

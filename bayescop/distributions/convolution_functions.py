@@ -10,10 +10,10 @@ from bayescop.distributions.base import as_points, unpack
 from bayescop.distributions.convolution_ar import as_process, unpack_process
 from bayescop.distributions.convolution_grid import warn_of_grid
 from bayescop.distributions.functions import as_bivariate, to_logits
-from bayescop.families.bivariate import Bivariate
-from bayescop.special.logs import Tensor, as_float
-from bayescop.special.quadrature import gauss_panels
-from bayescop.special.student import score_logit
+from bayescop.numerics.families.bivariate import Bivariate
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.special.quadrature import gauss_panels
+from bayescop.numerics.special.student import score_logit
 
 _REACH = 8.0
 

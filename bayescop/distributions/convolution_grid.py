@@ -8,10 +8,10 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 
-from bayescop.convolution.quantiles import LARGEST_SCORE
 from bayescop.distributions.convolution_recipe import Recipe
 from bayescop.errors import GridWarning
-from bayescop.special.logs import Tensor
+from bayescop.numerics.convolution.quantiles import LARGEST_SCORE
+from bayescop.numerics.special.logs import Tensor
 
 LARGEST_ERROR = 0.1
 """A larger error in a log-likelihood is reported."""

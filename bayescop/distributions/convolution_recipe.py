@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import pytensor.tensor as pt
 
-from bayescop.convolution.innovation import Elliptical, Innovation, Integrated
-from bayescop.convolution.process import Process
 from bayescop.distributions.formula import Formula
-from bayescop.families.base import Family
-from bayescop.families.pair import Pair
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.convolution.innovation import Elliptical, Innovation, Integrated
+from bayescop.numerics.convolution.process import Process
+from bayescop.numerics.families.base import Family
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.special.logs import Tensor, as_float
 
 
 def scalar_formula(name: str, function: Callable[[Tensor], Tensor]) -> tuple[Formula, list[Tensor]]:

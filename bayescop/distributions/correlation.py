@@ -15,7 +15,7 @@ from pymc.logprob.transforms import Transform
 from bayescop.compat import disconnected_grad, draw
 from bayescop.distributions.base import along_last_axis, begin_draw, resolve_dimension
 from bayescop.distributions.printing import AsGiven
-from bayescop.special.logs import Tensor, as_float, as_sampled
+from bayescop.numerics.special.logs import Tensor, as_float, as_sampled
 
 
 def exchangeable_corr(rho: Tensor, d: int) -> Tensor:

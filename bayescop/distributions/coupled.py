@@ -16,10 +16,10 @@ from bayescop.distributions.base import CopulaRV, Tailored, resolve_dimension, u
 from bayescop.distributions.printing import AsGiven
 from bayescop.errors import DataWarning
 from bayescop.frames import as_floats
-from bayescop.special.logs import Tensor, as_float
-from bayescop.univariate.columns import Cells
-from bayescop.univariate.from_pymc import read_margin
-from bayescop.univariate.margin import Bound
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.univariate.columns import Cells
+from bayescop.numerics.univariate.from_pymc import read_margin
+from bayescop.numerics.univariate.margin import Bound
 
 
 def signature(cores: Iterable[int], result: str = "d") -> str:

@@ -12,13 +12,13 @@ from bayescop.compat import draw
 from bayescop.distributions.generated import DOMAIN, read_frailty
 from bayescop.distributions.on_data_scale import DataRV
 from bayescop.errors import InputError
-from bayescop.families import registry
-from bayescop.shocks import affine, hazards, thresholds
-from bayescop.shocks.contour import CountProbability
-from bayescop.shocks.rates import SUBORDINATORS, tempered
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import Tensor, as_float, expm1_ratio, logit
-from bayescop.special.student import score, score_logit
+from bayescop.numerics.families import registry
+from bayescop.numerics.shocks import affine, hazards, thresholds
+from bayescop.numerics.shocks.contour import CountProbability
+from bayescop.numerics.shocks.rates import SUBORDINATORS, tempered
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import Tensor, as_float, expm1_ratio, logit
+from bayescop.numerics.special.student import score, score_logit
 
 GENERATORS = [registry.generator_label(c) for c in range(0, 4 * len(registry.GENERATORS), 2)]
 FRAILTIES = ("gaussian", "studentt", *GENERATORS, "affine", *SUBORDINATORS)

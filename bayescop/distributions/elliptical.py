@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.boxes import lattice
-from bayescop.boxes.intervals import FARTHEST, OPEN, log_mass
-from bayescop.boxes.ops import EllipticalBox
 from bayescop.compat import disconnected_grad
 from bayescop.distributions.base import CopulaRV, Tailored, resolve_dimension
 from bayescop.distributions.correlation import is_factor
 from bayescop.distributions.pair import PairCopula, pair_box, pair_rv
-from bayescop.families.pair import Pair
-from bayescop.families.registry import BY_NAME
-from bayescop.families.studentt import scaled_score, sine_and_level
-from bayescop.special.known import known_value
-from bayescop.special.logs import SATURATION, Tensor, as_float, at_least, at_most
-from bayescop.special.student import log_gamma_curvature, score, score_logit
+from bayescop.numerics.boxes import lattice
+from bayescop.numerics.boxes.intervals import FARTHEST, OPEN, log_mass
+from bayescop.numerics.boxes.ops import EllipticalBox
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.families.registry import BY_NAME
+from bayescop.numerics.families.studentt import scaled_score, sine_and_level
+from bayescop.numerics.special.known import known_value
+from bayescop.numerics.special.logs import SATURATION, Tensor, as_float, at_least, at_most
+from bayescop.numerics.special.student import log_gamma_curvature, score, score_logit
 
 GaussianRV, StudentTRV = pair_rv("Gaussian", __name__), pair_rv("StudentT", __name__)
 

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.boxes.intervals import OPEN, log_mass
-from bayescop.boxes.ops import vine_inputs
 from bayescop.compat import draw
 from bayescop.distributions import boxed
 from bayescop.distributions.base import Copula, CopulaRV, Tailored, resolve_dimension
 from bayescop.distributions.coupled import signature
 from bayescop.distributions.links import Links
 from bayescop.distributions.vine import VineRV
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import CERTAIN, Tensor
-from bayescop.structured.factor import factor_plan
-from bayescop.structured.ops import FactorIntegral, log_integral
-from bayescop.vines import edges, ops
+from bayescop.numerics.boxes.intervals import OPEN, log_mass
+from bayescop.numerics.boxes.ops import vine_inputs
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import CERTAIN, Tensor
+from bayescop.numerics.structured.factor import factor_plan
+from bayescop.numerics.structured.ops import FactorIntegral, log_integral
+from bayescop.numerics.vines import edges, ops
 
 _POINTS = 96
 

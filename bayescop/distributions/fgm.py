@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.boxes.intervals import OPEN
 from bayescop.distributions.base import Copula, CopulaRV, along_last_axis, resolve_dimension
-from bayescop.special.known import known_value
-from bayescop.special.logs import TINY, Tensor, as_float, at_least
+from bayescop.numerics.boxes.intervals import OPEN
+from bayescop.numerics.special.known import known_value
+from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least
 
 _LARGEST_D = 12
 

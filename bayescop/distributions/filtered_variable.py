@@ -15,10 +15,10 @@ from bayescop.distributions import boxed
 from bayescop.distributions.base import as_points, begin_draw
 from bayescop.distributions.coupled import CoupledRV
 from bayescop.distributions.independence import IndependenceRV
-from bayescop.recursions.ops import Recursion
-from bayescop.special.logs import Tensor, as_float
-from bayescop.univariate.columns import Cells, Columns
-from bayescop.univariate.margin import Margin
+from bayescop.numerics.recursions.ops import Recursion
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.univariate.columns import Cells, Columns
+from bayescop.numerics.univariate.margin import Margin
 
 
 class Filter(NamedTuple):

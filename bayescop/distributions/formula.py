@@ -9,7 +9,7 @@ from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import truncated_graph_inputs
 from pytensor.tensor.variable import TensorVariable
 
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.special.logs import Tensor, as_float
 
 
 @dataclass(frozen=True, eq=False)

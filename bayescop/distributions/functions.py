@@ -7,10 +7,10 @@ import pytensor.tensor as pt
 from bayescop.distributions.base import as_points, unpack
 from bayescop.distributions.joint_variable import JointRV
 from bayescop.distributions.tied_tau import tied_tau
-from bayescop.families.bivariate import Bivariate
-from bayescop.families.pair import Pair
-from bayescop.special.logs import CERTAIN, TINY, Tensor, logit
-from bayescop.vines import edges
+from bayescop.numerics.families.bivariate import Bivariate
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.special.logs import CERTAIN, TINY, Tensor, logit
+from bayescop.numerics.vines import edges
 
 
 def as_bivariate(copula: Tensor, argument: str = "copula") -> Bivariate:

@@ -13,8 +13,8 @@ from bayescop.distributions.coupled import OverTime, continuous_margin, signatur
 from bayescop.distributions.filtered_variable import Filter, FilteredRV
 from bayescop.distributions.independence import IndependenceRV
 from bayescop.errors import check_count
-from bayescop.recursions.ops import Recursion
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.recursions.ops import Recursion
+from bayescop.numerics.special.logs import Tensor, as_float
 
 _EARLY_STEPS = 50
 

@@ -12,11 +12,11 @@ from bayescop.distributions.base import CopulaRV, Tailored
 from bayescop.distributions.coupled import signature
 from bayescop.distributions.formula import Formula
 from bayescop.distributions.functions import as_bivariate
-from bayescop.families.bivariate import Bivariate, Blueprint
-from bayescop.special.logs import Tensor, as_float
-from bayescop.vines import edges, ops, plain
-from bayescop.vines.plan import to_plan
-from bayescop.vines.structure import VineStructure
+from bayescop.numerics.families.bivariate import Bivariate, Blueprint
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.vines import edges, ops, plain
+from bayescop.numerics.vines.plan import to_plan
+from bayescop.numerics.vines.structure import VineStructure
 
 
 class _Edge(NamedTuple):

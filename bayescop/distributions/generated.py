@@ -1,9 +1,9 @@
 """The argument pair of a generator's name with its theta or tau."""
 
-from bayescop.constructions.frailty import Frailty
 from bayescop.distributions.hac import theta_from_tau
-from bayescop.families import registry
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.constructions.frailty import Frailty
+from bayescop.numerics.families import registry
+from bayescop.numerics.special.logs import Tensor, as_float
 
 DOMAIN = "theta or tau in the family's domain"
 

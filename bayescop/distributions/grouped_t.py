@@ -8,15 +8,15 @@ import pandas as pd
 import pytensor.tensor as pt
 from scipy.special import log_expit, logsumexp
 
-from bayescop.archimedean.log_polynomials import log_sum
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula, CopulaRV, Tailored, along_last_axis, unpack
 from bayescop.distributions.elliptical import Gaussian, MvGaussianRV
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import Tensor, as_float
-from bayescop.structured.ops import solved
-from bayescop.univariate.incomplete import gamma_logit
-from bayescop.univariate.laws import t_logit, t_quantile
+from bayescop.numerics.archimedean.log_polynomials import log_sum
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.structured.ops import solved
+from bayescop.numerics.univariate.incomplete import gamma_logit
+from bayescop.numerics.univariate.laws import t_logit, t_quantile
 
 _STEPS = np.arange(-3.3, 2.3, 0.0125)
 _NODES = 15 * np.sinh(_STEPS)

@@ -6,10 +6,6 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.archimedean import frailties, ops
-from bayescop.archimedean.levels import of_parents
-from bayescop.archimedean.tree import ROOT, UNUSED, Tree, meeting_nodes, to_parents, to_tree
-from bayescop.boxes.corners import by_corners
 from bayescop.compat import draw
 from bayescop.distributions.base import (
     Copula,
@@ -18,11 +14,22 @@ from bayescop.distributions.base import (
     resolve_dimension,
 )
 from bayescop.errors import InputError
-from bayescop.families import registry
-from bayescop.families.generator import Generator
-from bayescop.families.pair import Pair
-from bayescop.special.known import known_value
-from bayescop.special.logs import CERTAIN, Tensor, as_float
+from bayescop.numerics.archimedean import frailties, ops
+from bayescop.numerics.archimedean.levels import of_parents
+from bayescop.numerics.archimedean.tree import (
+    ROOT,
+    UNUSED,
+    Tree,
+    meeting_nodes,
+    to_parents,
+    to_tree,
+)
+from bayescop.numerics.boxes.corners import by_corners
+from bayescop.numerics.families import registry
+from bayescop.numerics.families.generator import Generator
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.special.known import known_value
+from bayescop.numerics.special.logs import CERTAIN, Tensor, as_float
 
 _LIMITS = np.array([generator.limit for generator in registry.GENERATORS])
 _MOST_CORNER_VARIABLES = 12

@@ -6,9 +6,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
-from bayescop.families.pair import Pair
-from bayescop.families.registry import BY_NAME
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.families.registry import BY_NAME
+from bayescop.numerics.special.logs import Tensor, as_float
 
 
 class IndependenceRV(CopulaRV):

@@ -16,9 +16,9 @@ from bayescop.distributions.coupled import signature
 from bayescop.distributions.joint_variable import JointRV
 from bayescop.distributions.printing import AsGiven
 from bayescop.frames import as_floats
-from bayescop.special.logs import Tensor, as_float
-from bayescop.univariate.columns import Columns
-from bayescop.univariate.from_pymc import read_margin
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.univariate.columns import Columns
+from bayescop.numerics.univariate.from_pymc import read_margin
 
 
 class _Latent(NamedTuple):

@@ -12,16 +12,16 @@ from pymc.logprob.transforms import Transform
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import infer_static_shape
 
-from bayescop.boxes.intervals import between
 from bayescop.compat import disconnected_grad, draw
 from bayescop.distributions import boxed
 from bayescop.distributions.base import Unreachable, as_points, begin_draw
 from bayescop.distributions.coupled import CoupledRV
 from bayescop.distributions.singular.base import Ties
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import Tensor
-from bayescop.special.student import score_logit
-from bayescop.univariate.columns import Cells, Columns
+from bayescop.numerics.boxes.intervals import between
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import Tensor
+from bayescop.numerics.special.student import score_logit
+from bayescop.numerics.univariate.columns import Cells, Columns
 
 
 class JointRV(CoupledRV):

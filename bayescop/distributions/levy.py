@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.archimedean.frailties import FrailtiesRV
-from bayescop.archimedean.levy import LevyCopula
-from bayescop.archimedean.subordinators import KINDS, StableSubordinator, Subordinator
-from bayescop.archimedean.tree import ROOT, Tree, to_parents
-from bayescop.boxes.corners import by_corners
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
 from bayescop.distributions.hac import orientation, survival_cdf, theta_from_tau, upright
 from bayescop.errors import InputError
-from bayescop.families import registry
-from bayescop.special.frailty import COMPOUND_POISSON
-from bayescop.special.known import known_value
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.archimedean.frailties import FrailtiesRV
+from bayescop.numerics.archimedean.levy import LevyCopula
+from bayescop.numerics.archimedean.subordinators import KINDS, StableSubordinator, Subordinator
+from bayescop.numerics.archimedean.tree import ROOT, Tree, to_parents
+from bayescop.numerics.boxes.corners import by_corners
+from bayescop.numerics.families import registry
+from bayescop.numerics.special.frailty import COMPOUND_POISSON
+from bayescop.numerics.special.known import known_value
+from bayescop.numerics.special.logs import Tensor, as_float
 
 _WIDTH = max(len(fields(kind)) for kind in KINDS)
 

@@ -14,9 +14,9 @@ from pytensor.tensor.subtensor import Subtensor
 
 from bayescop.distributions.base import along_last_axis
 from bayescop.distributions.functions import as_bivariate
-from bayescop.families.bivariate import Bivariate, Blueprint
-from bayescop.special.logs import Tensor, as_float
-from bayescop.vines import edges
+from bayescop.numerics.families.bivariate import Bivariate, Blueprint
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.vines import edges
 
 
 def _stacked(xs: tuple, known: dict) -> Tensor:

@@ -16,9 +16,9 @@ from bayescop.compat import draw, iterate
 from bayescop.distributions import boxed
 from bayescop.distributions.base import begin_draw, unpack_dense
 from bayescop.distributions.coupled import CoupledRV, OverTime, continuous_margin, signature
-from bayescop.special.logs import Tensor, as_float
-from bayescop.univariate.columns import Cells, Columns
-from bayescop.univariate.margin import Margin
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.univariate.columns import Cells, Columns
+from bayescop.numerics.univariate.margin import Margin
 
 
 class MarkovChainRV(CoupledRV):

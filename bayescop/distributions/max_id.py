@@ -13,11 +13,6 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.util import check_dist_not_registered
 
-from bayescop.archimedean import frailties
-from bayescop.archimedean.levy import LevyCopula
-from bayescop.archimedean.log_polynomials import LOG_ZERO, log_sum
-from bayescop.archimedean.tree import ROOT
-from bayescop.boxes.corners import by_corners
 from bayescop.compat import draw
 from bayescop.distributions.base import (
     Copula,
@@ -29,12 +24,17 @@ from bayescop.distributions.base import (
 from bayescop.distributions.functions import as_pair
 from bayescop.distributions.hac import theta_from_tau
 from bayescop.distributions.pair import draw_pair
-from bayescop.families import registry
-from bayescop.families.base import Family
-from bayescop.families.extreme_value import ExtremeValue
-from bayescop.families.generator import Generator
-from bayescop.families.pair import Pair
-from bayescop.special.logs import TINY, Tensor, as_float, log_add, log_neglog
+from bayescop.numerics.archimedean import frailties
+from bayescop.numerics.archimedean.levy import LevyCopula
+from bayescop.numerics.archimedean.log_polynomials import LOG_ZERO, log_sum
+from bayescop.numerics.archimedean.tree import ROOT
+from bayescop.numerics.boxes.corners import by_corners
+from bayescop.numerics.families import registry
+from bayescop.numerics.families.base import Family
+from bayescop.numerics.families.extreme_value import ExtremeValue
+from bayescop.numerics.families.generator import Generator
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.special.logs import TINY, Tensor, as_float, log_add, log_neglog
 
 _LARGEST_D = 8
 

@@ -12,12 +12,12 @@ from pymc.distributions.transforms import _default_transform
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 
-from bayescop.archimedean.levels import Levels, Lineage, node_softness, of_parents
-from bayescop.archimedean.tree import Tree, to_parents
 from bayescop.compat import draw
 from bayescop.distributions.base import begin_draw
 from bayescop.distributions.printing import AsGiven
-from bayescop.special.logs import Tensor, as_float, as_sampled
+from bayescop.numerics.archimedean.levels import Levels, Lineage, node_softness, of_parents
+from bayescop.numerics.archimedean.tree import Tree, to_parents
+from bayescop.numerics.special.logs import Tensor, as_float, as_sampled
 
 
 class NestedTauRV(SymbolicRandomVariable):

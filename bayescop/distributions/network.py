@@ -6,11 +6,11 @@ from typing import Any
 
 import pytensor.tensor as pt
 
-from bayescop.boxes.intervals import OPEN
 from bayescop.distributions import boxed
 from bayescop.distributions.base import Copula, Tailored, resolve_dimension
 from bayescop.distributions.coupled import CompositeRV
-from bayescop.special.logs import Tensor
+from bayescop.numerics.boxes.intervals import OPEN
+from bayescop.numerics.special.logs import Tensor
 
 
 def parents_first(parents: Mapping[int, Sequence[int]], names: Any = None) -> list[int]:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.boxes.intervals import FARTHEST, OPEN, log_mass
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula, CopulaRV, along_last_axis, resolve_dimension
-from bayescop.special.logs import Tensor, as_float
-from bayescop.special.student import score_logit
-from bayescop.univariate import normal_mixture
+from bayescop.numerics.boxes.intervals import FARTHEST, OPEN, log_mass
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.special.student import score_logit
+from bayescop.numerics.univariate import normal_mixture
 
 
 class NormalMixtureRV(CopulaRV):

@@ -10,7 +10,7 @@ from pymc.logprob.abstract import _logprob
 from pytensor.tensor.basic import infer_static_shape
 
 from bayescop.distributions.base import begin_draw
-from bayescop.special.logs import Tensor
+from bayescop.numerics.special.logs import Tensor
 
 
 class DataRV(SymbolicRandomVariable):

@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.boxes.corners import by_corners
-from bayescop.boxes.ops import VineBox, vine_inputs
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula, CopulaRV
-from bayescop.families.base import Family
-from bayescop.families.bivariate import Bivariate
-from bayescop.families.pair import Pair
-from bayescop.families.registry import BY_NAME
-from bayescop.special.logs import TINY, Tensor, as_float
-from bayescop.vines import edges
-from bayescop.vines.ops import VineLogDensity, over_rows
+from bayescop.numerics.boxes.corners import by_corners
+from bayescop.numerics.boxes.ops import VineBox, vine_inputs
+from bayescop.numerics.families.base import Family
+from bayescop.numerics.families.bivariate import Bivariate
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.families.registry import BY_NAME
+from bayescop.numerics.special.logs import TINY, Tensor, as_float
+from bayescop.numerics.vines import edges
+from bayescop.numerics.vines.ops import VineLogDensity, over_rows
 
 
 class PairRV(CopulaRV):

@@ -9,20 +9,20 @@ import pytensor.tensor as pt
 from pytensor.tensor.random.op import RNGConsumerOp
 from scipy.special import logsumexp
 
-from bayescop.archimedean.log_polynomials import log_sum
-from bayescop.boxes.intervals import OPEN
 from bayescop.distributions import boxed
 from bayescop.distributions.base import Copula, Tailored, unpack
 from bayescop.distributions.coupled import CompositeRV, Part
 from bayescop.distributions.factor import FactorRV
 from bayescop.distributions.threshold_step import JUMPS
-from bayescop.families.bivariate import Bivariate
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import TINY, Tensor, as_float, at_least, log_add
-from bayescop.special.normal import logits_of_scores
-from bayescop.structured import panic_scale
-from bayescop.structured.ops import TwoFactors
-from bayescop.structured.panic_scale import NEVER, Levels, threshold
+from bayescop.numerics.archimedean.log_polynomials import log_sum
+from bayescop.numerics.boxes.intervals import OPEN
+from bayescop.numerics.families.bivariate import Bivariate
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least, log_add
+from bayescop.numerics.special.normal import logits_of_scores
+from bayescop.numerics.structured import panic_scale
+from bayescop.numerics.structured.ops import TwoFactors
+from bayescop.numerics.structured.panic_scale import NEVER, Levels, threshold
 
 MOST_VARIABLES = 10
 

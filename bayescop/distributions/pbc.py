@@ -8,22 +8,22 @@ import pandas as pd
 import pytensor.tensor as pt
 from scipy.special import beta
 
-from bayescop.boxes.intervals import OPEN
-from bayescop.boxes.ops import VineBox, vine_inputs
 from bayescop.distributions import boxed
 from bayescop.distributions.base import Copula, CopulaRV, Tailored, resolve_dimension
 from bayescop.distributions.composed import draw_bivariate
 from bayescop.distributions.coupled import signature
 from bayescop.distributions.links import Links, read_edges
-from bayescop.families.bivariate import Bivariate
-from bayescop.families.pair import Pair
-from bayescop.families.registry import BY_NAME
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.known import known_value
-from bayescop.special.logs import TINY, Tensor, as_float, at_least, logit, logit_power
-from bayescop.structured.ops import Assignments, ProductDerivative
-from bayescop.vines import edges as kernels
-from bayescop.vines.ops import over_rows
+from bayescop.numerics.boxes.intervals import OPEN
+from bayescop.numerics.boxes.ops import VineBox, vine_inputs
+from bayescop.numerics.families.bivariate import Bivariate
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.families.registry import BY_NAME
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.known import known_value
+from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least, logit, logit_power
+from bayescop.numerics.structured.ops import Assignments, ProductDerivative
+from bayescop.numerics.vines import edges as kernels
+from bayescop.numerics.vines.ops import over_rows
 
 _TAIL_LEVEL = 1e-8
 

@@ -13,8 +13,8 @@ from bayescop.distributions.base import (
     along_last_axis,
 )
 from bayescop.distributions.coupled import CompositeRV
-from bayescop.recursions.ops import chain_states, one_step_ahead
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.recursions.ops import chain_states, one_step_ahead
+from bayescop.numerics.special.logs import Tensor, as_float
 
 
 class RegimeSwitchingRV(CompositeRV):

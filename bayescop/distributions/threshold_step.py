@@ -5,7 +5,7 @@ from typing import Any
 import pymc as pm
 from pymc.step_methods.compound import Competence
 
-from bayescop.special.logs import Tensor
+from bayescop.numerics.special.logs import Tensor
 
 JUMPS = "bayescop_moves_a_threshold"
 """The tag of a variable in which the likelihood jumps."""

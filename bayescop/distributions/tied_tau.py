@@ -8,11 +8,11 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import logit
 
-from bayescop.boxes.intervals import OPEN, log_mass
 from bayescop.compat import disconnected_grad
 from bayescop.distributions import boxed
-from bayescop.special.logs import Tensor, as_float
-from bayescop.univariate.margin import Bound
+from bayescop.numerics.boxes.intervals import OPEN, log_mass
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.univariate.margin import Bound
 
 _REACH = 20.0
 _BINS = 256

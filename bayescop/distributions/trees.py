@@ -16,12 +16,12 @@ from bayescop.distributions.base import (
 )
 from bayescop.distributions.links import Links, read_edges
 from bayescop.distributions.vine import Vine, VineRV
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import Tensor, as_float
-from bayescop.structured.ops import SpanningTrees, TreeAverageDraw
-from bayescop.vines import edges as kernels, ops
-from bayescop.vines.plan import to_plan
-from bayescop.vines.structure import VineStructure
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.structured.ops import SpanningTrees, TreeAverageDraw
+from bayescop.numerics.vines import edges as kernels, ops
+from bayescop.numerics.vines.plan import to_plan
+from bayescop.numerics.vines.structure import VineStructure
 
 
 class Tree(Copula):

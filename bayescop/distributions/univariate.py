@@ -15,13 +15,13 @@ from pymc.distributions.distribution import (
 from pymc.distributions.transforms import Interval, _default_transform, log
 from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 
-from bayescop.boxes.intervals import FARTHEST
 from bayescop.compat import draw
 from bayescop.distributions.base import begin_draw
-from bayescop.special.logs import Tensor, as_float, logit
-from bayescop.univariate import shipped
-from bayescop.univariate.columns import Columns
-from bayescop.univariate.margin import Law
+from bayescop.numerics.boxes.intervals import FARTHEST
+from bayescop.numerics.special.logs import Tensor, as_float, logit
+from bayescop.numerics.univariate import shipped
+from bayescop.numerics.univariate.columns import Columns
+from bayescop.numerics.univariate.margin import Law
 
 
 class _LawRV(SymbolicRandomVariable):

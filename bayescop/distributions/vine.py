@@ -9,7 +9,6 @@ import pytensor.tensor as pt
 from pymc import Model
 from pymc.util import check_dist_not_registered
 
-from bayescop.boxes.ops import VineBox, VineNext, vine_inputs
 from bayescop.distributions.base import (
     Copula,
     CopulaRV,
@@ -18,13 +17,14 @@ from bayescop.distributions.base import (
 )
 from bayescop.distributions.functions import as_bivariate
 from bayescop.distributions.general_vine import general_vine
-from bayescop.families import registry
-from bayescop.families.pair import Pair
-from bayescop.special.known import known_value
-from bayescop.special.logs import Tensor, as_float
-from bayescop.vines import edges, ops
-from bayescop.vines.plan import from_plan, to_plan
-from bayescop.vines.structure import VineStructure
+from bayescop.numerics.boxes.ops import VineBox, VineNext, vine_inputs
+from bayescop.numerics.families import registry
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.special.known import known_value
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.vines import edges, ops
+from bayescop.numerics.vines.plan import from_plan, to_plan
+from bayescop.numerics.vines.structure import VineStructure
 
 CHOICE_IN = "bayescop_choice_in"
 """The tag of a variable that chooses a vine's families. It holds the variable's model."""

@@ -11,12 +11,12 @@ from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.distributions.functions import as_pair
 from bayescop.distributions.independence import Independence
 from bayescop.distributions.vine import Vine, VineRV
-from bayescop.families import registry
-from bayescop.families.pair import Pair
-from bayescop.special.logs import Tensor, as_float
-from bayescop.vines import edges
-from bayescop.vines.plan import from_plan
-from bayescop.vines.structure import VineStructure
+from bayescop.numerics.families import registry
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.vines import edges
+from bayescop.numerics.vines.plan import from_plan
+from bayescop.numerics.vines.structure import VineStructure
 
 _THEIR_NAMES = {"independence": "indep", "studentt": "student"}
 _NEGLIGIBLE = 1e-10

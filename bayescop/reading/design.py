@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescop.errors import InputError
-from bayescop.inference.design import Design, Layout, occasion_label
+from bayescop.margins.design import Design, Layout, occasion_label
 from bayescop.reading.table import (
     LEVELS,
     as_frame,

@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 
 from bayescop.checks.replicates import Replicates
 from bayescop.checks.verdicts import ALL, FITS
-from bayescop.inference.margins import PARAMETRIC
+from bayescop.margins.empirical import PARAMETRIC
+from bayescop.numerics.vine_search.pair_taus import kendall_taus
 from bayescop.reporting.check_plot import plot_scores, scores_size
 from bayescop.reporting.findings import INK, INTERVAL, POSITIVE, Section, short
 from bayescop.reporting.pair_plots import plot_kendall, plot_tails, scatter
-from bayescop.structures.pair_taus import kendall_taus
 
 _MOST_PAIRS, _MOST_CURVES = 12, 3
 _MOST_POINTS, _MOST_ROWS = 6, 40

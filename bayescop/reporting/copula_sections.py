@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayescop.inference.hac_model import HACModel
-from bayescop.inference.pooled_model import POPULATION, PooledModel
+from bayescop.models.hac.nested import HACModel
+from bayescop.models.hac.pooled import POPULATION, PooledModel
 from bayescop.reporting.dendrogram import dendrogram_size, plot_dendrogram
 from bayescop.reporting.findings import INTERVAL, Findings, Section, short
 from bayescop.reporting.interval_plot import plot_tau_intervals

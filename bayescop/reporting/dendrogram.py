@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayescop.archimedean.tree import Tree
+from bayescop.numerics.archimedean.tree import Tree
 from bayescop.reporting.findings import INK, MUTED, POSITIVE, new_axes, short
 
 _SURE = 0.995

@@ -13,8 +13,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayescop.inference.margins import Margins, times_of
-from bayescop.inference.specification import Specification
+from bayescop.margins.empirical import Margins, times_of
+from bayescop.models.base.specification import Specification
 
 INK, POSITIVE, NEGATIVE, MUTED = "#1f2933", "#1f6fb2", "#c8501e", "#9aa5b1"
 INTERVAL = 0.9

@@ -5,11 +5,11 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 from scipy.stats import beta
 
-from bayescop.boxes.intervals import array_between
 from bayescop.checks.replicates import central_draw
-from bayescop.inference.joint_model import JointModel, rows_of
+from bayescop.models.with_margins.parametric import JointModel, rows_of
+from bayescop.numerics.boxes.intervals import array_between
+from bayescop.numerics.special.normal import scores_of_logits
 from bayescop.reporting.findings import INK, INTERVAL, MUTED, Findings, Section, short
-from bayescop.special.normal import scores_of_logits
 
 _MOST_PANELS = 12
 

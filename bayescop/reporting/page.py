@@ -13,12 +13,12 @@ from matplotlib.figure import Figure
 from bayescop.atomic import replacing
 from bayescop.checks.predictive import check_table
 from bayescop.checks.replicates import REPLICATES, Replicates
-from bayescop.inference.diagnostics import Convergence
-from bayescop.inference.filtered_model import FilteredModel
-from bayescop.inference.graph_model import GraphModel
-from bayescop.inference.joint_model import JointModel
-from bayescop.inference.process import SingleSeries
-from bayescop.inference.table_model import TableModel
+from bayescop.mcmc.diagnostics import Convergence
+from bayescop.models.base.dist_model import GraphModel
+from bayescop.models.base.process import SingleSeries
+from bayescop.models.base.table_model import TableModel
+from bayescop.models.with_margins.filtered import FilteredModel
+from bayescop.models.with_margins.parametric import JointModel
 from bayescop.reporting.check_sections import misfit_section, pair_sections
 from bayescop.reporting.copula_sections import elliptical_sections, hac_sections, pooled_sections
 from bayescop.reporting.findings import INTERVAL, Findings, Section, data_uri, report_style

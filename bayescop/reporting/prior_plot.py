@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from bayescop.distributions.base import CopulaRV
 from bayescop.distributions.coupled import CoupledRV
 from bayescop.errors import InputError
+from bayescop.numerics.vine_search.pair_taus import kendall_taus
 from bayescop.reporting.fan_chart import plot_fan
 from bayescop.reporting.findings import INK, POSITIVE, new_axes
-from bayescop.structures.pair_taus import kendall_taus
 
 _DRAWS = 300
 

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from scipy.stats import rankdata
 
 from bayescop.errors import InputError
-from bayescop.inference.diagnostics import CENTRED, Convergence
-from bayescop.inference.verdict import loo, total_log_likelihood
+from bayescop.mcmc.diagnostics import CENTRED, Convergence
+from bayescop.models.base.verdict import loo, total_log_likelihood
 from bayescop.reporting.findings import MUTED, Findings, Section, short
 
 _TRACES = 3

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from bayescop.checks.predictive import check_series
 from bayescop.checks.replicates import REPLICATES
-from bayescop.inference.process import SingleSeries
+from bayescop.models.base.process import SingleSeries
 from bayescop.reporting.check_sections import misfit_section
 from bayescop.reporting.fan_chart import plot_fan, plot_forecast
 from bayescop.reporting.findings import INK, INTERVAL, Findings, Section

@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from bayescop.inference.factor_model import FactorModel
-from bayescop.inference.parametrised import Parametrised
+from bayescop.models.base.parametrised import Parametrised
+from bayescop.models.factor.model import FactorModel
 from bayescop.reporting.copula_sections import interval_section, strongest
 from bayescop.reporting.findings import INTERVAL, Findings, Section, short
 from bayescop.reporting.vine_plots import plot_family_probabilities

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from bayescop.checks.predictive import check_values
 from bayescop.checks.replicates import REPLICATES
-from bayescop.inference.table_model import TableModel
+from bayescop.models.base.table_model import TableModel
 from bayescop.reporting.check_sections import misfit_section
 from bayescop.reporting.fan_chart import plot_fan
 from bayescop.reporting.findings import INK, Findings, Section

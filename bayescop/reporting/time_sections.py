@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayescop.checks.replicates import central_draw
-from bayescop.inference.change_model import ChangePointModel
-from bayescop.inference.dynamic_model import DynamicModel
-from bayescop.inference.filtered_model import FilteredModel
-from bayescop.inference.specification import flat
+from bayescop.models.base.specification import flat
+from bayescop.models.dynamic.base import DynamicModel
+from bayescop.models.dynamic.change_points import ChangePointModel
+from bayescop.models.with_margins.filtered import FilteredModel
 from bayescop.reporting.findings import INTERVAL, MUTED, POSITIVE, Findings, Section, short
 from bayescop.reporting.time_plots import chosen_path, label_time, plot_tau_path
 

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from scipy.sparse.csgraph import shortest_path
 
+from bayescop.numerics.vines.structure import Edge, VineStructure
 from bayescop.reporting.findings import INK, MUTED, NEGATIVE, POSITIVE, new_axes, short
-from bayescop.vines.structure import Edge, VineStructure
 
 _RIVAL = 0.1
 _LABEL: dict[str, Any] = {

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayescop.inference.structure_model import StructureModel
-from bayescop.inference.vine_base import VineSpecification
+from bayescop.models.vine.base import VineSpecification
+from bayescop.models.vine.sampled import StructureModel
 from bayescop.reporting.findings import INTERVAL, Findings, Section, as_shown, short
 from bayescop.reporting.interval_plot import plot_tau_intervals
 from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayescop.errors import InputError
-from bayescop.inference.diagnostics import mixing
+from bayescop.mcmc.diagnostics import mixing
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from scipy.special import expit, logit, ndtri
 
 from bayescop.distributions.base import unpack_dense
 from bayescop.errors import InputError, check_count
-from bayescop.special.logs import as_float
-from bayescop.special.normal import logits_of_scores, scores_of_logits
+from bayescop.numerics.special.logs import as_float
+from bayescop.numerics.special.normal import logits_of_scores, scores_of_logits
 
 LogDensity = Callable[[np.ndarray], np.ndarray]
 """Of the copula, by draw and row, at logits by draw, row, step and variable."""

@@ -1,1 +1,1 @@
-"""From a table to a result: ``fit``, the `Fit` it returns, and its file."""
+"""From a table to a result: ``fit``, and the functions that make or compare many fits."""

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError
-from bayescop.inference.verdict import INTERRUPTED
 from bayescop.keys import number_of
+from bayescop.models.base.verdict import INTERRUPTED
 from bayescop.parallel import Folder, Result, Task, fixed_seed, run_tasks
 from bayescop.reading.files import FROM_INDEX
 from bayescop.reading.groups import read_groups
 from bayescop.reading.table import UNSEEN_INDEX, as_frame, has_known_index, notes_of
+from bayescop.results.fit import Fit, load
 from bayescop.workflow.fitting import fit
-from bayescop.workflow.result import Fit, load
 
 
 def _fit_one(options: dict[str, Any], label: str, rows: pd.DataFrame, seed: list[int]) -> Result:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError
-from bayescop.inference.joint_model import JointModel, rows_of
-from bayescop.inference.margins import MODELLED, PARAMETRIC
-from bayescop.inference.verdict import loo
-from bayescop.workflow.result import Fit
+from bayescop.margins.empirical import MODELLED, PARAMETRIC
+from bayescop.models.base.verdict import loo
+from bayescop.models.with_margins.parametric import JointModel, rows_of
+from bayescop.results.fit import Fit
 
 _SUBJECTS = {PARAMETRIC: "the values", MODELLED: "a series"}
 _ESTIMATES = ["elpd_loo", "se", "p_loo", "elpd_diff", "dse", "weight", "high_k"]

@@ -12,19 +12,20 @@ import pytensor
 
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError
-from bayescop.inference import sampling, schema
-from bayescop.inference.margins import KINDS, MODELLED, PARAMETRIC, TIME, Margins
-from bayescop.inference.run import Run
-from bayescop.inference.structure_options import selected
 from bayescop.interrupts import watching
+from bayescop.margins.empirical import KINDS, MODELLED, PARAMETRIC, TIME, Margins
+from bayescop.mcmc.run import Run
+from bayescop.models import choice
+from bayescop.models.base import sampling
+from bayescop.models.base.inputs import read_filtered, read_inputs
+from bayescop.models.time_options import TimeOptions
+from bayescop.models.vine.selection import selected
+from bayescop.models.with_margins.parametric_options import JointOptions
+from bayescop.numerics.vines.structure import VineStructure
 from bayescop.reading.table import check_complete
-from bayescop.vines.structure import VineStructure
-from bayescop.workflow import choice
-from bayescop.workflow.inputs import read_filtered, read_inputs
-from bayescop.workflow.joint_options import JointOptions
-from bayescop.workflow.labels import Labels
-from bayescop.workflow.result import Fit
-from bayescop.workflow.time_options import TimeOptions
+from bayescop.results import schema
+from bayescop.results.fit import Fit
+from bayescop.results.labels import Labels
 
 _FIRST_DRAWS = 1000
 _CALLER = 4

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from bayescop.archimedean import tree as trees
 from bayescop.checks.local_change import LocalFits, critical_values
 from bayescop.errors import DataWarning, InputError, check_count
-from bayescop.inference import clusters
+from bayescop.models.base import clusters
+from bayescop.models.base.inputs import read_inputs
+from bayescop.numerics.archimedean import tree as trees
 from bayescop.reading.series import row_labels
-from bayescop.workflow.fitted import check_probability
-from bayescop.workflow.inputs import read_inputs
-from bayescop.workflow.labels import Labels
+from bayescop.results.fitted import check_probability
+from bayescop.results.labels import Labels
 
 _MOST_CELLS = 500_000
 

@@ -12,11 +12,11 @@ from scipy.stats import qmc
 
 from bayescop.distributions.base import unpack_dense
 from bayescop.errors import InputError
-from bayescop.inference.copula_specification import CopulaSpecification
-from bayescop.inference.specification import some_draws, spaced_draws
-from bayescop.special.logs import as_float
-from bayescop.special.normal import logits_of_scores, scores_of_logits
-from bayescop.workflow.fitted import Fitted, check_probability
+from bayescop.models.base.copula_specification import CopulaSpecification
+from bayescop.models.base.specification import some_draws, spaced_draws
+from bayescop.numerics.special.logs import as_float
+from bayescop.numerics.special.normal import logits_of_scores, scores_of_logits
+from bayescop.results.fitted import Fitted, check_probability
 
 _SCRAMBLES, _DRAWS, _FEWEST_EFFECTIVE = 8, 200, 200
 

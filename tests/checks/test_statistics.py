@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayescop as bc
-from bayescop.structures.pair_taus import kendall_taus
+from bayescop.numerics.vine_search.pair_taus import kendall_taus
 from tests.evaluation import draw
 
 RNG = np.random.default_rng(0)

@@ -12,10 +12,10 @@ from scipy import stats
 from scipy.special import logit
 
 import bayescop as bc
-from bayescop.families import registry
-from bayescop.vines import density, ops
-from bayescop.vines.incremental import IncrementalVine
-from bayescop.vines.plan import to_plan
+from bayescop.numerics.families import registry
+from bayescop.numerics.vines import density, ops
+from bayescop.numerics.vines.incremental import IncrementalVine
+from bayescop.numerics.vines.plan import to_plan
 from tests.evaluation import draw, quickly
 
 NAMES = [registry.label(code) for code in range(4 * len(registry.FAMILIES))]

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayescop as bc
-from bayescop.workflow.inputs import read_inputs
+from bayescop.models.base.inputs import read_inputs
 
 GOOD = bc.example_data().iloc[:30, :3]
 

@@ -6,14 +6,20 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.archimedean.log_polynomials import LOG_ZERO
 from bayescop.compat import draw
-from bayescop.constructions.extendible import KERNELS, Partitions, TimesRV, log_partials
-from bayescop.constructions.tables import log_or_zero
 from bayescop.distributions.base import Copula, along_last_axis
 from bayescop.distributions.coupled import SizedRV, in_order, read_blocks
-from bayescop.special.compiled_op import shaped_like
-from bayescop.special.logs import Tensor, as_float, log_add, log_neglog, logit_from_log_neglog
+from bayescop.numerics.archimedean.log_polynomials import LOG_ZERO
+from bayescop.numerics.constructions.extendible import KERNELS, Partitions, TimesRV, log_partials
+from bayescop.numerics.constructions.tables import log_or_zero
+from bayescop.numerics.special.compiled_op import shaped_like
+from bayescop.numerics.special.logs import (
+    Tensor,
+    as_float,
+    log_add,
+    log_neglog,
+    logit_from_log_neglog,
+)
 
 MOST_VARIABLES = 10
 

@@ -6,14 +6,14 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from bayescop.archimedean.log_polynomials import LOG_ZERO, log_sum, skewed_sum
 from bayescop.compat import disconnected_grad, draw, iterate
-from bayescop.constructions.frailty import Frailty
 from bayescop.distributions.base import Copula
 from bayescop.distributions.coupled import SizedRV
 from bayescop.distributions.generated import DOMAIN, read_frailty
-from bayescop.families.generator import Generator
-from bayescop.special.logs import Tensor, at_least, at_most, logit, logit_product
+from bayescop.numerics.archimedean.log_polynomials import LOG_ZERO, log_sum, skewed_sum
+from bayescop.numerics.constructions.frailty import Frailty
+from bayescop.numerics.families.generator import Generator
+from bayescop.numerics.special.logs import Tensor, at_least, at_most, logit, logit_product
 
 _FARTHEST, _STEPS, _MOST_SHAPES = 36.0, 14, 150
 

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula
 from bayescop.distributions.coupled import SizedRV
-from bayescop.special.logs import TINY, Tensor, as_float, at_least, log_add, logit_power
-from bayescop.special.roots import bisect
+from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least, log_add, logit_power
+from bayescop.numerics.special.roots import bisect
 
 
 def _logs(x: Tensor, alpha: Tensor) -> tuple[Tensor, Tensor]:

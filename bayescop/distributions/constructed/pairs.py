@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.constructions import (
+from bayescop.distributions.base import Copula, along_last_axis
+from bayescop.distributions.composed import pair_dist, pair_part
+from bayescop.distributions.generated import DOMAIN, read_frailty
+from bayescop.numerics.constructions import (
     archimax,
     conditioned,
     distortion,
@@ -14,13 +17,10 @@ from bayescop.constructions import (
     periodic,
     singular_mixture,
 )
-from bayescop.distributions.base import Copula, along_last_axis
-from bayescop.distributions.composed import pair_dist, pair_part
-from bayescop.distributions.generated import DOMAIN, read_frailty
-from bayescop.families import khoudraji
-from bayescop.families.extreme_value import ExtremeValue
-from bayescop.families.pair import Pair
-from bayescop.special.logs import Tensor, as_float, share
+from bayescop.numerics.families import khoudraji
+from bayescop.numerics.families.extreme_value import ExtremeValue
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.special.logs import Tensor, as_float, share
 
 
 class Liebscher(Copula):

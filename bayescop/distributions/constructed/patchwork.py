@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula, unpack
 from bayescop.distributions.coupled import CompositeRV, Part, SizedRV
-from bayescop.special.logs import CERTAIN, TINY, Tensor, at_least
+from bayescop.numerics.special.logs import CERTAIN, TINY, Tensor, at_least
 
 
 class PatchworkRV(SizedRV, CompositeRV):

@@ -7,13 +7,13 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import gammaln
 
-from bayescop.archimedean.log_polynomials import log_sum
 from bayescop.compat import draw
-from bayescop.constructions.williamson import REACH, Williamson, interpolated
 from bayescop.distributions.base import Copula
 from bayescop.distributions.coupled import SizedRV, continuous_margin
-from bayescop.special.logs import Tensor
-from bayescop.univariate.margin import Bound, Margin
+from bayescop.numerics.archimedean.log_polynomials import log_sum
+from bayescop.numerics.constructions.williamson import REACH, Williamson, interpolated
+from bayescop.numerics.special.logs import Tensor
+from bayescop.numerics.univariate.margin import Bound, Margin
 
 
 class RadialRV(SizedRV):

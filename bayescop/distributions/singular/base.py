@@ -6,12 +6,12 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import expit
 
-from bayescop.boxes.intervals import FARTHEST, log_mass
-from bayescop.constructions.tables import log_or_zero, or_impossible, pick
 from bayescop.distributions.coupled import SizedRV
-from bayescop.special.known import known_value
-from bayescop.special.logs import CERTAIN, Tensor, as_float, logit_from_log_neglog
-from bayescop.special.quadrature import tanh_sinh
+from bayescop.numerics.boxes.intervals import FARTHEST, log_mass
+from bayescop.numerics.constructions.tables import log_or_zero, or_impossible, pick
+from bayescop.numerics.special.known import known_value
+from bayescop.numerics.special.logs import CERTAIN, Tensor, as_float, logit_from_log_neglog
+from bayescop.numerics.special.quadrature import tanh_sinh
 
 MOST_BINNED = 10
 _ROUNDING = 1e-14

@@ -6,11 +6,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.constructions.tables import pick
 from bayescop.distributions.base import Copula, along_last_axis
 from bayescop.distributions.singular.base import SingularRV
-from bayescop.special.logs import TINY, Tensor, as_float, at_least, at_most
-from bayescop.special.roots import bisect
+from bayescop.numerics.constructions.tables import pick
+from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least, at_most
+from bayescop.numerics.special.roots import bisect
 
 _FARTHEST = 36.0
 

@@ -5,14 +5,20 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.constructions.tables import log_or_zero, or_impossible
 from bayescop.distributions.base import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.singular.base import ShockRV, Ties, both_tails
 from bayescop.distributions.singular.marshall_olkin import check_exchangeable
-from bayescop.shocks.deaths import SatoDeaths, UrnDeaths
-from bayescop.special.logs import Tensor, as_float, log_add, log_neglog, logit_from_log_neglog
-from bayescop.structured.ops import solved
+from bayescop.numerics.constructions.tables import log_or_zero, or_impossible
+from bayescop.numerics.shocks.deaths import SatoDeaths, UrnDeaths
+from bayescop.numerics.special.logs import (
+    Tensor,
+    as_float,
+    log_add,
+    log_neglog,
+    logit_from_log_neglog,
+)
+from bayescop.numerics.structured.ops import solved
 
 
 class ExchangeableShockRV(ShockRV, CompositeRV):

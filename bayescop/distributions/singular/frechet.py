@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from bayescop.compat import draw
 from bayescop.distributions.base import Copula
 from bayescop.distributions.singular.base import SingularRV, both_tails
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.special.logs import Tensor, as_float
 
 
 class FrechetRV(SingularRV):

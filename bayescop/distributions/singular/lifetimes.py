@@ -11,7 +11,7 @@ from bayescop.compat import draw
 from bayescop.distributions.base import Unreachable, along_last_axis, as_points, resolve_dimension
 from bayescop.distributions.on_data_scale import DataRV
 from bayescop.distributions.printing import AsGiven
-from bayescop.special.logs import Tensor, as_float
+from bayescop.numerics.special.logs import Tensor, as_float
 
 BASELINES = "exponential", "weibull", "generalized_exponential"
 _MOST_BY_DEFAULT = 12

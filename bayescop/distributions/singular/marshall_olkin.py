@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.constructions.tables import log_or_zero, pick
 from bayescop.distributions.base import Copula, along_last_axis, resolve_dimension, unpack
 from bayescop.distributions.coupled import CompositeRV, Part, in_order, read_blocks
 from bayescop.distributions.singular.base import ShockRV, Ties, both_tails
-from bayescop.shocks.deaths import MarshallOlkinDeaths
-from bayescop.shocks.rates import death_rates, levy_rates, log_sets, tempered
-from bayescop.special.logs import Tensor, as_float, log_add
+from bayescop.numerics.constructions.tables import log_or_zero, pick
+from bayescop.numerics.shocks.deaths import MarshallOlkinDeaths
+from bayescop.numerics.shocks.rates import death_rates, levy_rates, log_sets, tempered
+from bayescop.numerics.special.logs import Tensor, as_float, log_add
 
 
 class _CuadrasAugePairs(ShockRV):

@@ -6,11 +6,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.constructions.tables import log_or_zero
 from bayescop.distributions.base import Copula
 from bayescop.distributions.singular.base import SingularRV, both_tails
 from bayescop.distributions.singular.lifetimes import read_shocks, valid_rates
-from bayescop.special.logs import Tensor, as_float, logit_from_log_neglog, share
+from bayescop.numerics.constructions.tables import log_or_zero
+from bayescop.numerics.special.logs import Tensor, as_float, logit_from_log_neglog, share
 
 
 class MaxLinearRV(SingularRV):

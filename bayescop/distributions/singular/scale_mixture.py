@@ -7,9 +7,6 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import expit
 
-from bayescop.archimedean.log_polynomials import log_sum
-from bayescop.constructions.frailty import Frailty
-from bayescop.constructions.tables import log_or_zero, or_impossible
 from bayescop.distributions.base import Copula, resolve_dimension
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.generated import DOMAIN, read_frailty
@@ -18,9 +15,12 @@ from bayescop.distributions.singular.marshall_olkin import (
     ExchangeableMarshallOlkin,
     check_exchangeable,
 )
-from bayescop.families.generator import Generator
-from bayescop.special.logs import Tensor, as_float, log_add, logit_product
-from bayescop.special.quadrature import tanh_sinh
+from bayescop.numerics.archimedean.log_polynomials import log_sum
+from bayescop.numerics.constructions.frailty import Frailty
+from bayescop.numerics.constructions.tables import log_or_zero, or_impossible
+from bayescop.numerics.families.generator import Generator
+from bayescop.numerics.special.logs import Tensor, as_float, log_add, logit_product
+from bayescop.numerics.special.quadrature import tanh_sinh
 
 
 class ScaleMixtureRV(SingularRV, CompositeRV):

@@ -6,15 +6,15 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import disconnected_grad, draw, iterate
-from bayescop.constructions.base import logit_of_log
-from bayescop.constructions.tables import pick
 from bayescop.distributions.base import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.singular.base import SingularRV, Ties
 from bayescop.distributions.singular.marshall_olkin import check_exchangeable
-from bayescop.shocks import affine
-from bayescop.special.logs import Tensor, at_least, at_most, log_neglog
-from bayescop.special.roots import bisect
+from bayescop.numerics.constructions.base import logit_of_log
+from bayescop.numerics.constructions.tables import pick
+from bayescop.numerics.shocks import affine
+from bayescop.numerics.special.logs import Tensor, at_least, at_most, log_neglog
+from bayescop.numerics.special.roots import bisect
 
 _FARTHEST = 36.0
 

@@ -1,1 +1,0 @@
-"""Models, priors, step methods and diagnostics behind a fit."""

@@ -1,0 +1,239 @@
+"""Between the data's scale and the copula's."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy.special import expit, logit
+from scipy.stats import rankdata
+
+from bayescop.distributions.joint import Joint
+from bayescop.frames import as_floats, widened
+from bayescop.margins.design import Design
+from bayescop.margins.guide import completed
+from bayescop.margins.ranks import RankOrder
+from bayescop.numerics.boxes.intervals import OPEN
+from bayescop.numerics.special.logs import Tensor
+
+KINDS = ("ranks", "plugin", "uniform", "shared")
+MODELLED = "modelled"
+"""The margins of a process, which follow from its parameters."""
+PARAMETRIC = "parametric"
+DIMS = "row", "variable"
+TIME = "time"
+_WIDE_SHARE, _WIDE_COUNT = 0.05, 5
+"""A run of ties is *wide* if it has this share of its column, and this many values."""
+
+
+def times_of(observed: xr.Dataset) -> pd.Index:
+    """Return the rows' dates, or their numbers."""
+    if TIME in observed:
+        return pd.Index(
+            observed[TIME].to_numpy().astype("M8[us]"), name=observed[TIME].attrs["column"]
+        )
+    return pd.RangeIndex(observed.sizes["row"], name="row")
+
+
+def as_known(known: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the `values`, with one of the sorted `known` ones where that is the same float32.
+
+    Python turns the float32 0.1 into 0.10000000149, which would miss the ties at 0.1.
+    """
+    with np.errstate(over="ignore"):
+        short = values.astype(np.float32)
+    nearest = known[np.minimum(np.searchsorted(known.astype(np.float32), short), len(known) - 1)]
+    near = np.flatnonzero((nearest.astype(np.float32) == short) & (nearest != values))
+    forms, found = np.sort([short[near], widened(short[near])], axis=0), np.array(values)
+    same = near[np.all(forms == np.sort([nearest[near], values[near]], axis=0), axis=0)]
+    found[same] = nearest[same]
+    return found
+
+
+def pseudo_obs(x: Any) -> Any:
+    """Return each column's average ranks over n + 1.
+
+    Parameters
+    ----------
+    x : array, Series or DataFrame
+        Observations in rows. Missing cells stay missing and do not count towards n. Ordered
+        categories are ranked in their declared order.
+
+    Returns
+    -------
+    An array, or the same pandas type with the same labels.
+    """
+    values = as_floats(x)
+    u = rankdata(values, axis=0, nan_policy="omit") / (np.sum(~np.isnan(values), axis=0) + 1)
+    if isinstance(x, pd.DataFrame):
+        return pd.DataFrame(u, x.index, x.columns)
+    return pd.Series(u, x.index, name=x.name) if isinstance(x, pd.Series) else u
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The fitted table's values, and how its margins are treated: one of the kinds above.
+
+    With a label per row in `groups`, each group has its own margins. Parametric margins have a
+    `design`. A missing cell is NaN.
+    """
+
+    kind: str
+    values: np.ndarray
+    groups: pd.Series | None = None
+    design: Design | None = None
+
+    @classmethod
+    def from_dataset(cls, kind: str, observed: xr.Dataset) -> Self:
+        groups = None
+        if "groups" in observed:
+            groups = pd.Series(
+                observed["groups"].to_numpy(), name=observed["groups"].attrs["column"]
+            )
+        design = Design.from_dataset(observed) if kind == PARAMETRIC else None
+        return cls(kind, observed["data"].to_numpy(), groups, design)
+
+    def to_dataset(self, names: list[str]) -> xr.Dataset:
+        """Return a fit's group ``observed_data``."""
+        observed = xr.Dataset(
+            {"data": (DIMS, self.values)}, {"row": np.arange(len(self.values)), "variable": names}
+        )
+        if self.kind in KINDS:
+            observed["u"] = DIMS, self.to_uniform()
+        if self.design is not None:
+            observed = self.design.added_to(observed)
+        if self.groups is not None:
+            observed.coords["groups"] = (
+                "row",
+                self.groups.to_numpy(dtype=str),
+                {"column": self.groups.name},
+            )
+        return observed
+
+    @cached_property
+    def group_of_row(self) -> np.ndarray:
+        return (
+            np.zeros(len(self.values), dtype=int)
+            if self.groups is None
+            else self.groups.factorize()[0]
+        )
+
+    @cached_property
+    def group_labels(self) -> tuple[str, ...]:
+        return () if self.groups is None else tuple(map(str, self.groups.unique()))
+
+    @cached_property
+    def rows_by_group(self) -> list[np.ndarray]:
+        return [np.flatnonzero(self.group_of_row == g) for g in range(self.group_of_row.max() + 1)]
+
+    def within(self, group: int) -> "Margins":
+        return Margins(self.kind, self.values[self.rows_by_group[group]])
+
+    @cached_property
+    def sorted_columns(self) -> list[np.ndarray]:
+        if self.kind == "shared":
+            return [np.sort(self.values[~np.isnan(self.values)])] * self.values.shape[1]
+        return [np.sort(column[~np.isnan(column)]) for column in self.values.T]
+
+    def _counts(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return how many fitted values lie below each cell, up to it, and in its column."""
+        pairs = list(zip(self.sorted_columns, values.T, strict=True))
+        if values is not self.values:
+            pairs = [(known, as_known(known, new)) for known, new in pairs]
+        below, upto = (
+            np.stack([np.searchsorted(known, new, side) for known, new in pairs], axis=1)  # type: ignore[call-overload]
+            for side in ("left", "right")
+        )
+        return below, upto, np.array([len(known) for known in self.sorted_columns])
+
+    def to_uniform(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Return the empirical cdf at `values`: for the fitted rows, their pseudo-observations."""
+        if self.groups is not None:
+            assert values is None
+            return self._by_group(lambda own: own.to_uniform())
+        values = self.values if values is None else values
+        if self.kind == "uniform":
+            return values
+        below, upto, n = self._counts(values)
+        return np.where(np.isnan(values), np.nan, (below + upto + 1) / 2 / (n + 1))
+
+    def wide_ties(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Return the cells that are too often tied for a pseudo-observation to stand for them."""
+        values = self.values if values is None else values
+        below, upto, n = self._counts(values)
+        return upto - below >= np.maximum(_WIDE_SHARE * n, _WIDE_COUNT)
+
+    @property
+    def tied_columns(self) -> np.ndarray:
+        """Whether a column has more `wide_ties` than rounding leaves in a small table."""
+        return self.wide_ties().sum(axis=0) >= 3 * _WIDE_COUNT
+
+    def cells(self, values: np.ndarray | None = None) -> np.ndarray:
+        """Return the lower and the upper logit of each cell.
+
+        They differ where it is missing, and under ranks where it is one of `wide_ties`.
+        """
+        if self.groups is not None:
+            return self._by_group(Margins.cells)
+        values = self.values if values is None else values
+        ends = np.array([self.to_uniform(values)] * 2)
+        if self.kind == "ranks":
+            below, upto, n = self._counts(values)
+            ends = np.where(self.wide_ties(values), np.array([below, upto]) / n, ends)
+        return np.clip(logit(np.where(np.isnan(values), [[[0]], [[1]]], ends)), -OPEN, OPEN)
+
+    @cached_property
+    def logits(self) -> np.ndarray:
+        """A full table of the copula's values, to select and to start from."""
+        return completed(*self.cells())
+
+    def from_uniform(self, u: np.ndarray) -> np.ndarray:
+        """Return empirical quantiles. A column with ties takes observed values only."""
+        if self.kind == "uniform":
+            return u
+        columns = []
+        for known, level in zip(self.sorted_columns, u.T, strict=True):
+            n = len(known)
+            if self.kind == "shared":
+                distinct, counts = np.unique(known, return_counts=True)
+                columns.append(
+                    np.interp(level * (n + 1), counts.cumsum() - (counts - 1) / 2, distinct)
+                )
+            elif np.all(np.diff(known) > 0):
+                columns.append(np.interp(level * (n + 1), np.arange(1, n + 1), known))
+            else:
+                columns.append(known[np.minimum((level * n).astype(int), n - 1)])
+        return np.stack(columns, axis=1)
+
+    def observe(self, copula: Tensor, latent: bool | None) -> None:
+        """Tie a copula's ``.dist()`` to the data, as the current model's variable u."""
+        model = pm.modelcontext(None)
+        if self.kind == "ranks":
+            transform = RankOrder(self.values, self.rows_by_group, self.untied())
+            model.register_rv(copula, "u", default_transform=transform, dims=DIMS)
+        elif np.isnan(u := self.to_uniform()).any():
+            uniforms = [pm.Uniform.dist()] * u.shape[1]
+            Joint("u", copula, uniforms, observed=u, latent=latent, dims=DIMS)
+        else:
+            model.register_rv(copula, "u", observed=u, dims=DIMS)
+
+    def untied(self) -> np.ndarray:
+        """Return points of the cube that are ranked like the data, without ties."""
+        return self._by_group(Margins._untied)
+
+    def _untied(self) -> np.ndarray:
+        # Breaking ties by row number in every column would start them out as dependent.
+        noise, seen = np.random.default_rng(0).random(self.values.shape), ~np.isnan(self.values)
+        order = np.lexsort((noise, self.logits, self.values), axis=0)
+        ranks = (np.argsort(order, axis=0) + 1) / (seen.sum(axis=0) + 1)
+        return np.where(seen, ranks, expit(self.logits))
+
+    def _by_group(self, function: Callable[["Margins"], np.ndarray]) -> np.ndarray:
+        parts = [function(self.within(group)) for group in range(len(self.rows_by_group))]
+        return np.concatenate(parts, axis=-2)[
+            ..., np.argsort(np.concatenate(self.rows_by_group)), :
+        ]

@@ -1,0 +1,1 @@
+"""Samplers, their options, and the diagnostics of their draws."""

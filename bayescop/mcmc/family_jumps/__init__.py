@@ -1,0 +1,1 @@
+"""The step method that moves a vine's edges between families."""

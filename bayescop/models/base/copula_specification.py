@@ -1,0 +1,222 @@
+"""What a model of a copula provides, beside what every model does."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+from scipy.special import expit, logsumexp
+from scipy.stats import qmc
+
+from bayescop.margins.empirical import Margins
+from bayescop.margins.guide import weighted_points
+from bayescop.mcmc.nuts import copula_nuts
+from bayescop.models.base.specification import (
+    Specification,
+    Start,
+    draw_count,
+    in_group,
+    some_draws,
+    spaced_draws,
+)
+from bayescop.numerics.special.logs import Tensor
+from bayescop.numerics.special.normal import scores_of_logits
+from bayescop.numerics.vine_search.pair_taus import kendall_taus
+
+_NODES, _CANDIDATES = 64, 128
+"""Points in a box: to integrate over it, and to resample one from it."""
+_CELLS_AT_ONCE = 2**23
+
+
+class Completion(NamedTuple):
+    """`fill` maps logits to a point, and its log-density against independent uniform inputs.
+
+    With an `order`, each free variable's input is its conditional cdf given those before it, and
+    `loadings` roughly map such inputs' normal scores to the variables'. Else inputs are the point.
+    """
+
+    fill: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+    order: np.ndarray | None = None
+    loadings: np.ndarray | None = None
+
+
+def per_draw(posterior: xr.Dataset, table: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield a copy for each draw, from one table or from one per draw."""
+    for own in np.broadcast_to(table, (draw_count(posterior), *table.shape[-2:])):
+        yield np.array(own, order="C")
+
+
+def box_effort(wide_rows: int, d: int) -> float:
+    """Return `Specification.effort` for so many rows that have an interval."""
+    return wide_rows * _NODES * d * (d - 1) / 2
+
+
+class CopulaSpecification(Specification):
+    """A model of independent rows. Where they have groups, the posterior has the dim group.
+
+    Logits, and the ends of cells, are one table or one per draw.
+    """
+
+    has_rosenblatt: ClassVar[bool] = True
+    has_mode: ClassVar[bool] = True
+    """Whether one NUTS, tuned at a mode, can stand in for the model's own `steps`."""
+
+    @property
+    def singular(self) -> bool:
+        """Whether the copula has a singular part, and so no `log_density`."""
+        return False
+
+    @property
+    def latent(self) -> bool | None:
+        """True if cells that are intervals must be sampled, and None if they may be integrated."""
+        return None
+
+    @abstractmethod
+    def copula(self, margins: Margins) -> Tensor:
+        """Add the priors to the current model, and return the ``.dist()`` of all rows."""
+
+    def build(self, margins: Margins) -> None:
+        margins.observe(self.copula(margins), self.latent)
+
+    def at(self, terms: np.ndarray) -> Self:
+        """Return the model for rows with these covariates, which most models ignore."""
+        return self
+
+    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
+        """Return dispersed starting values, unless the model has its own `draw`."""
+        raise NotImplementedError
+
+    def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
+        """Return the step methods. `point` is any point of the model, for its shapes."""
+        return [copula_nuts(model, point, **nuts)]
+
+    def sampler(
+        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
+    ) -> tuple[list[Start], list]:
+        return self.starts(margins, chains, rng), self.steps(model, model.initial_point(0), **nuts)
+
+    @abstractmethod
+    def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        """Return the copula's log-density by draw and row, for the posterior of one group."""
+
+    @abstractmethod
+    def sample(
+        self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return logits of shape (len(draws), rows, d), simulated under these posterior draws."""
+
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        draws = np.arange(draw_count(posterior))
+        u, data = np.empty((2, draws.size, *margins.values.shape))
+        for g, rows in enumerate(margins.rows_by_group):
+            u[:, rows] = own = expit(self.sample(in_group(posterior, g), draws, rows.size, rng))
+            values = margins.within(g).from_uniform(own.reshape(-1, own.shape[-1]))
+            data[:, rows] = values.reshape(own.shape)
+        return {"data": data, "u": u}
+
+    def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        """Return by draw the logit of each variable's cdf given those before it in some order."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
+        """Return every pair's unconditional tau, for some or all draws."""
+
+    def simulated_taus(self, posterior: xr.Dataset, d: int) -> np.ndarray:
+        """Return `pair_taus` from tables that share their random numbers."""
+        rows, draws = np.clip(2**21 // d**2, 1024, 8192), spaced_draws(posterior, 100)[:, None]
+        tables = (self.sample(posterior, draw, rows, np.random.default_rng(0))[0] for draw in draws)
+        return np.array(list(map(kendall_taus, tables)))
+
+    def ahead(
+        self, posterior: xr.Dataset, steps: int, rng: np.random.Generator
+    ) -> tuple["CopulaSpecification", list[xr.Dataset]]:
+        """Return a model of independent rows, and its posterior for each of the next rows."""
+        return self, [posterior] * steps
+
+    def log_later(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
+        """Return `log_density` for rows that follow the fitted ones, each given those before."""
+        return self.log_density(posterior, logits)
+
+    def rough_correlation(self, posterior: xr.Dataset, rng: np.random.Generator) -> np.ndarray:
+        """Return roughly that of the predictive distribution's normal scores."""
+        logits = self.sample(posterior, rng.integers(draw_count(posterior), size=64), 64, rng)
+        return np.corrcoef(scores_of_logits(np.concatenate(logits)).T)
+
+    def completions(
+        self, posterior: xr.Dataset, draws: np.ndarray, known: np.ndarray
+    ) -> list[Completion]:
+        """Return for each draw a way to weigh points at which the `known` variables are given."""
+
+        def completion(one: xr.Dataset) -> Completion:
+            return Completion(lambda logits: (logits, self.log_density(one, logits)[0]))
+
+        return [completion(some_draws(posterior, draw)) for draw in np.reshape(draws, (-1, 1))]
+
+    def _weighted(
+        self,
+        posterior: xr.Dataset,
+        lower: np.ndarray,
+        upper: np.ndarray,
+        correlation: np.ndarray,
+        uniforms: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return points in the boxes, and their log weights by draw, row and point."""
+        (rows, d), count = lower.shape[-2:], uniforms.shape[-2]
+        lower, upper = lower.reshape(-1, d), upper.reshape(-1, d)
+        points, log_weights = weighted_points(lower, upper, correlation, uniforms)
+        density = self.log_density(posterior, points.reshape(-1, rows * count, d))
+        log_weights = density.reshape(-1, rows, count) + log_weights.reshape(-1, rows, count)
+        return points.reshape(-1, rows, count, d), np.fmax(log_weights, -np.inf)
+
+    def integrate(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Return `log_box` for rows that have an interval; by default from weighted points."""
+        rng, (rows, d) = np.random.default_rng(0), lower.shape[-2:]
+        guide = self.rough_correlation(posterior, rng), qmc.Sobol(d, seed=rng).random(_NODES)
+        size, parts = max(_CELLS_AT_ONCE // (draw_count(posterior) * _NODES * d), 1), []
+        for first in range(0, rows, size):
+            low, high = (x[..., first : first + size, :] for x in (lower, upper))
+            parts.append(logsumexp(self._weighted(posterior, low, high, *guide)[1], axis=-1))
+        return np.concatenate(parts, axis=1) - np.log(_NODES)
+
+    def log_box(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        """Return the log of the copula's mean density over each row's cells, by draw and row."""
+        lower, upper = (x.reshape(-1, *x.shape[-2:]) for x in (lower, upper))
+        if not (wide := np.any(lower < upper, axis=(0, 2))).any():
+            return self.log_density(posterior, lower)
+        result = np.empty((draw_count(posterior), wide.size))
+        if not wide.all():
+            result[:, ~wide] = self.log_density(posterior, lower[:, ~wide])
+        ends = np.array([lower[:, wide], upper[:, wide]])
+        first, last = ends[:, 0], ends[:, -1]
+        keys = np.hstack([*first, *last])
+        _, chosen, copies = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        result[:, wide] = self.integrate(posterior, *ends[:, :, chosen])[:, copies.ravel()]
+        return result
+
+    def sample_within(
+        self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return a table of logits per draw, each row drawn given that it lies in its cells."""
+        shape = draw_count(posterior), *lower.shape[-2:]
+        lower, upper = (np.broadcast_to(x, shape) for x in (lower, upper))
+        uniforms = qmc.Sobol(shape[2], seed=rng).random(_CANDIDATES)
+        uniforms = (uniforms + rng.random((shape[0] * shape[1], 1, shape[2]))) % 1
+        guide = self.rough_correlation(posterior, rng), np.maximum(uniforms, 2.0**-53)
+        points, log_weights = self._weighted(posterior, lower, upper, *guide)
+        chosen = np.argmax(log_weights + rng.gumbel(size=log_weights.shape), axis=-1)
+        return np.take_along_axis(points, chosen[..., None, None], 2)[:, :, 0]
+
+    def effort(self, margins: Margins) -> float:
+        lower, upper = margins.cells()
+        boxes = np.unique(np.hstack([lower, upper])[np.any(lower < upper, axis=1)], axis=0)
+        return box_effort(len(boxes), lower.shape[1])
+
+    def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
+        cells, groups = margins.cells(), margins.rows_by_group
+        parts = [self.log_box(in_group(posterior, g), *cells[:, r]) for g, r in enumerate(groups)]
+        return np.concatenate(parts, axis=1)[:, np.argsort(np.concatenate(groups))]

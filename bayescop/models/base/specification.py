@@ -1,0 +1,242 @@
+"""What a kind of model provides, so that fitting, results, files and reports serve every kind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bayescop.errors import InputError
+from bayescop.margins.empirical import Margins
+from bayescop.mcmc.diagnostics import Convergence
+from bayescop.mcmc.run import Run
+
+Start = dict[str, np.ndarray]
+Source = Callable[[int], tuple[xr.Dataset, xr.Dataset]]
+"""Given a number of draws per chain, more each time, it returns what `Specification.draw` does."""
+
+TIES = "a density by pattern of ties"
+_KINDS: dict[str, Any] = {}
+
+
+class Specification(ABC):
+    """A model with all its options settled. Methods take draws flattened over chains."""
+
+    kind: str
+    """The name in saved fits."""
+    observed: str = "u"
+    """The name of the model's variable for the data."""
+    tune: int = 500
+    target_accept: float = 0.8
+    least_growth: float = 2.0
+    """A run that has not converged is followed by one at least so many times as long."""
+    threaded: bool = False
+    """Whether `log_likelihood` may run in several threads at once."""
+
+    measure: str = "a density"
+    """What a row's likelihood is. Only models that agree on this can be compared."""
+    composite: bool = False
+    """Whether `log_likelihood` is a sum over parts of a row, and so no log-density."""
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls):
+            _KINDS[cls.kind] = cls
+
+    @property
+    @abstractmethod
+    def title(self) -> str:
+        """The model in a few words."""
+
+    @abstractmethod
+    def describe_priors(self) -> dict[str, str]:
+        """Return each prior in words."""
+
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """Return JSON data from which `from_settings` rebuilds this."""
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        return cls(**{name: frozen(value) for name, value in settings.items()})
+
+    @abstractmethod
+    def build(self, margins: Margins) -> None:
+        """Add the variables to the current model, which has the dims row and variable."""
+
+    def draw(
+        self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
+    ) -> tuple[xr.Dataset, xr.Dataset]:
+        """Return the draws and the sampler's statistics; by default from ``pm.sample``."""
+        accept = run.target_accept or self.target_accept
+        starts, steps = self.sampler(model(), margins, run.chains, rng, target_accept=accept)
+        tune = self.tune if run.tune is None else run.tune
+        return run.sample(model(), steps, starts, self.kept(model()), tune, rng)
+
+    def source(
+        self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
+    ) -> Source:
+        """By default, a longer run starts afresh."""
+        return lambda draws: self.draw(margins, model, replace(run, draws=draws), rng)
+
+    def budget(self, margins: Margins) -> int:
+        """Return the most draws per chain that are made unasked."""
+        return 4000
+
+    @property
+    def fallback(self) -> Self | None:
+        """What to fit instead, if this was a default and does not converge within its budget."""
+        return None
+
+    @property
+    def approximation(self) -> str | None:
+        """How the draws differ from the exact posterior, if they do."""
+        return None
+
+    @property
+    def is_mcmc(self) -> bool:
+        """Whether the draws are from a Markov chain with a stated target."""
+        return True
+
+    @property
+    def has_loo(self) -> bool:
+        """Whether the draws are near enough to a posterior for PSIS-LOO to be valid."""
+        return self.is_mcmc
+
+    @property
+    def selection(self) -> str | None:
+        """What was chosen on the fitted rows, and not sampled."""
+        return None
+
+    @abstractmethod
+    def sampler(
+        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
+    ) -> tuple[list[Start], list]:
+        """Return dispersed starting values, and the step methods."""
+
+    def kept(self, model: pm.Model) -> list[str]:
+        """Return the variables whose draws `finish` gets."""
+        latent = self.observed, f"{self.observed}_latent"
+        return [rv.name for rv in model.free_RVs if rv.name not in latent]
+
+    @abstractmethod
+    def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
+        """Turn the sampler's draws into the posterior that users see."""
+
+    def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
+        """Add the model's free variables that `finish` leaves out, computed from the others.
+
+        Latent data, which have an entry for each row or cell, stay out.
+        """
+        return posterior
+
+    def constant_data(self) -> xr.Dataset:
+        """Return the model's ``pm.Data``."""
+        return xr.Dataset()
+
+    def sized(self, posterior: xr.Dataset) -> Self:
+        """Return this with the shapes of these draws, where the sampler settles them."""
+        return self
+
+    def from_prior(
+        self, draws: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> xr.Dataset:
+        """Return `finish` for draws from the prior, without a look at the data."""
+        return self.finish(draws, margins)
+
+    def observed_part(self, data: xr.DataArray) -> xr.DataArray:
+        """Return the values of the `observed` variable, from tables by row and variable."""
+        return data
+
+    @abstractmethod
+    def predictive(
+        self, posterior: xr.Dataset, margins: Margins, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Return ``data``, and ``u`` if that is observed, each by draw, row and variable."""
+
+    @abstractmethod
+    def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
+        """Return that of the fitted data, by draw and row."""
+
+    def effort(self, margins: Margins) -> float:
+        """Return the work of the integrals in one draw's `log_likelihood`, in pair densities."""
+        return 0.0
+
+    @abstractmethod
+    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
+        """Return the quantities on which convergence is judged."""
+
+    def comparable(self, values: xr.DataArray, posterior: xr.Dataset) -> xr.DataArray:
+        """Return a quantity of the draws in the form in which their mixing shows."""
+        return values
+
+    def for_loo(self, pointwise: xr.DataArray, posterior: xr.Dataset) -> xr.DataArray:
+        """Return the pointwise log-likelihood in the form that PSIS-LOO needs."""
+        return pointwise
+
+    def cautions(self, margins: Margins) -> list[str]:
+        """Return what the data have that this model cannot carry."""
+        return []
+
+    def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
+        """Return what else is wrong with the fit, beside what the `diagnostics` say."""
+        return []
+
+    def remarks(self, posterior: xr.Dataset) -> list[str]:
+        """Return the doubts about the fit that more draws would not settle."""
+        return []
+
+    @abstractmethod
+    def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
+        """Return one row per edge, node or parameter, with intervals of probability `prob`."""
+
+    def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
+        raise InputError(f"a {self.title} has no choice of families")
+
+
+def described(model: Specification) -> dict[str, Any]:
+    return {"kind": model.kind, "settings": model.settings()}
+
+
+def restored(description: Mapping[str, Any]) -> Any:
+    """Invert `described`."""
+    return _KINDS[description["kind"]].from_settings(description["settings"])
+
+
+def draw_count(posterior: xr.Dataset) -> int:
+    return posterior.sizes["chain"] * posterior.sizes["draw"]
+
+
+def spaced_draws(posterior: xr.Dataset, most: int) -> np.ndarray:
+    return np.arange(0, draw_count(posterior), -(-draw_count(posterior) // most))
+
+
+def some_draws(posterior: xr.Dataset, draws: np.ndarray) -> xr.Dataset:
+    """Return these draws, which are numbered across chains, as one chain."""
+    places = np.divmod(draws, posterior.sizes["draw"])
+    chain, draw = (xr.DataArray(place, dims="picked") for place in places)
+    picked = posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"], errors="ignore")
+    return picked.rename(picked="draw").expand_dims("chain")
+
+
+def by_draw(name: str, values: np.ndarray, *dims: str) -> dict[str, tuple]:
+    """Return a posterior's variable for ``assign``. Without `dims`, they get PyMC's names."""
+    own = dims or (f"{name}_dim_{k}" for k in range(values.ndim - 2))
+    return {name: (("chain", "draw", *own), values)}
+
+
+def in_group(posterior: xr.Dataset, group: int) -> xr.Dataset:
+    return posterior.isel(group=group, missing_dims="ignore")
+
+
+def frozen(value: Any) -> Any:
+    return tuple(map(frozen, value)) if isinstance(value, list) else value
+
+
+def flat(variable: xr.DataArray) -> np.ndarray:
+    """Return a variable's values with chains and draws as one leading axis."""
+    values = variable.transpose("chain", "draw", ...).to_numpy()
+    return values.reshape(-1, *values.shape[2:])

@@ -1,0 +1,1 @@
+"""Copulas that change over time."""

@@ -1,0 +1,1 @@
+"""What the models share whose edges are pair copulas."""

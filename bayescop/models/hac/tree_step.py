@@ -1,0 +1,160 @@
+"""The step method that moves a nested copula between trees and between families."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pymc as pm
+from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.util import get_random_generator, get_value_vars_from_user_vars
+
+from bayescop.mcmc.cells import Point, at_points, cells_of
+from bayescop.mcmc.nuts import Frames
+from bayescop.models.hac.tree_target import State, standard_error
+from bayescop.numerics.archimedean import regraft
+from bayescop.numerics.archimedean.levels import from_levels, to_levels
+from bayescop.numerics.archimedean.tree import UNUSED
+from bayescop.numerics.special.logs import Tensor
+
+NESTED = "bayescop_nested_copula"
+"""The tag of a variable that these steps move: its `Names`, and a function for the survey."""
+_FAMILY_JUMPS = 2
+_MOVES_PER_VARIABLE = 2
+
+
+class Names(NamedTuple):
+    """Of one copula's variables in the model."""
+
+    tau: str
+    family: str = ""
+    tree: str = ""
+
+
+class TreeStep(BlockedStep):
+    """Reversible jumps for the variables ``family`` and ``tree`` of a `HACModel`.
+
+    Both kinds of jump take the nodes' taus along. One between families scales all levels by the
+    ratio of the two families' fitted levels.
+    """
+
+    name = "tree_step"
+    stats_dtypes_shapes: ClassVar[dict] = {
+        "tree_jumps": (np.int64, []),
+        "family_jumps": (np.int64, []),
+    }
+    _state_class = StepMethodState
+
+    def __init__(self, vars: Any, *, model: pm.Model, rng: Any = None, **unused: Any) -> None:
+        self.vars = get_value_vars_from_user_vars(vars, model)
+        self.var_names, self.rng = [v.name for v in self.vars], get_random_generator(rng)
+        self._names, surveyed = getattr(model.values_to_rvs[self.vars[0]].tag, NESTED)
+        if (tau := model[self._names.tau]) not in model.free_RVs:
+            raise ValueError(
+                f"{self.var_names[0]!r} can be sampled only together with {tau.name!r}"
+            )
+        self._survey, self._tau = surveyed(), model.rvs_to_values[tau].name
+        self._softness = model.rvs_to_transforms[tau].softness
+        self._state = self._survey.states[0]
+        self._compile(model)
+
+    def _compile(self, model: pm.Model) -> None:
+        (copula,) = model.observed_RVs or [model["u"]]
+        self._logits = at_points(model, cells_of(model, copula)[:1])
+
+    def _log_posterior(self, point: Point) -> Callable[[State], float]:
+        """Return it as a density of the levels that are in use, given the rest of the `point`."""
+        (logits,) = self._logits(point)
+        return lambda state: self._survey.target(logits, state)
+
+    def _parents(self, point: Point) -> np.ndarray:
+        return np.array(point.get(self._names.tree, self._state.parents))
+
+    def _softness_of(self, above: np.ndarray) -> np.ndarray:
+        return np.where(above == UNUSED, 1.0, self._softness)
+
+    def _at(self, point: Point, state: State, spare: Any) -> Point:
+        """Return the point of this state, with `spare` levels for its unused nodes."""
+        drawn = {self._names.family: np.array(state.choice), self._names.tree: state.parents}
+        levels = np.where(state.above == UNUSED, spare, state.levels)
+        tau = from_levels(levels, state.above, self._softness_of(state.above))
+        return point | {name: drawn[name] for name in self.var_names} | {self._tau: tau}
+
+    def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
+        survey, target, rng = self._survey, self._log_posterior(point), self.rng
+        state = State(int(point.get(self._names.family, 0)), self._parents(point), point[self._tau])
+        levels = to_levels(np.array([state.levels]), state.above, self._softness_of(state.above))
+        state = state._replace(levels=levels[0])
+        value, jumps = target(state), dict.fromkeys(self.stats_dtypes_shapes, 0)
+
+        def attempt(trial: State, log_ratio: float, kind: str) -> None:
+            nonlocal state, value
+            if np.isfinite(log_ratio):
+                new = target(trial)
+                if new - value + log_ratio > -rng.exponential():
+                    state, value = trial, new
+                    jumps[kind] += 1
+
+        weights = (survey.weights + 1 / len(survey.weights)) / 2
+        for choice in rng.choice(len(weights), _FAMILY_JUMPS, p=weights):
+            if choice != state.choice and self._names.family in self.var_names:
+                factor = survey.typical_level(choice) / survey.typical_level(state.choice)
+                log_ratio = np.log(weights[state.choice] / weights[choice])
+                log_ratio += np.sum(state.above != UNUSED) * np.log(factor)
+                attempt(
+                    State(choice, state.parents, factor * state.levels), log_ratio, "family_jumps"
+                )
+        pairs, spread = survey.pair_levels(state.choice), standard_error(len(survey.logits))
+        for _ in range(_MOVES_PER_VARIABLE * len(pairs) * (self._names.tree in self.var_names)):
+            parents, levels, log_ratio = regraft.propose(rng, *state[1:], pairs, spread)
+            attempt(State(state.choice, parents, levels), log_ratio, "tree_jumps")
+
+        # The data say nothing about a spare node, so it gets a fresh draw from its prior.
+        spare = -np.log1p(-rng.beta(*survey.target.shapes, state.levels.size))
+        self._state = state
+        return self._at(point, state, spare), [jumps]
+
+    def frames(self) -> Frames:
+        """Return the scale of each node's value under the current tree, for NUTS."""
+        parents, above = self._state.parents, self._state.above
+        children = np.bincount(parents[parents >= 0], minlength=above.size)
+        scale = self._softness / np.maximum(children - 1, 1) ** 0.35
+        return {self._tau: (None, np.where(above == UNUSED, 1.0, scale))}
+
+
+class AssignedTreeStep(TreeStep):
+    """What ``pm.sample`` assigns. The whole model's density decides, so it may be changed."""
+
+    name, default_blocked = "assigned_tree_step", False
+
+    @staticmethod
+    def competence(var: Tensor, has_grad: bool) -> Competence:
+        return Competence.IDEAL if hasattr(var.tag, NESTED) else Competence.INCOMPATIBLE
+
+    def _compile(self, model: pm.Model) -> None:
+        above = model[self._names.tau].owner.inputs[2]
+        self._logp = at_points(model, [model.logp()])
+        self._above = at_points(model, model.replace_rvs_by_values([above]))
+
+    def _parents(self, point: Point) -> np.ndarray:
+        """Where the tree is fixed, only the nodes' own parents matter."""
+        return np.array(
+            point[self._names.tree] if self._names.tree in point else self._above(point)[0]
+        )
+
+    def _log_posterior(self, point: Point) -> Callable[[State], float]:
+        spare_prior = self._survey.target.log_level_prior(np.array(1.0))
+
+        def density(state: State) -> float:
+            above, used = state.above, state.above != UNUSED
+            levels, softness = np.where(used, state.levels, 1.0), self._softness_of(above)
+            rises = levels - np.where(above >= 0, levels[np.maximum(above, 0)], 0.0)
+            if not np.all(rises > 0):
+                return -np.inf
+            (logp,) = self._logp(self._at(point, state, 1.0))
+            slopes = -np.expm1(-rises / softness)
+            return float(logp - np.log(slopes).sum() - np.sum(~used) * spare_prior)
+
+        return density
+
+
+pm.step_methods.STEP_METHODS.insert(0, AssignedTreeStep)

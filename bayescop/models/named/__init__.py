@@ -1,0 +1,1 @@
+"""Shock models, constructions, lifetimes and default counts."""

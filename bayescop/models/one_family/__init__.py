@@ -1,0 +1,1 @@
+"""Copulas of one family for all pairs."""

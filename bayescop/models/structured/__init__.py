@@ -1,0 +1,1 @@
+"""Copulas of many variables with a structure that saves parameters."""

@@ -1,0 +1,1 @@
+"""Vine copulas, on a fixed or a sampled structure."""

@@ -1,0 +1,68 @@
+"""Start the chains of a vine whose structure is sampled, after any searches that they need."""
+
+from collections.abc import Iterator, Sequence
+from itertools import cycle, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from bayescop.margins.empirical import Margins
+from bayescop.margins.ranks import RankOrder
+from bayescop.mcmc.run import Run
+from bayescop.models.vine.selection import checked_structure
+from bayescop.numerics.vine_search import averaging, joint, latent, levels, sequential
+from bayescop.numerics.vine_search.menu import Menu
+from bayescop.numerics.vines.structure import VineStructure
+
+SCORES, ROUGH = "search_scores", "rough_edge_probabilities"
+"""The posterior's attributes for each search's best log evidence, and for `joint.Survey`'s
+probabilities by pair and tree, flattened."""
+_STARTS = ("top_down", "bottom_up", "cvine", "dvine")
+_TUNE = {"joint": 300, "search": 400, "sequential": 100}
+
+
+class Started(NamedTuple):
+    chains: list[Iterator[dict]]
+    tune: int
+    attrs: dict[str, np.ndarray]
+    """For the posterior."""
+
+
+def _latent_values(margins: Margins) -> latent.Latent:
+    if margins.kind == "ranks":
+        return latent.ranked(margins.logits, *RankOrder(margins.values).layout)
+    if not (gaps := np.isnan(margins.values)).any():
+        return latent.known(margins.logits)
+    # The gaps are tied in a single spacing, and the other cells are known.
+    cells = np.where(gaps, gaps.cumsum().reshape(gaps.shape), -1)
+    return latent.ranked(margins.logits, np.ones((1, 1), int), np.zeros(gaps.sum(), int), cells)
+
+
+def start_chains(
+    method: str,
+    margins: Margins,
+    menu: Menu,
+    families: Sequence[str],
+    start: VineStructure | None,
+    accept: float,
+    run: Run,
+    rng: np.random.Generator,
+) -> Started:
+    logits, values, streams = margins.logits, _latent_values(margins), rng.spawn(run.chains)
+    tune = _TUNE[method] if run.tune is None else run.tune
+    if method == "sequential":
+        tune *= values.owners.size > 0
+        return Started([sequential.chain(values, menu, tune, accept, g) for g in streams], tune, {})
+    run.say("Searching for vines.")
+    if method == "search":
+        found = averaging.search_data(logits, menu, rng, run.map)
+        kept = averaging.search_resamples(logits, menu, found, rng, run.map)
+        chains = [averaging.chain(values, menu, kept, tune, accept, own) for own in streams]
+        return Started(chains, tune, {SCORES: np.array([own.score for own in found])})
+    survey, chains = joint.Survey.of(logits, menu, rng), []
+    starts = islice(cycle([start] if start else _STARTS), run.chains)
+    for option, own in zip(starts, streams, strict=True):
+        first = levels.to_levels(checked_structure("start", option, margins, families))
+        chains.append(joint.chain(values, menu, survey, first, tune, accept, own))
+    attrs = {SCORES: np.array(survey.scores), ROUGH: survey.edge_probabilities(menu).ravel()}
+    return Started(chains, tune, attrs)

@@ -1,0 +1,1 @@
+"""How a fit treats its margins, and the posteriors that hold their parameters."""

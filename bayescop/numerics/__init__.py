@@ -1,0 +1,1 @@
+"""Formulas and compiled code on plain arrays. Nothing here knows of a fit."""

@@ -1,0 +1,163 @@
+"""The process Y_t = m(Y_{t-1}) + e_t as graphs, with a copula between Y_{t-1} and e_t."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayescop.compat import disconnected_grad, iterate
+from bayescop.numerics.convolution import ops, quantiles, tables
+from bayescop.numerics.convolution.innovation import Innovation
+from bayescop.numerics.families import registry
+from bayescop.numerics.families.pair import Pair
+from bayescop.numerics.special.logs import Tensor, as_float, log_add
+from bayescop.numerics.special.quadrature import gauss_panels
+from bayescop.numerics.special.student import score, score_logit
+
+_LARGEST_SHIFT = 1e9
+
+
+@dataclass(frozen=True)
+class Process:
+    """Series lie along a last axis, and start at y_1."""
+
+    pair: Pair
+    innovation: Innovation
+    phi: Callable[[Tensor], Tensor]
+    y0: Tensor
+
+    @property
+    def martingale(self) -> bool:
+        return self.innovation.mirrored
+
+    @property
+    def dependent(self) -> bool:
+        return self.pair.family.name != "independence"
+
+    def _mean(self, y: Tensor) -> Tensor:
+        # The logistic phi has a pole at 0 when lam is -1.
+        phi = self.phi(y)
+        return pt.switch(pt.eq(y, 0) & pt.isinf(phi), 0.0, phi) * y
+
+    @cached_property
+    def _origin(self) -> Tensor:
+        return disconnected_grad(self.y0)
+
+    def _standard(self, y: Tensor) -> Tensor:
+        return (y - self._origin) / self.innovation.scale
+
+    def _kernel(self) -> tuple[Tensor, Tensor]:
+        """Return the copula's code and its own parameters."""
+        code = registry.encode(self.pair.family.name)
+        return code + self.pair.rotation // 90, pt.stack([*map(as_float, self.pair.unrotated)])
+
+    def _rows(self, steps: Tensor) -> Tensor:
+        """Return the standardised quantiles of y_1 to y_steps."""
+        innovation, (code, params) = self.innovation, self._kernel()
+        points = self._origin + innovation.scale * tables.abscissae(innovation.resolution)
+        shift = (self._mean(points) - points + innovation.origin) / innovation.scale
+        start = self._standard(self._mean(self.y0) + innovation.origin)
+        count = quantiles.knot_count(innovation.resolution)
+        options = pt.stack(
+            [pt.as_tensor(x).astype("int64") for x in (code, 1 + self.martingale, count, steps)]
+        )
+        shift = pt.clip(shift, -_LARGEST_SHIFT, _LARGEST_SHIFT)
+        return ops.QuantileRows()(start, shift, innovation.table, params, options)[0]
+
+    def scores(self, y: Tensor) -> Tensor:
+        """Return the normal score of each F_t(y_t)."""
+        return ops.score(self._rows(y.shape[-1]), pt.arange(y.shape[-1]), self._standard(y))
+
+    def _log_transition(self, level: Tensor, e: Tensor) -> Tensor:
+        """Return the innovation's log-density, given the logit of the level."""
+
+        def one(e: Tensor) -> Tensor:
+            value = self.innovation.log_density(e)
+            return (
+                value + self.pair.log_density(level, self.innovation.logit(e))
+                if self.dependent
+                else value
+            )
+
+        if not self.martingale:
+            return one(e)
+        return log_add(one(e), one(-e)) - np.log(2)
+
+    def log_densities(self, y: Tensor) -> Tensor:
+        """Return each value's log-density given those before it."""
+        start = pt.zeros_like(y[..., :1])
+        e = y - self._mean(pt.concatenate([start + self.y0, y[..., :-1]], axis=-1))
+        level = None
+        if self.dependent:
+            level = score_logit(pt.concatenate([start, self.scores(y)[..., :-1]], axis=-1))
+        first = pt.eq(pt.arange(y.shape[-1]), 0)
+        return pt.switch(first, self.innovation.log_density(e), self._log_transition(level, e))
+
+    def _innovations(self, levels: Tensor, noise: Tensor, independent: bool = False) -> Tensor:
+        code, params = self._kernel()
+        code = pt.as_tensor(0 if independent else code)
+        drawn = ops.Innovations()(
+            code[None], params, self.innovation.table, levels.ravel(), noise.ravel()
+        )
+        return self.innovation.origin + self.innovation.scale * ops.shaped_like(drawn, noise)
+
+    def paths(
+        self, noise: Tensor, signs: Tensor, last: Tensor = None, elapsed: Tensor = 0
+    ) -> Tensor:
+        """Turn standard logistic `noise` (paths, steps) into series, or into their continuation.
+
+        A martingale's innovations take the signs of `signs`. A continuation starts from `last`,
+        the value at the step `elapsed`.
+        """
+        fresh, steps = last is None, noise.shape[1]
+        flips = pt.switch(signs.T < 0, -1.0, 1.0) if self.martingale else pt.ones_like(noise.T)
+        first = pt.zeros_like(noise[:, 0])
+        first += (
+            self._mean(self.y0) + self._innovations(first, noise[:, 0], True) if fresh else last
+        )
+        if self.dependent:
+            rows = self._rows(steps + elapsed)[0 if fresh else elapsed - 1 :][:steps]
+
+            def step(row: Tensor, noise: Tensor, flip: Tensor, y: Tensor) -> Tensor:
+                level = score_logit(ops.rough_score(row[None], 0, self._standard(y)))
+                return self._mean(y) + flip * self._innovations(level, noise)
+
+            # A fresh series has used its first noise, and throws away the last step.
+            later = iterate(step, [rows, pt.roll(noise.T, -fresh, axis=0), flips], first)
+        else:
+            drawn = pt.roll(flips * self._innovations(noise.T, noise.T), -fresh, axis=0)
+            later = iterate(lambda e, y: self._mean(y) + e, [drawn], first)
+        return (pt.concatenate([first[None], later[:-1]]) if fresh else later).T
+
+    def _quantile(self, rows: Tensor, t: int, z: Tensor) -> tuple[Tensor, Tensor]:
+        value, slope = ops.quantile(rows, t - 1, z)
+        return self._origin + self.innovation.scale * value, self.innovation.scale * slope
+
+    def copula_log_density(self, t: int, x: Tensor) -> Tensor:
+        """Return that of the copula of (Y_{t-1}, Y_t), at logits along a last axis."""
+        rows, z = self._rows(t), score(x)
+        before, (after, slope) = (
+            self._quantile(rows, t - 1, z[..., 0])[0],
+            self._quantile(rows, t, z[..., 1]),
+        )
+        log_margin = -pt.square(z[..., 1]) / 2 - pt.log(np.sqrt(2 * np.pi) * slope)
+        return self._log_transition(x[..., 0], after - self._mean(before)) - log_margin
+
+    def copula_cdf(self, t: int, x: Tensor) -> Tensor:
+        rows, z = self._rows(t), pt.clip(score(x), -9.0, 9.0)
+        shares, weights = gauss_panels(1024)
+        span = z[..., :1] + 10
+        along = span * shares - 10
+        e = self._quantile(rows, t, z[..., 1:])[0] - self._mean(
+            self._quantile(rows, t - 1, along)[0]
+        )
+        below = pt.sigmoid(self.pair.hfunc(score_logit(along), self.innovation.logit(e)))
+        if self.martingale:
+            below = (
+                below + pt.sigmoid(-self.pair.hfunc(score_logit(along), self.innovation.logit(-e)))
+            ) / 2
+        return pt.sum(span * weights * pt.exp(-pt.square(along) / 2) * below, axis=-1) / np.sqrt(
+            2 * np.pi
+        )

@@ -1,0 +1,48 @@
+"""What a chain of the joint sampler has visited, as a correction to its proposals.
+
+The rough evidence misses what later trees say of an edge's family, and what latent margins change.
+A chain would be slow to find a state that it underrates so, and as slow to leave it.
+"""
+
+from collections import defaultdict
+
+import numpy as np
+
+from bayescop.numerics.vine_search.guide import Guide
+from bayescop.numerics.vine_search.jumps import CHOICE, ENTRY, GIVEN, LEVEL, Vine
+from bayescop.numerics.vine_search.tree_jumps import Shortlist
+
+_SHARE = 0.5
+"""Of the proposals that follow the visits. The others follow the rough evidence."""
+_FEW_VISITS = 5
+
+
+class Experience:
+    def __init__(self, guide: Guide, shortlist: Shortlist) -> None:
+        self._guide, self._shortlist = guide, shortlist
+        self._families, trees = np.zeros_like(guide.log_weights), shortlist.weights.shape[1]
+        self._vines: dict[tuple, np.ndarray] = defaultdict(lambda: np.zeros(trees))
+        self._atlas_entries = np.arange(shortlist.levels.shape[1]) << trees + 1
+
+    def record(self, vine: Vine) -> None:
+        edges, truncation = vine.edges, vine.truncation[0]
+        self._vines[tuple(edges[:, LEVEL].tolist())][truncation - 1] += 1
+        entries = np.stack([edges[:, ENTRY], self._atlas_entries | edges[:, GIVEN]])
+        self._families[entries, edges[:, CHOICE]] += edges[:, LEVEL] <= truncation
+
+    def guide(self) -> Guide:
+        counts = _SHARE * self._families / (self._families.sum(axis=1, keepdims=True) + _FEW_VISITS)
+        rough = (1 - counts.sum(axis=1, keepdims=True)) * np.exp(self._guide.log_weights)
+        with np.errstate(divide="ignore"):
+            return self._guide._replace(log_weights=np.log(counts + rough))
+
+    def shortlist(self) -> Shortlist:
+        """Return the shortlist with the visited vines added."""
+        old = self._shortlist
+        places = {tuple(levels): place for place, levels in enumerate(old.levels.tolist())}
+        visited = [places.setdefault(levels, len(places)) for levels in self._vines]
+        added, counts = ((0, len(places) - len(old.levels)), (0, 0)), list(self._vines.values())
+        weights = np.pad((1 - _SHARE) * old.weights, added)
+        weights[visited] += _SHARE * np.divide(counts, np.sum(counts))
+        entries = np.pad(old.entries, added, constant_values=-1)
+        return Shortlist(np.array(list(places)), entries, weights, weights.cumsum(), old.uniform)

@@ -1,0 +1,161 @@
+"""A vine's log-density and its gradient, by a forward and a reverse sweep over the edges.
+
+Arrays have a leading axis of *groups*: rows that share families and parameters. One group is an
+ordinary data set, one row per group gives parameters per row, and one group per posterior draw
+gives the pointwise log-likelihood. An axis of length one is shared by all groups.
+
+- `logits`: (groups, rows, d)
+- `codes`: (groups, edges), from `registry.encode`
+- `params`: (groups, edges, len(registry.PARAMETERS))
+
+Rows pass through the whole vine in blocks that fit the processor's cache, so memory does not grow
+with their number.
+"""
+
+import numpy as np
+
+from bayescop.jit import compiled, compiled_inner, compiled_sums
+from bayescop.numerics.kernels import layout
+from bayescop.numerics.kernels.calls import new_rows, padded, prepare, reads, run
+from bayescop.numerics.kernels.layout import DENSITY, JACOBIAN_ROWS, OUTPUTS, PARTIALS
+from bayescop.numerics.vines.plan import NEEDED, wire_row
+
+BLOCK = 64
+
+
+@compiled
+def group_count(logits: np.ndarray, codes: np.ndarray, params: np.ndarray) -> int:
+    sizes = (len(logits), len(codes), len(params))
+    return 0 if min(sizes) == 0 else max(sizes)
+
+
+@compiled
+def prepare_edges(codes: np.ndarray, kind: int, params: np.ndarray, constants: np.ndarray) -> None:
+    for e in range(len(constants)):
+        prepare(codes[e], kind, params[e], constants[e])
+
+
+@compiled
+def tau_corrections(code: np.ndarray, params: np.ndarray) -> np.ndarray:
+    constants, out = np.empty(layout.CONSTANTS), np.zeros((len(params), 1 + layout.COLUMNS))
+    for i in range(len(params)):
+        prepare(code[0], layout.TAU, params[i], constants)
+        for k in range(1 + layout.COLUMNS):
+            if k == 0 or reads(code[0], k - 1):
+                out[i, k] = constants[layout.CONSTANTS - layout.CORRECTION + k]
+    return out
+
+
+@compiled_inner
+def load_block(logits: np.ndarray, rows: np.ndarray) -> int:
+    """Put each variable in its row, padded with zeros, and return the padded length."""
+    count = padded(len(logits))
+    for v in range(logits.shape[1]):
+        for i in range(count):
+            rows[v, i] = logits[i, v] if i < len(logits) else 0.0
+    return count
+
+
+@compiled_inner
+def _forward(
+    plan: np.ndarray,
+    codes: np.ndarray,
+    kind: int,
+    constants: np.ndarray,
+    logits: np.ndarray,
+    rows: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    d, height = logits.shape[1], JACOBIAN_ROWS if kind == layout.JACOBIAN else OUTPUTS
+    count = load_block(logits, rows)
+    out[:] = 0.0
+    for e in range(len(constants)):
+        x, y, top = wire_row(plan[e, 0], d, height), wire_row(plan[e, 1], d, height), d + e * height
+        run(codes[e], kind, constants[e], rows, x, y, top, count, plan[e, NEEDED] | 1 << DENSITY)
+        density = rows[top + DENSITY]
+        for i in range(len(out)):
+            out[i] += density[i]
+    for i in range(len(out)):
+        if not out[i] < np.inf:
+            out[i] = -np.inf
+    return count
+
+
+@compiled
+def log_density(
+    logits: np.ndarray, plan: np.ndarray, codes: np.ndarray, params: np.ndarray
+) -> np.ndarray:
+    """Return the log-density, of shape (groups, rows)."""
+    n, d = logits.shape[1:]
+    edges, kind = len(plan) - d, layout.VALUE
+    out = np.empty((group_count(logits, codes, params), n))
+    rows = new_rows(d + edges * OUTPUTS, min(BLOCK, padded(n)))
+    constants = np.empty((edges, layout.CONSTANTS))
+    for g in range(len(out)):
+        group_codes = codes[g % len(codes)]
+        prepare_edges(group_codes, kind, params[g % len(params)], constants)
+        for start in range(0, n, BLOCK):
+            block = logits[g % len(logits), start : start + BLOCK]
+            _forward(plan, group_codes, kind, constants, block, rows, out[g, start : start + BLOCK])
+    return out
+
+
+@compiled_sums
+def _backward(
+    plan: np.ndarray,
+    codes: np.ndarray,
+    rows: np.ndarray,
+    count: int,
+    adjoints: np.ndarray,
+    params_gradient: np.ndarray,
+) -> None:
+    """Accumulate each wire's adjoint. The last row of `adjoints` holds the log-density's."""
+    d = len(plan) - len(params_gradient)
+    for e in range(len(params_gradient) - 1, -1, -1):
+        to_x, to_y = adjoints[plan[e, 0]], adjoints[plan[e, 1]]
+        for k in range(OUTPUTS):
+            if k != DENSITY and not plan[e, NEEDED] >> k & 1:
+                continue
+            seed = adjoints[len(adjoints) - 1 if k == DENSITY else d + 2 * e + k]
+            top = d + e * JACOBIAN_ROWS + OUTPUTS + k * PARTIALS
+            by_x, by_y = rows[top], rows[top + 1]
+            for i in range(count):
+                to_x[i] += seed[i] * by_x[i]
+            for i in range(count):
+                to_y[i] += seed[i] * by_y[i]
+            for column in range(PARTIALS - 2):
+                if reads(codes[e], column):
+                    by_param, total = rows[top + 2 + column], 0.0
+                    for i in range(count):
+                        total += seed[i] * by_param[i]
+                    params_gradient[e, column] += total
+
+
+@compiled
+def log_density_and_gradient(
+    logits: np.ndarray, plan: np.ndarray, codes: np.ndarray, params: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the log-density, and the gradients of its weighted sum in `logits` and `params`."""
+    n, d = logits.shape[1:]
+    edges, kind = len(plan) - d, layout.JACOBIAN
+    out = np.empty((group_count(logits, codes, params), n))
+    logits_gradient, params_gradient = np.zeros(logits.shape), np.zeros(params.shape)
+    rows = new_rows(d + edges * JACOBIAN_ROWS, min(BLOCK, padded(n)))
+    adjoints = new_rows(d + 2 * edges + 1, rows.shape[1])
+    constants = np.empty((edges, layout.CONSTANTS))
+    for g in range(len(out)):
+        group_codes = codes[g % len(codes)]
+        prepare_edges(group_codes, kind, params[g % len(params)], constants)
+        for start in range(0, n, BLOCK):
+            block = logits[g % len(logits), start : start + BLOCK]
+            values = out[g, start : start + BLOCK]
+            count = _forward(plan, group_codes, kind, constants, block, rows, values)
+            adjoints[:] = 0.0
+            for i in range(len(block)):
+                adjoints[-1, i] = weights[g, start + i]
+            _backward(plan, group_codes, rows, count, adjoints, params_gradient[g % len(params)])
+            gradient = logits_gradient[g % len(logits), start : start + BLOCK]
+            for i in range(len(block)):
+                for v in range(d):
+                    gradient[i, v] += adjoints[v, i]
+    return out, logits_gradient, params_gradient

@@ -1,0 +1,1 @@
+"""The `Fit`: its summaries, predictions and checks, and its file."""

@@ -1,0 +1,70 @@
+"""The result of a fit."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from bayescop import compat
+from bayescop.atomic import user_path
+from bayescop.models.base.specification import draw_count
+from bayescop.reporting.findings import Findings, as_shown
+from bayescop.reporting.page import notebook_summary, write_report
+from bayescop.results import schema, storage
+from bayescop.results.credit import Credit
+from bayescop.results.replication import Replication
+from bayescop.results.risk import Risks
+from bayescop.results.tails import Tails
+from bayescop.results.timeline import Timeline
+
+
+class Fit(Tails, Risks, Timeline, Credit, Replication):
+    """A fitted model, from `fit` or `load`.
+
+    Attributes
+    ----------
+    idata : InferenceData or DataTree
+        For ArviZ: ``posterior``, ``sample_stats``, ``log_likelihood`` and ``observed_data``.
+    """
+
+    @property
+    def _heading(self) -> str:
+        rows, width = self._margins.values.shape
+        data = f"{rows} rows of {width} variables (margins: {self._margins.kind})"
+        return (
+            f"Fit of a {self._specification.title} to {data if width > 1 else f'{rows} values'}, "
+            f"{draw_count(self._posterior)} draws."
+        )
+
+    def __repr__(self) -> str:
+        return "\n".join(filter(None, [self._heading, str(self.convergence), self.approximation]))
+
+    def _tables(self) -> list[pd.DataFrame]:
+        tables = [as_shown(self.summary())]
+        tables += [self.coefficients()] if "margin" in self._posterior else []
+        return tables[:1] if tables[0].equals(tables[-1]) else tables
+
+    def _repr_html_(self) -> str:
+        notes = [*filter(None, [self.approximation]), *self.notes]
+        return notebook_summary(self._heading, self.convergence, notes, self._tables())
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write one self-contained HTML page about the fit, and return its path."""
+        findings = Findings(self._specification, self._margins, compat.groups(self.idata))
+        write_report(path, findings, self.convergence, self.notes)
+        return user_path(path)
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the fit as netCDF for `load`, and return its path. A failure changes nothing."""
+        saved = storage.Saved(
+            compat.groups(self.idata), self._specification, self._margins.kind, self._columns
+        )
+        storage.write(path, saved)
+        return user_path(path)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Read a fit that `Fit.save` wrote, in this or any earlier release."""
+    saved = storage.read(user_path(path))
+    groups = schema.completed(saved.groups, saved.specification, saved.margins)
+    return Fit(compat.inference_data(groups), saved.specification, saved.margins, saved.columns)

@@ -1,0 +1,201 @@
+"""A fit's draws and data, and its summaries."""
+
+import json
+from collections.abc import Hashable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bayescop import compat
+from bayescop.errors import InputError, NotForThisFit
+from bayescop.margins.design import Design
+from bayescop.margins.empirical import Margins, times_of
+from bayescop.mcmc.diagnostics import Convergence
+from bayescop.models.base.sampling import build_model
+from bayescop.models.base.specification import Specification, described, restored
+from bayescop.models.base.verdict import judge
+from bayescop.models.hac.nested import HACModel
+from bayescop.models.hac.pooled import PooledModel
+from bayescop.models.vine.base import VineSpecification
+from bayescop.models.with_margins.parametric import WithMargins
+from bayescop.numerics.archimedean.tree import Tree, relabelled
+from bayescop.numerics.vines.structure import VineStructure
+from bayescop.reading.series import row_labels
+from bayescop.results import prediction
+from bayescop.results.labels import Labels
+
+_Kind = TypeVar("_Kind")
+
+
+def check_probability(name: str, value: Any) -> None:
+    values = np.asarray(value)
+    if values.dtype.kind != "f" or not values.size or not np.all((values > 0) & (values < 1)):
+        raise InputError(f"{name} must lie between 0 and 1, not {value!r}")
+
+
+class Fitted:
+    def __init__(
+        self,
+        idata: Any,
+        specification: Specification,
+        margins: str,
+        columns: list[Hashable],
+        labels: Labels | None = None,
+    ) -> None:
+        self.idata = idata
+        self._specification, self._columns = specification, columns
+        self._margins = Margins.from_dataset(margins, self._group("observed_data"))
+        self._labels = labels or Labels.from_dataset(self._group("observed_data"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out all that is compiled or cached."""
+        own = {"margins": self._margins.kind, "columns": self._columns, "labels": self._labels}
+        return own | {
+            "idata": self.idata,
+            "specification": json.dumps(described(self._specification)),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        specification = restored(json.loads(state["specification"]))
+        Fitted.__init__(self, **state | {"specification": specification})
+
+    def _group(self, name: str) -> xr.Dataset:
+        return compat.groups(self.idata)[name]
+
+    @property
+    def _posterior(self) -> xr.Dataset:
+        return self._group("posterior")
+
+    def _needs(self, kind: type[_Kind], feature: str, fits: str) -> _Kind:
+        """Return the model, which must be of this kind."""
+        model = self._specification
+        if isinstance(model, WithMargins) and not issubclass(kind, WithMargins):
+            model = model.copula
+        if isinstance(model, PooledModel) and kind is HACModel:
+            model = model.shared
+        if not isinstance(model, kind):
+            raise NotForThisFit(
+                f"{feature} is for fits of {fits}, and this is a {self._specification.title}"
+            )
+        return model
+
+    def _vine(self, feature: str) -> VineSpecification:
+        return self._needs(VineSpecification, feature, 'copula="vine"')  # type: ignore[type-abstract]
+
+    def _table(self, design: Design, values: np.ndarray) -> pd.DataFrame:
+        labels = {} if design.layout.occasions else {str(label): label for label in self._columns}
+        return design.with_values(values).rename(columns=labels).reset_index(drop=True)
+
+    @property
+    def _names(self) -> list[str]:
+        return list(map(str, self._columns))
+
+    @property
+    def _times(self) -> pd.Index:
+        return times_of(self._group("observed_data"))
+
+    @property
+    def _row_labels(self) -> pd.Index:
+        times = self._times if isinstance(self._times, pd.DatetimeIndex) else None
+        return row_labels(self._labels.index, times, len(self._margins.values))
+
+    @cached_property
+    def model(self) -> pm.Model:
+        """The PyMC model. Its copula is ``u``; a series, or a copula with its margins, is ``y``."""
+        return build_model(self._specification.sized(self._posterior), self._margins, self._names)
+
+    @property
+    def approximation(self) -> str | None:
+        """How the draws differ from the exact posterior, in words; None if they do not."""
+        return self._specification.approximation
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The fitted table, with the index that it had."""
+        if (design := self._margins.design) is not None:
+            table = self._table(design, self._margins.values)
+        else:
+            table = prediction.labelled(self._margins, self._margins.values, self._columns)
+        return self._labels.indexed(self._labels.decoded(table))
+
+    @property
+    def structure(self) -> VineStructure:
+        """A vine's trees: if they were sampled, the commonest. Variables number the columns."""
+        return self._vine("structure").likeliest_structure(self._posterior)
+
+    @property
+    def tree(self) -> Tree:
+        """A nested copula's tree, by column name.
+
+        Where it was sampled, this is the tree of the clusters that are likelier than not.
+        """
+        model = self._needs(HACModel, "tree", 'copula="hac"')
+        return relabelled(model.summary_tree(self._posterior), self._columns)
+
+    @cached_property
+    def convergence(self) -> Convergence:
+        """The diagnostics, with ``converged`` and the ``problems`` in plain words."""
+        return judge(self._specification, compat.groups(self.idata))
+
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed about the data, was left out of them, or looks like a mistake."""
+        return json.loads(self._group("observed_data").attrs.get("notes", "[]"))
+
+    def summary(self, prob: float = 0.9) -> pd.DataFrame:
+        """Return Kendall's tau by edge, node or pair; for other models, a row per parameter.
+
+        `tau_lower` and `tau_upper` bound the equal-tailed interval of probability `prob`. A vine's
+        edge has its likeliest family, whose name includes the rotation that the sign of tau
+        implies, and `nu` is the posterior median given a Student t copula. Where a tree was
+        sampled, the rows are the nodes of `tree`, each with its probability.
+
+        Where a vine's structure was sampled, the rows are the edges of `structure`. Each is
+        described by the draws that have it, or by the nearest 40 if it is rare. `pair_tau` is
+        the pair's unconditional tau over all draws, and the diagnostics are for that. Under
+        ``structure="search"``, `support` is the share of bootstrap resamples whose vine has the
+        edge. `edge_probability` then repeats it, and is no posterior probability.
+        """
+        check_probability("prob", prob)
+        return self._specification.summary(self._posterior, prob)
+
+    def coefficients(self, prob: float = 0.9) -> pd.DataFrame:
+        """Return the parameters of parametric margins, and all slopes on covariates.
+
+        `lower` and `upper` bound the equal-tailed interval of probability `prob`. The labels, such
+        as ``"loss: alpha"`` and ``"visits ~ age"``, are also the keys of `priors`.
+        """
+        check_probability("prob", prob)
+        model = self._needs(WithMargins, "coefficients", "parametric margins")  # type: ignore[type-abstract]
+        return model.coefficients(self._posterior, prob)
+
+    def family_probabilities(self, rotations: bool = False) -> pd.DataFrame:
+        """Return posterior probabilities with a column per candidate family, and a row per edge.
+
+        A nested copula has one row. A vine's candidate covers both signs of tau. With `rotations`,
+        its negative draws get their own column: 90 degrees for an unrotated candidate and 270 for
+        one rotated by 180.
+        """
+        return self._specification.family_probabilities(self._posterior, rotations)
+
+    def edge_probabilities(self) -> pd.DataFrame:
+        """Return the probability that a vine joins each pair of variables in each tree.
+
+        Every pair is joined in exactly one tree, so rows sum to 1. Under ``structure="search"``
+        the figures are bootstrap support, and not posterior probabilities.
+        """
+        return self._vine("edge_probabilities").edge_probabilities(self._posterior)
+
+    def cluster_probabilities(self) -> pd.DataFrame:
+        """Return the probability that a nested copula has a node of just these variables."""
+        model = self._needs(HACModel, "cluster_probabilities", 'copula="hac"')
+        return model.cluster_probabilities(self._posterior)
+
+    def tree_probabilities(self) -> pd.DataFrame:
+        """Return the trees of a nested copula that were drawn, the likeliest first."""
+        model = self._needs(HACModel, "tree_probabilities", 'copula="hac"')
+        return model.tree_probabilities(self._posterior, self._columns)
