@@ -112,7 +112,7 @@ class HeldForJax(_Mark):
 
 @node_rewriter([Held, PortableOp])
 def _prepare_for_jax(fgraph: Any, node: Apply) -> list | None:
-    import_module("bayescop.jax_bridge")
+    import_module("bayescop.jax_bridge").register(HeldForJax, PortableOp)
     return [HeldForJax()(*node.inputs)] if isinstance(node.op, Held) else None
 
 

@@ -19,10 +19,10 @@ def _from_xarray(data: xr.DataArray | xr.Dataset) -> Any:
         return data
     named = [data[dim].dtype.kind in "OU" for dim in data.dims]
     # A few names down the side, and many times or numbers along the top, are a table on its side.
-    turned = (
+    transposed = (
         named == [True, False] and data.dims[1] in data.coords and data.shape[0] < data.shape[1]
     )
-    return (data.T if turned else data).to_pandas()
+    return (data.T if transposed else data).to_pandas()
 
 
 def as_pandas(data: Any) -> Any:

@@ -1,9 +1,10 @@
 """Run this package's compiled Ops under JAX, through callbacks, with their own gradients.
 
-`compat` imports this module when a graph with such an Op is first rewritten for JAX.
+`compat` calls `register` when a graph with such an Op is first rewritten for JAX.
 """
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import jax
@@ -14,17 +15,15 @@ from pytensor.compile.mode import JAX
 from pytensor.gradient import DisconnectedType, NullType
 from pytensor.graph.basic import Apply
 from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.op import Op
 from pytensor.link.jax.dispatch import jax_funcify
 
-from bayescop.compat import HeldForJax, PortableOp
 
-
-@jax_funcify.register(HeldForJax)
-def _held(op: HeldForJax, **kwargs: Any) -> Callable:
+def _held(op: Op, **kwargs: Any) -> Callable:
     return jax.lax.stop_gradient
 
 
-def _call_back(op: PortableOp, node: Apply, arrays: Sequence[Any]) -> tuple:
+def _call_back(op: Any, node: Apply, arrays: Sequence[Any]) -> tuple:
     def perform(*inputs: Any) -> tuple:
         outputs: list[list[Any]] = [[None] for _ in node.outputs]
         op.perform(node, [np.array(x) for x in inputs], outputs)
@@ -41,7 +40,7 @@ def _call_back(op: PortableOp, node: Apply, arrays: Sequence[Any]) -> tuple:
     return tuple(jax.pure_callback(perform, kinds, *arrays, vmap_method="sequential"))
 
 
-def _pull_back(op: PortableOp, node: Apply, saved: Sequence[Any], seeds: Sequence[Any]) -> tuple:
+def _pull_back(op: Any, node: Apply, saved: Sequence[Any], seeds: Sequence[Any]) -> tuple:
     """Evaluate the graph of the Op's own gradient. `saved` holds its inputs and its outputs."""
     inputs, outputs = ([x.type() for x in group] for group in (node.inputs, node.outputs))
     live = {k: x.type() for k, x in enumerate(outputs) if not isinstance(seeds[k], SymbolicZero)}
@@ -59,8 +58,7 @@ def _pull_back(op: PortableOp, node: Apply, saved: Sequence[Any], seeds: Sequenc
     return tuple(map(dict(zip(found, values, strict=True)).get, range(len(inputs))))
 
 
-@jax_funcify.register(PortableOp)
-def _funcify(op: PortableOp, node: Apply, **kwargs: Any) -> Callable:
+def _funcify(op: Any, node: Apply, **kwargs: Any) -> Callable:
     call = jax.custom_vjp(lambda *arrays: _call_back(op, node, arrays))
 
     def forward(*primals: Any) -> tuple:
@@ -77,3 +75,10 @@ def _funcify(op: PortableOp, node: Apply, **kwargs: Any) -> Callable:
         return results if len(results) > 1 else results[0]
 
     return apply
+
+
+@cache
+def register(held: type[Op], portable: type[Op]) -> None:
+    """Teach JAX the Op that stops gradients, and the base class of the compiled ones."""
+    jax_funcify.register(held, _held)
+    jax_funcify.register(portable, _funcify)

@@ -12,7 +12,7 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop.catalogue import ENTRIES, SECTIONS
-from bayescop.distributions.base import Copula
+from bayescop.distributions.copula import Copula
 from tests.evaluation import assert_follows_cdf, assert_gradient, draw, quickly, with_gradient
 
 pytestmark = pytest.mark.usefixtures("interpreted")

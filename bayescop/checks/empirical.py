@@ -99,8 +99,8 @@ def asymmetries(u: np.ndarray, grid: int) -> list[float]:
 def radial_asymmetry(u: Any) -> float:
     """Return the sum over the rows of the squared gap between the copulas of u and of 1 - u."""
     # One less a rank's share may round to either side of another rank's.
-    u, turned = (np.round(x, 12) for x in (as_sample(u), 1 - as_sample(u)))
-    return float(np.sum((count_below(u, u) - count_below(turned, u)) ** 2) / len(u) ** 2)
+    u, rotated = (np.round(x, 12) for x in (as_sample(u), 1 - as_sample(u)))
+    return float(np.sum((count_below(u, u) - count_below(rotated, u)) ** 2) / len(u) ** 2)
 
 
 def associativity(u: Any) -> float:

@@ -12,13 +12,8 @@ import pytensor.tensor as pt
 from scipy.interpolate import make_interp_spline
 
 from bayescop.compat import disconnected_grad, draw
-from bayescop.distributions.base import (
-    Copula,
-    CopulaRV,
-    Tailored,
-    along_last_axis,
-    resolve_dimension,
-)
+from bayescop.distributions.base import ComposedCopula, CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import continuous_margin, signature
 from bayescop.numerics.archimedean.log_polynomials import log_sum
 from bayescop.numerics.special.compiled_op import shaped_like
@@ -194,4 +189,4 @@ class AdditiveFactor(Copula):
         attributes = {"laws": columns.margins, "extended_signature": signature([1, *columns.cores])}
         params = [along_last_axis("loadings", loadings, d, "there are {} variables"), *shapes]
         variable = type("AdditiveFactorRV", (AdditiveFactorRV,), attributes)
-        return Tailored.dist(params, variable=variable, **kwargs)
+        return ComposedCopula.dist(params, variable=variable, **kwargs)

@@ -13,7 +13,8 @@ from scipy.stats import betabinom
 
 from bayescop.compat import draw
 from bayescop.distributions import functions
-from bayescop.distributions.base import Copula, CopulaRV, Tailored, resolve_dimension, unpack
+from bayescop.distributions.base import ComposedCopula, CopulaRV, resolve_dimension, unpack
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import signature
 from bayescop.numerics.families.bivariate import Bivariate, Blueprint
 from bayescop.numerics.special.compiled_op import shaped_like
@@ -240,4 +241,4 @@ class Bernstein(Copula):
         variable = type(
             "BernsteinRV", (BernsteinRV,), {"extended_signature": signature([weights.ndim])}
         )
-        return Tailored.dist([weights], variable=variable, **kwargs)
+        return ComposedCopula.dist([weights], variable=variable, **kwargs)

@@ -7,7 +7,8 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, Tailored, along_last_axis, resolve_dimension, unpack
+from bayescop.distributions.base import ComposedCopula, along_last_axis, resolve_dimension, unpack
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.independence import Independence
 from bayescop.distributions.links import is_scalar, scalar_parts
@@ -70,7 +71,7 @@ def pair_dist(copula: Bivariate, domain: str, **kwargs: Any) -> Tensor:
     resolve_dimension(2, kwargs.get("shape"))
     blueprint, scalars = copula.take_apart()
     variable = _variable(blueprint, len(scalars), domain)
-    return Tailored.dist([as_float(x) for x in scalars], variable=variable, **kwargs)
+    return ComposedCopula.dist([as_float(x) for x in scalars], variable=variable, **kwargs)
 
 
 def pair_part(copula: Tensor, argument: str) -> Bivariate:
@@ -197,7 +198,7 @@ class Mixture(Copula):
                     [w, *params], each[0][0].dimension(*each[0][1]), kwargs, title="Mixture"
                 )
             variable, params = _MixtureRV.alike(named, kwargs.get("shape"))
-            return Tailored.dist([w, *params], variable=variable, **kwargs)
+            return ComposedCopula.dist([w, *params], variable=variable, **kwargs)
         parts = tuple(pair_part(copula, argument) for argument, copula in named.items())
         mixed = mixture.Mixture(parts, tuple(w[..., k] for k in range(len(parts))))
         return pair_dist(mixed, _WEIGHTS, **kwargs)

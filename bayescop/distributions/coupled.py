@@ -12,7 +12,13 @@ from pymc.distributions.shape_utils import convert_shape, convert_size, find_siz
 from pymc.util import check_dist_not_registered
 from pytensor.graph.basic import Variable
 
-from bayescop.distributions.base import CopulaRV, Tailored, resolve_dimension, unpack, unpack_dense
+from bayescop.distributions.base import (
+    ComposedCopula,
+    CopulaRV,
+    resolve_dimension,
+    unpack,
+    unpack_dense,
+)
 from bayescop.distributions.printing import AsGiven
 from bayescop.errors import DataWarning
 from bayescop.frames import as_floats
@@ -53,7 +59,7 @@ class SizedRV(CopulaRV):
         if "cores" in more:
             more["extended_signature"] = signature(more.pop("cores"))
         variable = type(more.pop("title", cls.__name__), (cls,), more)
-        return Tailored.dist(list(params), variable=variable, **options)
+        return ComposedCopula.dist(list(params), variable=variable, **options)
 
 
 def read_blocks(blocks: Any) -> list[np.ndarray]:
@@ -191,7 +197,8 @@ class OverTime(AsGiven):
             values = as_floats(observed.eval()) if isinstance(observed, Variable) else observed
             if not cls._has_columns(kwargs):
                 check_one_series(name, values.shape, kwargs)
-            for place in np.argwhere(~np.isfinite(values))[:1].tolist():
+            if not np.isfinite(values).all():
+                place = np.argwhere(~np.isfinite(values))[0].tolist()
                 raise ValueError(
                     f"{name!r} needs every value, but has {values[*place]} at the index {place}"
                 )

@@ -81,19 +81,21 @@ class _ThresholdRV(DefaultCountsRV):
 
 
 class _HazardRV(DefaultCountsRV):
-    """A row is that of `hazards`. If it is `turned`, that is the hazard of not defaulting."""
+    """A row is that of `hazards`. If it is `rotated`, that is the hazard of not defaulting."""
 
     code: int
-    turned: bool = False
+    rotated: bool = False
 
     @classmethod
     def log_mass(cls, k: Tensor, n: Tensor, row: Tensor) -> Tensor:
-        return CountProbability()(row, pt.stack([n - k if cls.turned else k, n], -1), [cls.code])[0]
+        return CountProbability()(row, pt.stack([n - k if cls.rotated else k, n], -1), [cls.code])[
+            0
+        ]
 
     @classmethod
     def rate(cls, rng: Any, size: Tensor, row: Tensor) -> tuple[Any, Tensor]:
         rng, total = draw(hazards.HazardRV(), np.array([cls.code]), row, size=size, rng=rng)
-        return rng, pt.exp(-total[..., 0]) if cls.turned else -pt.expm1(-total[..., 0])
+        return rng, pt.exp(-total[..., 0]) if cls.rotated else -pt.expm1(-total[..., 0])
 
 
 Read = tuple[type, dict[str, Any], Sequence[Tensor], Tensor]
@@ -118,9 +120,9 @@ def _student(name: str, rho: Tensor, nu: Tensor, p: Tensor) -> Read:
 
 def _archimedean(name: str, p: Tensor, theta: Tensor = None, tau: Tensor = None) -> Read:
     code, upright = registry.encode_generator(name), name.removesuffix("180")
-    frailty, turned = read_frailty("DefaultCounts", upright, theta, tau), name == upright
-    scale = pt.exp(frailty.log_inverse(logit(p) if turned else -logit(p)))
-    attributes = {"code": code // 4, "turned": turned, "domain": DOMAIN}
+    frailty, rotated = read_frailty("DefaultCounts", upright, theta, tau), name == upright
+    scale = pt.exp(frailty.log_inverse(logit(p) if rotated else -logit(p)))
+    attributes = {"code": code // 4, "rotated": rotated, "domain": DOMAIN}
     return _HazardRV, attributes, [scale, frailty.theta], frailty.valid()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import disconnected_grad
-from bayescop.distributions.base import CopulaRV, Tailored, resolve_dimension
+from bayescop.distributions.base import ComposedCopula, CopulaRV, resolve_dimension
 from bayescop.distributions.correlation import is_factor
 from bayescop.distributions.pair import PairCopula, pair_box, pair_rv
 from bayescop.numerics.boxes import lattice
@@ -296,7 +296,7 @@ class _Elliptical(PairCopula):
         if valid is not None and not valid.all():
             raise ValueError(f"{name} must give {MvGaussianRV.domain}")
         params = [chol, *map(as_float, extra)]
-        return Tailored.dist(params, variable=cls._beyond_pairs[shared], **kwargs)
+        return ComposedCopula.dist(params, variable=cls._beyond_pairs[shared], **kwargs)
 
 
 _PARAMETERS = """rho : tensor_like of float, optional

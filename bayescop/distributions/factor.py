@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 
 from bayescop.compat import draw
 from bayescop.distributions import boxed
-from bayescop.distributions.base import Copula, CopulaRV, Tailored, resolve_dimension
+from bayescop.distributions.base import ComposedCopula, CopulaRV, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import signature
 from bayescop.distributions.links import Links
 from bayescop.distributions.vine import VineRV
@@ -195,4 +196,6 @@ class Factor(Copula):
             "extended_signature": signature(n for own, _ in each for n in own.cores),
         }
         params = [x for _, own in each for x in own]
-        return Tailored.dist(params, variable=type("FactorRV", (FactorRV,), attributes), **kwargs)
+        return ComposedCopula.dist(
+            params, variable=type("FactorRV", (FactorRV,), attributes), **kwargs
+        )

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.distributions.base import Copula, CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.base import CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.numerics.boxes.intervals import OPEN
 from bayescop.numerics.special.known import known_value
 from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least

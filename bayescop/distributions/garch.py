@@ -41,7 +41,9 @@ class _Series:
 
     def each(self, name: str, x: Tensor) -> Tensor:
         if as_float(x).ndim > self.several:
-            raise ValueError(f"{name} must be a scalar" + " or have one per series" * self.several)
+            raise ValueError(
+                f"{name} must be a scalar" + (" or have one per series" if self.several else "")
+            )
         return along_last_axis(name, as_float(x), self.d, "there are {} series")
 
     def lags(self, name: str, x: Tensor, matrices: bool = True) -> Tensor:
@@ -54,7 +56,9 @@ class _Series:
         x = x if self.several else x[None]
         most = 3 if matrices and self.several else 2
         if x.ndim > most or set(x.type.shape[:-1]) - {None, self.d}:
-            shapes = f"({self.d},), ({self.d}, lags)" + f", ({self.d}, {self.d}, lags)" * matrices
+            shapes = f"({self.d},), ({self.d}, lags)" + (
+                f", ({self.d}, {self.d}, lags)" if matrices else ""
+            )
             raise ValueError(
                 f"{name} must be a scalar or have a shape among "
                 f"{shapes if self.several else '(lags,)'}"
@@ -100,13 +104,13 @@ class _Filtered(OverTime):
         margin, shapes = continuous_margin(innovation, "innovation")
         if innovation.ndim > series.several or set(innovation.type.shape) - {None, 1, series.d}:
             raise ValueError("innovation must have scalar parameters, or one for each series")
-        own = [*shapes, *found.size, *[found.mu] * (found.mu is not None), *(found.arma or ())]
+        own = [*shapes, *found.size, *([] if found.mu is None else [found.mu]), *(found.arma or ())]
         cores = [*series.kind.ndims_params, *(x.ndim for x in own)]
         attributes = {
             "copula": series.kind,
             "innovation": margin,
             "domain": f"{cls._domain}; without initial, a stationary process",
-            "extended_signature": signature(cores, "d" * series.several),
+            "extended_signature": signature(cores, "d" if series.several else ""),
             "_print_name": (cls.__name__, f"\\operatorname{{{cls.__name__}}}"),
         }
         variable = type(f"{cls.__name__}RV", (FilteredRV,), attributes)

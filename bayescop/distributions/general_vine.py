@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.util import check_dist_not_registered
 
-from bayescop.distributions.base import CopulaRV, Tailored
+from bayescop.distributions.base import ComposedCopula, CopulaRV
 from bayescop.distributions.coupled import signature
 from bayescop.distributions.formula import Formula
 from bayescop.distributions.functions import as_bivariate
@@ -150,4 +150,6 @@ def general_vine(structure: VineStructure, pairs: Sequence[Any], **kwargs: Any) 
         "parts": tuple(parts),
         "extended_signature": signature(cores),
     }
-    return Tailored.dist(params, variable=type("VineRV", (_GeneralVineRV,), attributes), **kwargs)
+    return ComposedCopula.dist(
+        params, variable=type("VineRV", (_GeneralVineRV,), attributes), **kwargs
+    )

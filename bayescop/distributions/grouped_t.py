@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 from scipy.special import log_expit, logsumexp
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, CopulaRV, Tailored, along_last_axis, unpack
+from bayescop.distributions.base import ComposedCopula, CopulaRV, along_last_axis, unpack
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.elliptical import Gaussian, MvGaussianRV
 from bayescop.numerics.archimedean.log_polynomials import log_sum
 from bayescop.numerics.special.compiled_op import shaped_like
@@ -53,8 +54,8 @@ class GroupedTRV(CopulaRV):
     def log_density(cls, x: Tensor, chol: Tensor, nu: Tensor) -> Tensor:
         own, members = nu[cls.groups, None], 1.0 * (cls.groups == np.unique(cls.groups)[:, None])
         t = t_quantile(x.reshape((-1, cls.groups.size)).T, own)
-        peak = pt.gammaln((own + 1) / 2) - pt.gammaln(own / 2) - pt.log(own / 2) / 2
-        margins = pt.sum(peak - (own + 1) / 2 * pt.log1p(pt.square(t) / own), axis=0)
+        normal = pt.gammaln((own + 1) / 2) - pt.gammaln(own / 2) - pt.log(own / 2) / 2
+        margins = pt.sum(normal - (own + 1) / 2 * pt.log1p(pt.square(t) / own), axis=0)
         # The quadratic form is one in the groups' scales, with coefficients that no node changes.
         inverse = MvGaussianRV.whiten(chol, as_float(np.eye(cls.groups.size)))
         white = pt.stack([(t.T * row) @ inverse for row in members], axis=1)
@@ -109,4 +110,4 @@ class GroupedT(Copula):
         if nu.ndim > 1 or chol.ndim > 2:
             raise ValueError("the parameters of GroupedT cannot vary by row")
         variable = type("GroupedTRV", (GroupedTRV,), {"groups": index})
-        return Tailored.dist([chol, nu], variable=variable, **kwargs)
+        return ComposedCopula.dist([chol, nu], variable=variable, **kwargs)

@@ -7,15 +7,11 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import (
-    Copula,
-    CopulaRV,
-    along_last_axis,
-    resolve_dimension,
-)
+from bayescop.distributions.base import CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.errors import InputError
 from bayescop.numerics.archimedean import frailties, ops
-from bayescop.numerics.archimedean.levels import of_parents
+from bayescop.numerics.archimedean.heights import of_parents
 from bayescop.numerics.archimedean.tree import (
     ROOT,
     UNUSED,
@@ -270,12 +266,14 @@ def _check_nesting(
     rows = known.reshape(-1, known.shape[-1])
     for node, parent in enumerate(parents[d:]):
         own, title = rows[:, node], f"node {node}, {to_tree(parents, range(d), node)},"
-        for value in own[~((own >= lowest) & (own < limit))][:1]:
+        if (outside := ~((own >= lowest) & (own < limit))).any():
+            value = own[outside][0]
             raise InputError(
                 f"{title} has {name} {value:g}, but {generator.family.name} needs "
                 f"{lowest:g} <= {name} < {limit:g}"
             )
-        for row in rows[(own < rows[:, parent]) & (parent != ROOT)][:1]:
+        if parent != ROOT and (falling := own < rows[:, parent]).any():
+            row = rows[falling][0]
             raise InputError(
                 f"{title} has {name} {row[node]:g}, below the {row[parent]:g} of its parent, node "
                 f"{parent}, {to_tree(parents, range(d), parent)}; {name} must not fall from the "

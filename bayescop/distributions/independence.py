@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
+from bayescop.distributions.base import CopulaRV, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.numerics.families.pair import Pair
 from bayescop.numerics.families.registry import BY_NAME
 from bayescop.numerics.special.logs import Tensor, as_float

@@ -136,7 +136,7 @@ def _read(copula: Tensor, margins: Any) -> tuple[Any, list[Tensor], Columns, lis
     if len(margins) != (d := op.dimension(*own)):
         raise ValueError(
             f"margins has {len(margins)} entries, but the copula has {d} variables"
-            + "; give the copula d" * (d == 2 < len(margins))
+            + ("; give the copula d" if d == 2 < len(margins) else "")
         )
     for dist in (copula, *margins):
         if isinstance(dist, Variable):
@@ -173,7 +173,8 @@ def _read_observed(name: str, observed: Any, columns: Columns) -> tuple[Tensor, 
             f"{name!r} has {d} margins, but the observed values have the shape {values.shape}"
         )
     table = values.reshape(-1, d)
-    for row, column in np.argwhere(np.isinf(table) | (columns.discrete & (table % 1 > 0)))[:1]:
+    if (wrong := np.isinf(table) | (columns.discrete & (table % 1 > 0))).any():
+        row, column = np.argwhere(wrong)[0]
         raise ValueError(
             f"row {row}, column {column} of {name!r} is {table[row, column]}, but its margin takes "
             + ("whole numbers" if columns.discrete[column] else "finite values")

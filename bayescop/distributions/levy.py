@@ -8,7 +8,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, CopulaRV, resolve_dimension
+from bayescop.distributions.base import CopulaRV, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.hac import orientation, survival_cdf, theta_from_tau, upright
 from bayescop.errors import InputError
 from bayescop.numerics.archimedean.frailties import FrailtiesRV

@@ -14,13 +14,8 @@ import pytensor.tensor as pt
 from pymc.util import check_dist_not_registered
 
 from bayescop.compat import draw
-from bayescop.distributions.base import (
-    Copula,
-    CopulaRV,
-    Tailored,
-    along_last_axis,
-    resolve_dimension,
-)
+from bayescop.distributions.base import ComposedCopula, CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.functions import as_pair
 from bayescop.distributions.hac import theta_from_tau
 from bayescop.distributions.pair import draw_pair
@@ -215,4 +210,4 @@ class MaxIdMixture(Copula):
             "extended_signature": f"[rng],[size],(),(d){',(e)' * len(own)}->[rng],(d)",
         }
         variable = type("MaxIdMixtureRV", (_MaxIdRV,), attributes)
-        return Tailored.dist([*params, *own], variable=variable, **kwargs)
+        return ComposedCopula.dist([*params, *own], variable=variable, **kwargs)

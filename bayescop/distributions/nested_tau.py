@@ -15,7 +15,7 @@ from pymc.logprob.transforms import Transform
 from bayescop.compat import draw
 from bayescop.distributions.base import begin_draw
 from bayescop.distributions.printing import AsGiven
-from bayescop.numerics.archimedean.levels import Levels, Lineage, node_softness, of_parents
+from bayescop.numerics.archimedean.heights import Heights, Lineage, node_softness, of_parents
 from bayescop.numerics.archimedean.tree import Tree, to_parents
 from bayescop.numerics.special.logs import Tensor, as_float, as_sampled
 
@@ -38,8 +38,8 @@ class NestedTauRV(SymbolicRandomVariable):
 
 def _from_steps(steps: Tensor, above: Tensor, alpha: Tensor, beta: Tensor, upper: Tensor) -> Tensor:
     lineage = Lineage()(above)
-    levels = pt.sum(lineage * (steps / lineage.sum(axis=0))[..., None, :], axis=-1)
-    shares = -pt.expm1(-levels)
+    heights = pt.sum(lineage * (steps / lineage.sum(axis=0))[..., None, :], axis=-1)
+    shares = -pt.expm1(-heights)
     if not all(getattr(shape, "data", None) == 1 for shape in (alpha, beta)):
         shares = pt.betaincinv(alpha[..., None], beta[..., None], shares)
     return as_sampled(upper[..., None] * shares)
@@ -65,8 +65,8 @@ def _nested_logp(op: NestedTauRV, values: Sequence[Tensor], *inputs: Tensor, **_
     return check_parameters(logp, upper > 0, upper <= 1, msg="0 < upper <= 1")
 
 
-class NestedLevels(Transform):
-    """Map the line to tau = upper (1 - exp(-level)), through `archimedean.levels`."""
+class NestedHeights(Transform):
+    """Map the line to tau = upper (1 - exp(-height)), through `archimedean.heights`."""
 
     name = "nested"
     ndim_supp = 1
@@ -74,33 +74,33 @@ class NestedLevels(Transform):
     def __init__(self, softness: float = 1.0) -> None:
         self.softness = softness
 
-    def levels(self, value: Tensor, above: Tensor) -> Tensor:
+    def heights(self, value: Tensor, above: Tensor) -> Tensor:
         value = pt.as_tensor_variable(value)
         rows = value[None] if value.ndim == 1 else value.reshape((-1, value.shape[-1]))
-        levels = Levels()(rows, above, node_softness(above, self.softness))
-        levels = levels[0] if value.ndim == 1 else levels.reshape(value.shape)
-        return pt.specify_shape(levels, value.type.shape)
+        heights = Heights()(rows, above, node_softness(above, self.softness))
+        heights = heights[0] if value.ndim == 1 else heights.reshape(value.shape)
+        return pt.specify_shape(heights, value.type.shape)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return as_sampled(-inputs[-1][..., None] * pt.expm1(-self.levels(value, inputs[2])))
+        return as_sampled(-inputs[-1][..., None] * pt.expm1(-self.heights(value, inputs[2])))
 
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        levels, softness = (
+        heights, softness = (
             -pt.log1p(-value / inputs[-1][..., None]),
             node_softness(inputs[2], self.softness),
         )
-        rise = (levels - of_parents(levels, inputs[2], 0.0)) / softness
-        return as_sampled(levels + softness * pt.log1mexp(-rise))
+        rise = (heights - of_parents(heights, inputs[2], 0.0)) / softness
+        return as_sampled(heights + softness * pt.log1mexp(-rise))
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        above, levels = inputs[2], self.levels(value, inputs[2])
-        gap = (value - of_parents(levels, above, 0.0)) / node_softness(above, self.softness)
-        return pt.sum(pt.log(inputs[-1])[..., None] - levels - pt.softplus(-gap), axis=-1)
+        above, heights = inputs[2], self.heights(value, inputs[2])
+        gap = (value - of_parents(heights, above, 0.0)) / node_softness(above, self.softness)
+        return pt.sum(pt.log(inputs[-1])[..., None] - heights - pt.softplus(-gap), axis=-1)
 
 
 @_default_transform.register(NestedTauRV)
 def _nested_transform(op: NestedTauRV, rv: Tensor) -> Transform:
-    return NestedLevels()
+    return NestedHeights()
 
 
 class FreeNestedTau(AsGiven):

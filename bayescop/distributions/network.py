@@ -7,7 +7,8 @@ from typing import Any
 import pytensor.tensor as pt
 
 from bayescop.distributions import boxed
-from bayescop.distributions.base import Copula, Tailored, resolve_dimension
+from bayescop.distributions.base import ComposedCopula, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.numerics.boxes.intervals import OPEN
 from bayescop.numerics.special.logs import Tensor
@@ -122,4 +123,4 @@ class Network(Copula):
                     f"copulas[{child}] must be a pair, elliptical or Archimedean copula"
                 )
         variable.families, variable.d = tuple(families.values()), d
-        return Tailored.dist(params, variable=variable, **kwargs)
+        return ComposedCopula.dist(params, variable=variable, **kwargs)

@@ -6,7 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.base import CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.numerics.boxes.intervals import FARTHEST, OPEN, log_mass
 from bayescop.numerics.special.logs import Tensor, as_float
 from bayescop.numerics.special.student import score_logit

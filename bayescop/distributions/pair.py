@@ -6,7 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, CopulaRV
+from bayescop.distributions.base import CopulaRV
+from bayescop.distributions.copula import Copula
 from bayescop.numerics.boxes.corners import by_corners
 from bayescop.numerics.boxes.ops import VineBox, vine_inputs
 from bayescop.numerics.families.base import Family

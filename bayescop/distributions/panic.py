@@ -10,7 +10,8 @@ from pytensor.tensor.random.op import RNGConsumerOp
 from scipy.special import logsumexp
 
 from bayescop.distributions import boxed
-from bayescop.distributions.base import Copula, Tailored, unpack
+from bayescop.distributions.base import ComposedCopula, unpack
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV, Part
 from bayescop.distributions.factor import FactorRV
 from bayescop.distributions.threshold_step import JUMPS
@@ -237,4 +238,4 @@ class Panic(Copula):
             elif node:
                 moving += node.inputs
         variable.student, variable.points = student, int(points)
-        return Tailored.dist([q, *params], variable=variable, **kwargs)
+        return ComposedCopula.dist([q, *params], variable=variable, **kwargs)

@@ -9,8 +9,9 @@ import pytensor.tensor as pt
 from scipy.special import beta
 
 from bayescop.distributions import boxed
-from bayescop.distributions.base import Copula, CopulaRV, Tailored, resolve_dimension
+from bayescop.distributions.base import ComposedCopula, CopulaRV, resolve_dimension
 from bayescop.distributions.composed import draw_bivariate
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import signature
 from bayescop.distributions.links import Links, read_edges
 from bayescop.numerics.boxes.intervals import OPEN
@@ -55,7 +56,7 @@ def leaves_first(ends: np.ndarray) -> np.ndarray:
             around.setdefault(pair[1 - side], []).append((e, side))
     reached, used, rows = set[int](), set[int](), list[tuple]()
     for root in around:
-        queue, first = [root] * (root not in reached), len(rows)
+        queue, first = [] if root in reached else [root], len(rows)
         reached.add(root)
         for parent in queue:
             for e, side in (own for own in around[parent] if own[0] not in used):
@@ -74,12 +75,14 @@ def _log_cdf(pair: Bivariate, x: Tensor, y: Tensor) -> Tensor:
     if not kernels.has_kernel(pair):
         return pt.log(at_least(pair.cdf(x, y), TINY))
     assert isinstance(pair, Pair)
-    turned, value = pair.rotation > 0, pt.zeros_like(x)
+    rotated, value = pair.rotation > 0, pt.zeros_like(x)
     if pair.family.cdf is not None:
         value += pt.log(at_least(pair.family.cdf(x, y, *pair.params), TINY))
-        if (known := known_value(turned)) is not None and not known.any():
+        if (known := known_value(rotated)) is not None and not known.any():
             return value
-    chosen = (pt.zeros_like(x, dtype="bool") | turned | np.array(pair.family.cdf is None)).nonzero()
+    chosen = (
+        pt.zeros_like(x, dtype="bool") | rotated | np.array(pair.family.cdf is None)
+    ).nonzero()
     code, row = kernels.to_edge(pair)
     code, row = (
         pt.broadcast_to(own, (*x.shape, *own.type.shape[x.ndim :]))[chosen][:, None]
@@ -266,4 +269,4 @@ class PBC(Copula):
             "kernels": links.have_kernels(params),
             "extended_signature": signature(links.cores),
         }
-        return Tailored.dist(params, variable=type("PBCRV", (PBCRV,), attributes), **kwargs)
+        return ComposedCopula.dist(params, variable=type("PBCRV", (PBCRV,), attributes), **kwargs)

@@ -7,11 +7,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import (
-    Copula,
-    Tailored,
-    along_last_axis,
-)
+from bayescop.distributions.base import ComposedCopula, along_last_axis
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.numerics.recursions.ops import chain_states, one_step_ahead
 from bayescop.numerics.special.logs import Tensor, as_float
@@ -94,4 +91,4 @@ class RegimeSwitching(Copula):
             pt.specify_shape(transition, (count, count)),
             along_last_axis("initial", initial, count, "there are {} copulas"),
         ]
-        return Tailored.dist([*chain, *params], variable=variable, **kwargs)
+        return ComposedCopula.dist([*chain, *params], variable=variable, **kwargs)

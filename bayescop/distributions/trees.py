@@ -7,13 +7,8 @@ import pytensor.tensor as pt
 
 from bayescop.compat import draw
 from bayescop.distributions import boxed
-from bayescop.distributions.base import (
-    Copula,
-    CopulaRV,
-    Tailored,
-    along_last_axis,
-    resolve_dimension,
-)
+from bayescop.distributions.base import ComposedCopula, CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.links import Links, read_edges
 from bayescop.distributions.vine import Vine, VineRV
 from bayescop.numerics.special.compiled_op import shaped_like
@@ -50,7 +45,7 @@ class Tree(Copula):
         if isinstance(pairs, list | tuple):
             return Vine.dist(structure, pairs=pairs, **kwargs)
         own = _as_edges(pairs, len(ends))
-        return Tailored.dist([to_plan(structure), *own], variable=VineRV, **kwargs)
+        return ComposedCopula.dist([to_plan(structure), *own], variable=VineRV, **kwargs)
 
 
 def _as_edges(pairs: Any, count: int) -> tuple[Tensor, Tensor]:

@@ -9,12 +9,8 @@ import pytensor.tensor as pt
 from pymc import Model
 from pymc.util import check_dist_not_registered
 
-from bayescop.distributions.base import (
-    Copula,
-    CopulaRV,
-    along_last_axis,
-    resolve_dimension,
-)
+from bayescop.distributions.base import CopulaRV, along_last_axis, resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.functions import as_bivariate
 from bayescop.distributions.general_vine import general_vine
 from bayescop.numerics.boxes.ops import VineBox, VineNext, vine_inputs

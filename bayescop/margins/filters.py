@@ -14,8 +14,8 @@ from scipy.special import expit
 from bayescop.distributions.garch import early_size
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filter_form import FilterForm
+from bayescop.mcmc.compiled_sampler import CompiledSampler, Tuning
 from bayescop.mcmc.nuts import DATA, as_input
-from bayescop.mcmc.reusable import Reusable, Tuning
 from bayescop.mcmc.run import Run
 from bayescop.models.base.specification import Start, frozen
 from bayescop.numerics.special.logs import Tensor
@@ -26,12 +26,12 @@ _LOGITS = -700.0, 36.0
 
 
 @lru_cache(8)
-def _alone(form: FilterForm, rows: int, d: int) -> Reusable:
+def _alone(form: FilterForm, rows: int, d: int) -> CompiledSampler:
     table, initial = as_input(np.ones((rows, d))), as_input(np.ones(d))
     with pm.Model(model=None) as model:
         values = pm.Deterministic("margin", form.register(d))
         model.register_rv(form.dist(values, initial, None, rows), "y", observed=table)
-    return Reusable(model, [table, initial])
+    return CompiledSampler(model, [table, initial])
 
 
 def together(stats: Sequence[xr.Dataset]) -> xr.Dataset:
@@ -82,7 +82,7 @@ class Filters:
     def _units(self) -> tuple[np.ndarray, np.ndarray]:
         return self.form.units(np.array(self.centres), np.array(self.scales))
 
-    def _each_alone(self, values: np.ndarray) -> Iterator[Reusable]:
+    def _each_alone(self, values: np.ndarray) -> Iterator[CompiledSampler]:
         """Yield the one compiled model, filled with each standardised series in turn."""
         table = (values - self.centres) / self.scales
         initial = self.initial / np.power(self.scales, 2 if self.form.kind == "garch" else 1)
@@ -112,7 +112,7 @@ class Filters:
     def sample_alone(
         self, values: np.ndarray, tunings: Sequence[Tuning], run: Run, rng: np.random.Generator
     ) -> tuple[xr.DataArray, xr.Dataset, list[Tuning]]:
-        """Return `Reusable.sample`'s results for all series, as if they were independent."""
+        """Return `CompiledSampler.sample`'s results for all series, as if they were independent."""
         run, found = replace(run, target_accept=run.target_accept or 0.95), []
         for model, tuning in zip(self._each_alone(values), tunings, strict=True):
             found.append(model.sample(tuning, run, rng))

@@ -17,8 +17,8 @@ from scipy.linalg import block_diag
 from bayescop.errors import InputError
 from bayescop.margins.design import Rows
 from bayescop.margins.regression import Regression
+from bayescop.mcmc.mode import NormalAtMode
 from bayescop.mcmc.nuts import DATA
-from bayescop.mcmc.peak import Peak
 from bayescop.models.base.specification import Start, by_draw, frozen
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.univariate.columns import Columns
@@ -52,7 +52,7 @@ class _Whitened(Transform):
 
 
 @dataclass(frozen=True)
-class ParametricMargins:
+class Regressions:
     """`priors` are the user's, by label. A draw's parameters are one vector, in label order."""
 
     regressions: tuple[Regression, ...]
@@ -118,13 +118,15 @@ class ParametricMargins:
                 margins.append(regression.margin(own, *cells, terms[:, t]))  # type: ignore[call-arg]
         return margins
 
-    def register(self, rows: Rows, peaks: Sequence[Peak]) -> list[Bound]:
+    def register(self, rows: Rows, normals: Sequence[NormalAtMode]) -> list[Bound]:
         """Add the parameters to the current model, and return each variable's margin."""
         pm.modelcontext(None).add_coord("parameter", self.labels)
         default, scores, frame = self._default, np.zeros(len(self.labels), dtype=object), None
-        if peaks:
-            covariance = block_diag(*(peak.covariance for peak in peaks))[default][:, default]
-            frame = _Whitened(np.concatenate([peak.mode for peak in peaks])[default], covariance)
+        if normals:
+            covariance = block_diag(*(normal.covariance for normal in normals))[default][:, default]
+            frame = _Whitened(
+                np.concatenate([normal.mode for normal in normals])[default], covariance
+            )
         if default.any():
             vector = pm.Normal(SCORES, shape=int(default.sum()), default_transform=frame)
             for k, place in enumerate(np.flatnonzero(default)):
@@ -147,9 +149,9 @@ class ParametricMargins:
             found |= by_draw(self._name(label), draws[..., self.labels.index(label)])
         return found
 
-    def fit_alone(self, rows: Rows) -> list[Peak]:
+    def fit_alone(self, rows: Rows) -> list[NormalAtMode]:
         """Return each outcome's posterior mode in the scores, as if all cells were independent."""
-        peaks = []
+        normals = []
         for i, regression in enumerate(self.regressions):
             own, size = slice(i * self.occasions, (i + 1) * self.occasions), len(regression.labels)
             seen, z = ~np.isnan(rows.values[:, own]), pt.dvector()
@@ -160,8 +162,10 @@ class ParametricMargins:
             mode = "FAST_COMPILE" if seen.sum() <= _MOST_INTERPRETED else None
             function = compile_graph([z], [logp, pt.grad(logp, z)], mode=mode)
             scale = 0.4 / np.sqrt(seen.sum())
-            peaks.append(Peak(function, [np.zeros(size)], np.full(size, scale), 1 / scale, 200))
-        return peaks
+            normals.append(
+                NormalAtMode(function, [np.zeros(size)], np.full(size, scale), 1 / scale, 200)
+            )
+        return normals
 
     def at_scores(self, scores: np.ndarray) -> np.ndarray:
         """Return the parameters, under the default priors."""

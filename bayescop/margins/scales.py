@@ -12,7 +12,7 @@ from bayescop.margins.conditions import to_condition
 from bayescop.margins.design import Rows
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filters import Filters
-from bayescop.margins.parametric import ParametricMargins
+from bayescop.margins.parametric import Regressions
 from bayescop.results.conditional import Condition
 from bayescop.results.masses import Weighted
 
@@ -84,7 +84,7 @@ class _ModelledScale(Scale):
 class FittedScale(_ModelledScale):
     """Parametric `margins`, for one row of `terms`."""
 
-    margins: ParametricMargins
+    margins: Regressions
     terms: np.ndarray
 
     def _cells(self, draws: np.ndarray, bounds: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""NUTS for a few correlated parameters whose gradient is dear, tuned from their modes."""
+"""NUTS for a few correlated parameters whose gradient is expensive, tuned from their modes."""
 
 import warnings
 from collections.abc import Sequence
@@ -9,8 +9,8 @@ import pymc as pm
 from pymc.step_methods.hmc.quadpotential import QuadPotentialFullAdapt
 
 from bayescop.mcmc.cells import Point
+from bayescop.mcmc.mode import NormalAtMode
 from bayescop.mcmc.nuts import BoundedKicks, value_and_gradient
-from bayescop.mcmc.peak import Peak
 
 _WIDEST = 10.0
 """In units of the guessed scales."""
@@ -47,17 +47,17 @@ class Modes:
         self._function = value_and_gradient(model, points[0])
         starts = [np.concatenate([p[name].ravel() for name in self._point]) for p in points]
         each = np.concatenate([np.full(x.size, scales[name]) for name, x in self._point.items()])
-        self._peak = Peak(self._function._pytensor_function, starts, each, _WIDEST, 40)
+        self._normal = NormalAtMode(self._function._pytensor_function, starts, each, _WIDEST, 40)
 
     def start(self, rng: np.random.Generator) -> Point:
         sizes = [x.size for x in self._point.values()]
-        parts = np.split(self._peak.around(rng), np.cumsum(sizes)[:-1])
+        parts = np.split(self._normal.around(rng), np.cumsum(sizes)[:-1])
         pairs = zip(self._point.items(), parts, strict=True)
         return {name: part.reshape(x.shape) for (name, x), part in pairs}
 
     def nuts(self, **options: Any) -> pm.NUTS:
         """Return NUTS with a dense mass matrix that starts from the highest mode's curvature."""
-        peak = self._peak
+        normal = self._normal
         return dense_nuts(
-            self._model, self._point, self._function, peak.mode, peak.covariance, **options
+            self._model, self._point, self._function, normal.mode, normal.covariance, **options
         )

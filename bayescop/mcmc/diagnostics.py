@@ -77,7 +77,7 @@ class Convergence:
     problems : tuple of str
         What is wrong and what to do about it.
     remarks : tuple of str
-        Doubts that more draws would not settle, as when the searches for a structure disagree.
+        Concerns that more draws would not settle, as when the searches for a structure disagree.
     is_mcmc : bool
         False for the draws of an approximation, which no diagnostic can check.
     is_posterior : bool

@@ -10,7 +10,7 @@ import numpy as np
 
 from bayescop.errors import InputError
 from bayescop.margins.empirical import KINDS, Margins
-from bayescop.models.base.declared import RecipeModel, recipe_options
+from bayescop.models.base.declared import DeclaredCopula, recipe_options
 from bayescop.models.base.specification import Specification
 from bayescop.models.factor.additive import AdditiveModel
 from bayescop.models.factor.model import FactorModel
@@ -32,7 +32,7 @@ from bayescop.models.structured.panic import PanicModel
 from bayescop.models.structured.pbc import PBCModel
 from bayescop.models.structured.trees import TreeAverageModel, TreeMixtureModel, one_tree
 from bayescop.models.vine.fixed import VineModel
-from bayescop.models.vine.sampled import StructureModel
+from bayescop.models.vine.sampled import SampledVine
 from bayescop.models.vine.selection import BEST, SAMPLED
 from bayescop.numerics.families import registry
 
@@ -63,7 +63,7 @@ _OPTIONS = {
 } | {name: tuple(signature(choose).parameters)[2:] for name, choose in STRUCTURED.items()}
 _OPTIONS |= {name: recipe_options(name) for name in RECIPES}
 _OPTIONS |= {name: tuple(signature(read).parameters)[2:] for name, read in TABLES.items()}
-STRUCTURED |= {name: partial(RecipeModel.choose, name) for name in RECIPES}
+STRUCTURED |= {name: partial(DeclaredCopula.choose, name) for name in RECIPES}
 JUMPING = ("panic", "ordinal_sum", "gluing", "singular_mixture")
 """Their likelihoods jump or end in u, so latent ranks cannot be sampled."""
 
@@ -132,7 +132,7 @@ def _vine(
         raise InputError(f'method="laplace" holds one structure fixed, so it cannot be {named!r}')
     if structure is None or named:
         if len(names) > 2 and method == "mcmc":
-            return StructureModel.choose(names, margins, structure=named, start=start, **options)
+            return SampledVine.choose(names, margins, structure=named, start=start, **options)
         structure = BEST
     laplace = method == "laplace"
     return VineModel.choose(names, margins, structure=structure, laplace=laplace, **options)

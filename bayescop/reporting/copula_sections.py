@@ -57,7 +57,7 @@ def hac_sections(findings: Findings) -> list[Section]:
         text = f"The likeliest family is {best.idxmax()} ({best.max():.0%}). {text}"
     more = "The tree was given."
     if model.estimated:
-        more = "The tree was estimated first, so the intervals leave out the doubt about it."
+        more = "The tree was estimated first, so the intervals leave out the uncertainty about it."
     if model.tree is None:
         low, high = np.quantile(posterior["nodes"], [(1 - INTERVAL) / 2, (1 + INTERVAL) / 2])
         text = f"The tree has {low:.0f} to {high:.0f} nodes. {text}"
@@ -77,7 +77,7 @@ def hac_sections(findings: Findings) -> list[Section]:
     if len(model.candidates) > 1:
         text = (
             "All nodes have one family. Clayton has dependence in the lower tail, Gumbel and Joe "
-            "in the upper, and Frank and AMH in neither. A turn of 180 degrees swaps the tails."
+            "in the upper, and Frank and AMH in neither. A rotation by 180 degrees swaps the tails."
         )
         table = families.T.set_axis(["probability"], axis=1)
         sections.append(Section("Family probabilities", text, table=table))

@@ -14,7 +14,7 @@ from bayescop.atomic import replacing
 from bayescop.checks.predictive import check_table
 from bayescop.checks.replicates import REPLICATES, Replicates
 from bayescop.mcmc.diagnostics import Convergence
-from bayescop.models.base.dist_model import GraphModel
+from bayescop.models.base.dist_model import DistModel
 from bayescop.models.base.process import SingleSeries
 from bayescop.models.base.table_model import TableModel
 from bayescop.models.with_margins.filtered import FilteredModel
@@ -32,12 +32,12 @@ from bayescop.reporting.time_sections import dynamic_sections, filter_sections
 from bayescop.reporting.vine_sections import vine_sections
 
 _MARGINS = {
-    "ranks": "Margins are unknown: only the ranks are used, and the intervals include that doubt.",
+    "ranks": "Margins are unknown: only the ranks are used, and the intervals allow for that.",
     "plugin": "Pseudo-observations were taken as exact, so the intervals are too narrow.",
     "uniform": "The data were taken to be on the copula scale.",
     "shared": "All columns have one margin, whose pooled ranks were taken as exact.",
     "modelled": "The distribution of each value follows from the model's parameters.",
-    "parametric": "The margins are fitted with the copula, and the intervals include their doubt.",
+    "parametric": "The margins are fitted with the copula, and the intervals allow for that.",
 }
 _SECTIONS = {
     "vine": vine_sections,
@@ -74,7 +74,7 @@ def _sections(findings: Findings) -> list[Section]:
     misfits = misfit_section(check_table(replicates, names))
     if copula.kind == "independence":
         return [margins[0], misfits, *margins[1:]]
-    sections = parameter_sections if isinstance(copula, GraphModel) else _SECTIONS[copula.kind]
+    sections = parameter_sections if isinstance(copula, DistModel) else _SECTIONS[copula.kind]
     found, *details = sections(replace(findings, specification=copula))
     if len(names) > 2:
         figure = Figure(figsize=(9, min(matrix_size(len(names))[1], 8)))

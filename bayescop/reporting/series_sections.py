@@ -48,7 +48,7 @@ def series_sections(findings: Findings) -> list[Section]:
         misfit_section(check_series(series, replicates, name)),
         Section(
             "Forecast",
-            f"The next {steps} steps, with the doubt about the parameters.",
+            f"The next {steps} steps, with the uncertainty about the parameters.",
             figure=ahead,
         ),
         Section("Observed against predicted", comparison, figure=again),

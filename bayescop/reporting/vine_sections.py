@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayescop.models.vine.base import VineSpecification
-from bayescop.models.vine.sampled import StructureModel
+from bayescop.models.vine.sampled import SampledVine
 from bayescop.reporting.findings import INTERVAL, Findings, Section, as_shown, short
 from bayescop.reporting.interval_plot import plot_tau_intervals
 from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree
@@ -14,7 +14,8 @@ _MOST_TREES = 3
 _MOST_POINTS = 5
 _RIVALS = "and a dashed arc is a rival edge."
 _TREES = {
-    None: "The trees were fixed before sampling, so the intervals leave out the doubt about them.",
+    None: "The trees were fixed before sampling, so the intervals leave out the uncertainty about "
+    "them.",
     "joint": "The trees are from their exact posterior. This is the most probable vine; "
     "predictions average over all that were drawn. A percentage is an edge's posterior "
     f"probability, {_RIVALS}",
@@ -67,7 +68,7 @@ def vine_sections(findings: Findings) -> list[Section]:
             "Each edge is a pair copula, labelled with its likeliest family and mean tau; a dotted "
             "edge is likeliest independent. The edges of one tree are the nodes of the next, which "
             "holds the dependence that is left once their shared variables are known. "
-        ) + _TREES[model.method if isinstance(model, StructureModel) else None]
+        ) + _TREES[model.method if isinstance(model, SampledVine) else None]
         if trees < structure.trees:
             text += f" The table of edges has all {structure.trees} trees."
         sections.append(Section("The vine's trees", text, figure=figure))
@@ -86,8 +87,8 @@ def vine_sections(findings: Findings) -> list[Section]:
         plot_family_probabilities(rotated.iloc[shown], pairs, figure.subplots())
         text = (
             "Each row of the figure sums to 1. Clayton has dependence in the lower tail, Gumbel "
-            "and Joe in the upper, Student t in both, and Gaussian and Frank in neither. A turn of "
-            f"180 degrees swaps the tails; 90 and 270 give negative dependence.{cut}"
+            "and Joe in the upper, Student t in both, and Gaussian and Frank in neither. A rotation "
+            f"by 180 degrees swaps the tails; 90 and 270 give negative dependence.{cut}"
         ) + " Each row counts all draws, whatever they condition the pair on." * sampled
         sections.append(Section("Family probabilities", text, figure=figure))
     text = "nu is the median degrees of freedom, where Student t is the likeliest family."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayescop.errors import InputError, check_count
 from bayescop.models.base.specification import draw_count
-from bayescop.models.named.defaults import DefaultModel
+from bayescop.models.named.defaults import DefaultCountModel
 from bayescop.results.fitted import Fitted, check_probability
 from bayescop.risk.measures import risk_table
 
@@ -46,8 +46,8 @@ def _losses(
 
 
 class Credit(Fitted):
-    def _default_model(self, feature: str, portfolio: Any) -> tuple[DefaultModel, Any]:
-        model = self._needs(DefaultModel, feature, 'copula="defaults"')
+    def _default_model(self, feature: str, portfolio: Any) -> tuple[DefaultCountModel, Any]:
+        model = self._needs(DefaultCountModel, feature, 'copula="defaults"')
         return model, int(self._margins.values[-1, 1]) if portfolio is None else portfolio
 
     def credit_losses(

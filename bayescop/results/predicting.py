@@ -160,8 +160,8 @@ class Predictions(Fitted):
         """Return each column's quantiles at the levels `q`, under conditions as in `simulate`.
 
         `estimate` is the quantile of the posterior predictive distribution. `lower` and `upper`
-        bound a credible interval of probability `prob` for the doubt about the copula, and about
-        the margins if they are parametric. `ess` is the effective number of rows per draw.
+        bound a credible interval of probability `prob` for the uncertainty about the copula, and
+        about the margins if they are parametric. `ess` is the effective number of rows per draw.
         """
         check_probability("q", q)
         check_probability("prob", prob)

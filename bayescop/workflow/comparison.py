@@ -92,7 +92,7 @@ def compare(fits: Mapping[Hashable, Fit] | Sequence[Fit]) -> pd.DataFrame:
         if fit._specification.has_loo
     }
     for name, fit in named.items():
-        for doubt in _doubts(name, fit, results.get(name)):
+        for doubt in _concerns(name, fit, results.get(name)):
             warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
     estimates = _estimates(results)
     rows = [estimates.get(name, [np.nan] * len(_ESTIMATES)) for name in named]
@@ -122,7 +122,7 @@ def _estimates(results: dict[Hashable, compat.Loo]) -> dict[Hashable, list]:
     return rows
 
 
-def _doubts(name: Hashable, fit: Fit, result: compat.Loo | None) -> list[str]:
+def _concerns(name: Hashable, fit: Fit, result: compat.Loo | None) -> list[str]:
     if result is None:
         return [
             f"{name!r} is not ranked: its draws are approximate, and PSIS-LOO is not valid for "

@@ -57,8 +57,8 @@ def option_prices(
     """Return the discounted expected payoffs of options on a few assets.
 
     All posterior draws weigh the same quasi-random scenarios by their density, so the interval
-    holds the doubt about the copula and almost no noise. A fitted copula is the historical one;
-    taking it as risk-neutral is an assumption.
+    holds the uncertainty about the copula and almost no noise. A fitted copula is the historical
+    one; taking it as risk-neutral is an assumption.
 
     Parameters
     ----------

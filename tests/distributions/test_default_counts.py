@@ -7,9 +7,9 @@ import pytensor.tensor as pt
 import pytest
 from scipy import integrate, stats
 from scipy.special import ndtr
-from tests.distributions.test_shocks import EXPONENTS
 
 import bayescop as bc
+from tests.distributions.test_shocks import EXPONENTS
 from tests.evaluation import assert_gradient, draw, quickly, with_gradient
 
 pytestmark = [pytest.mark.usefixtures("interpreted"), pytest.mark.slow]

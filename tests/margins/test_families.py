@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from bayescop.margins.families import FAMILIES
-from bayescop.margins.parametric import ParametricMargins
+from bayescop.margins.parametric import Regressions
 from bayescop.models.with_margins.parametric_options import JointOptions
 
 N, RNG = 2000, np.random.default_rng(0)
@@ -45,7 +45,7 @@ def assert_found(table, family, truth, **options):
     _, design, own, _ = JointOptions(family, "x", **options).read(
         table.assign(other=table["y"].to_numpy()[::-1]), ["y", "other"]
     )
-    margins = ParametricMargins(tuple(own[:1]), 1, {})
+    margins = Regressions(tuple(own[:1]), 1, {})
     (peak,) = margins.fit_alone(design.rows)
     # The sigma points of the normal approximation give the parameters' sds.
     mode, *around = map(

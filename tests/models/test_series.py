@@ -10,11 +10,11 @@ import pytest
 from matplotlib.figure import Figure
 from scipy import stats
 from scipy.special import logsumexp
-from tests.numerics.convolution.test_likelihood import gaussian_logp, gaussian_series, spreads
 
 import bayescop as bc
 from bayescop.cli import main
 from tests.evaluation import ONE_CHAIN, assert_mean
+from tests.numerics.convolution.test_likelihood import gaussian_logp, gaussian_series, spreads
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
 STEPS = 30

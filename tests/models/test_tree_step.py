@@ -117,11 +117,11 @@ def test_without_data_the_moves_return_the_prior():
     )
     state = tree_target.State(0, counting.draw_tree(rng, np.full(4, 0.25)), np.ones(4))
     for depth, node in enumerate(trees.top_down(state.above)):
-        state.levels[node] = 0.2 * (depth + 1)
+        state.heights[node] = 0.2 * (depth + 1)
     guesses, drawn, value = rng.random((d, d)), [], target.log_prior(state)
     for _ in range(250_000):
-        parents, levels, ratio = regraft.propose(rng, *state[1:], guesses, 0.4)
-        trial = tree_target.State(0, parents, levels)
+        parents, heights, ratio = regraft.propose(rng, *state[1:], guesses, 0.4)
+        trial = tree_target.State(0, parents, heights)
         if (
             np.isfinite(ratio)
             and (new := target.log_prior(trial)) + ratio - value > -rng.exponential()

@@ -11,7 +11,7 @@ from bayescop import compat
 from bayescop.mcmc.run import Run
 from bayescop.models.base import verdict
 from bayescop.models.vine.fixed import VineModel
-from bayescop.models.vine.sampled import StructureModel
+from bayescop.models.vine.sampled import SampledVine
 
 QUIET = {"random_seed": 1, "progressbar": False}
 
@@ -108,7 +108,7 @@ def test_the_budget_is_stated_and_a_default_falls_back_on_the_search(data, monke
     def budget(model, margins):
         return 200 if model.method == "joint" else 8000
 
-    monkeypatch.setattr(StructureModel, "budget", budget)
+    monkeypatch.setattr(SampledVine, "budget", budget)
     with pytest.warns(bc.ConvergenceWarning) as caught:
         assert not bc.fit(data, structure="joint", **QUIET).convergence.converged
     assert "a budget of 200 per chain" in str(caught[-1].message)

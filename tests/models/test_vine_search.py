@@ -11,7 +11,7 @@ from bayescop import compat
 from bayescop.margins.empirical import Margins
 from bayescop.models import choice
 from bayescop.models.base import verdict
-from bayescop.models.vine.sampled import StructureModel
+from bayescop.models.vine.sampled import SampledVine
 from bayescop.numerics.vine_search import search
 from tests.evaluation import draw
 
@@ -93,7 +93,7 @@ def test_a_vine_of_eight_variables_is_recovered_by_default():
 )
 def test_the_default_by_size(rows, d, method):
     margins = Margins("uniform", np.full((rows, d), 0.5))
-    assert StructureModel.choose(list("abcdefg")[:d], margins).method == method
+    assert SampledVine.choose(list("abcdefg")[:d], margins).method == method
 
 
 @pytest.mark.parametrize("options", [{"method": "laplace"}, {"structure": "search"}])

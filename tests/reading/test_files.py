@@ -86,12 +86,12 @@ def test_one_column_with_decimal_commas(read):
     assert as_table(read("rate\n1,5\n2,25\n3\n")).to_dict("list") == {"rate": [1.5, 2.25, 3]}
 
 
-def test_a_doubtful_mark_follows_the_other_columns_or_the_option(read):
-    doubtful = "a;b\n1,234;7\n2,500;8\n"
-    assert list(as_table(read(doubtful, decimal="."))["a"]) == [1234, 2500]
-    assert list(as_table(read(doubtful.replace("7", "7,5")))["a"]) == [1.234, 2.5]
+def test_a_uncertain_mark_follows_the_other_columns_or_the_option(read):
+    uncertain = "a;b\n1,234;7\n2,500;8\n"
+    assert list(as_table(read(uncertain, decimal="."))["a"]) == [1234, 2500]
+    assert list(as_table(read(uncertain.replace("7", "7,5")))["a"]) == [1.234, 2.5]
     assert list(as_table(read("a;b\n1.234;7,5\n12;8\n"))["a"]) == [1234, 12]
-    assert "decimal point" in read(doubtful.replace(",", ".")).attrs["notes"][0]
+    assert "decimal point" in read(uncertain.replace(",", ".")).attrs["notes"][0]
 
 
 def test_another_code_page_is_noted_and_can_be_named(read):

@@ -7,7 +7,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, along_last_axis
+from bayescop.distributions.base import along_last_axis
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import SizedRV, in_order, read_blocks
 from bayescop.numerics.archimedean.log_polynomials import LOG_ZERO
 from bayescop.numerics.constructions.extendible import KERNELS, Partitions, TimesRV, log_partials

@@ -7,7 +7,7 @@ import pytensor.tensor as pt
 from scipy.special import gammaln
 
 from bayescop.compat import disconnected_grad, draw, iterate
-from bayescop.distributions.base import Copula
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import SizedRV
 from bayescop.distributions.generated import DOMAIN, read_frailty
 from bayescop.numerics.archimedean.log_polynomials import LOG_ZERO, log_sum, skewed_sum

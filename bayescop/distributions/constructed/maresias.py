@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import SizedRV
 from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least, log_add, logit_power
 from bayescop.numerics.special.roots import bisect

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.distributions.base import Copula, along_last_axis
+from bayescop.distributions.base import along_last_axis
 from bayescop.distributions.composed import pair_dist, pair_part
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.generated import DOMAIN, read_frailty
 from bayescop.numerics.constructions import (
     archimax,

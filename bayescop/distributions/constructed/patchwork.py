@@ -7,7 +7,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, unpack
+from bayescop.distributions.base import unpack
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV, Part, SizedRV
 from bayescop.numerics.special.logs import CERTAIN, TINY, Tensor, at_least
 

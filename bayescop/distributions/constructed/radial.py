@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from scipy.special import gammaln
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import SizedRV, continuous_margin
 from bayescop.numerics.archimedean.log_polynomials import log_sum
 from bayescop.numerics.constructions.williamson import REACH, Williamson, interpolated

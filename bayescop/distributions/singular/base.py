@@ -33,7 +33,7 @@ class SingularRV(SizedRV):
 
     @classmethod
     def times(cls, x: Tensor, *params: Tensor) -> Tensor:
-        """Return what the cdf needs of each value on its own, where that is dear to find."""
+        """Return what the cdf needs of each value on its own, where that is expensive to find."""
         return x
 
     @classmethod

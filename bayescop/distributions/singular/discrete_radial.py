@@ -6,7 +6,8 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula, along_last_axis
+from bayescop.distributions.base import along_last_axis
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.singular.base import SingularRV
 from bayescop.numerics.constructions.tables import pick
 from bayescop.numerics.special.logs import TINY, Tensor, as_float, at_least, at_most

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.distributions.base import Copula
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.singular.base import ShockRV, Ties, both_tails
 from bayescop.distributions.singular.marshall_olkin import check_exchangeable

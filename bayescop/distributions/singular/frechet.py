@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.singular.base import SingularRV, both_tails
 from bayescop.numerics.special.logs import Tensor, as_float
 

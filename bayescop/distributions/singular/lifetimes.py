@@ -149,7 +149,8 @@ class MarshallOlkin(AsGiven):
     def __new__(cls, name: str, *args: Any, observed: Any = None, **kwargs: Any) -> Tensor:
         if observed is not None and not isinstance(observed, pt.TensorVariable):
             values = np.atleast_2d(np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan))
-            for *row, column in np.argwhere(~((values > 0) & (values < np.inf)))[:1]:
+            if (outside := ~((values > 0) & (values < np.inf))).any():
+                *row, column = np.argwhere(outside)[0]
                 raise ValueError(
                     f"the observed values of {name!r} must be above 0, but row {row[-1]}, column "
                     f"{column} is {values[(*row, column)]}"

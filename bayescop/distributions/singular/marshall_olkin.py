@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayescop.distributions.base import Copula, along_last_axis, resolve_dimension, unpack
+from bayescop.distributions.base import along_last_axis, resolve_dimension, unpack
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV, Part, in_order, read_blocks
 from bayescop.distributions.singular.base import ShockRV, Ties, both_tails
 from bayescop.numerics.constructions.tables import log_or_zero, pick
@@ -74,9 +75,9 @@ class ExchangeableRV(_CuadrasAugePairs):
 def check_exchangeable(copulas: Mapping[str, Tensor]) -> list[int]:
     """Return their numbers of variables."""
     ops = {argument: unpack(copula, argument)[0] for argument, copula in copulas.items()}
-    for argument in (name for name, op in ops.items() if not isinstance(op, ExchangeableRV)):
+    if wrong := [name for name, op in ops.items() if not isinstance(op, ExchangeableRV)]:
         raise ValueError(
-            f"{argument} must be a CuadrasAuge, LevyFrailty or ExchangeableMarshallOlkin"
+            f"{wrong[0]} must be a CuadrasAuge, LevyFrailty or ExchangeableMarshallOlkin"
         )
     return [op.d for op in ops.values()]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import draw
-from bayescop.distributions.base import Copula
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.singular.base import SingularRV, both_tails
 from bayescop.distributions.singular.lifetimes import read_shocks, valid_rates
 from bayescop.numerics.constructions.tables import log_or_zero

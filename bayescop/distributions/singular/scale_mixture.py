@@ -7,7 +7,8 @@ import numpy as np
 import pytensor.tensor as pt
 from scipy.special import expit
 
-from bayescop.distributions.base import Copula, resolve_dimension
+from bayescop.distributions.base import resolve_dimension
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.generated import DOMAIN, read_frailty
 from bayescop.distributions.singular.base import SingularRV, Ties

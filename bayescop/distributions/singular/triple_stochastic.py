@@ -6,7 +6,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayescop.compat import disconnected_grad, draw, iterate
-from bayescop.distributions.base import Copula
+from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.distributions.singular.base import SingularRV, Ties
 from bayescop.distributions.singular.marshall_olkin import check_exchangeable

@@ -21,7 +21,7 @@ from bayescop.errors import InputError, check_count
 from bayescop.margins.empirical import Margins
 from bayescop.models.base.columns import read_blocks
 from bayescop.models.base.declarations import Declarations
-from bayescop.models.base.dist_model import GraphModel
+from bayescop.models.base.dist_model import DistModel
 from bayescop.models.base.parametrised import Values, Variable
 from bayescop.models.base.specification import TIES, Start, flat
 from bayescop.models.named.constructions import BINNED, RECIPES, TIED
@@ -51,7 +51,7 @@ def repeats_caution(values: np.ndarray, remedy: str) -> list[str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RecipeModel(GraphModel):
+class DeclaredCopula(DistModel):
     recipe: str
     options: dict[str, Any] = field(default_factory=dict)
     bins: int | None = None
@@ -122,7 +122,7 @@ class RecipeModel(GraphModel):
     def measure(self) -> str:  # type: ignore[override]
         if self.bins:
             return f"the probability of one of {self.bins} bins per column"
-        return TIES if self.singular else GraphModel.measure
+        return TIES if self.singular else DistModel.measure
 
     @property
     def variables(self) -> dict[str, Variable]:

@@ -57,7 +57,7 @@ def by_pair(matrix: Any, d: int) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class GraphModel(Parametrised, CopulaSpecification):
+class DistModel(Parametrised, CopulaSpecification):
     has_rosenblatt = False
 
     @abstractmethod

@@ -186,7 +186,7 @@ class Specification(ABC):
         return []
 
     def remarks(self, posterior: xr.Dataset) -> list[str]:
-        """Return the doubts about the fit that more draws would not settle."""
+        """Return the uncertaintys about the fit that more draws would not settle."""
         return []
 
     @abstractmethod

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import Discrete
 from scipy.special import gammaln, log_softmax
 
-from bayescop.distributions.base import Tailored
+from bayescop.distributions.base import ComposedCopula
 from bayescop.distributions.coupled import CompositeRV
 from bayescop.jit import compiled
 from bayescop.numerics.special.compiled_rv import CompiledRV
@@ -82,4 +82,4 @@ def segmented(starts: Tensor, copulas: Sequence[Tensor], rows: int) -> Tensor:
     """Return the ``.dist()`` of all rows."""
     variable, params = SegmentedRV.alike({f"segment {k}": x for k, x in enumerate(copulas)}, None)
     segments = pt.sum(np.arange(rows)[:, None] >= starts, axis=1) - 1
-    return Tailored.dist([segments, *params], variable=variable, size=rows)
+    return ComposedCopula.dist([segments, *params], variable=variable, size=rows)

@@ -12,8 +12,8 @@ from pymc.pytensorf import compile as compile_graph, rewrite_pregrad
 
 from bayescop.distributions.base import unpack
 from bayescop.margins.empirical import Margins
-from bayescop.mcmc.peak import Peak
-from bayescop.mcmc.reusable import Raveled, peak_of
+from bayescop.mcmc.compiled_sampler import Raveled, normal_at_mode
+from bayescop.mcmc.mode import NormalAtMode
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.hac import tree_target
 from bayescop.models.hac.nested import NODE_TAU, HACModel, tree_target_of
@@ -75,16 +75,16 @@ class SmoothSegments(Segments):
         self._values = compile_graph([self._model.vector, x], [prior, rows], trust_input=True)
         self._slope = compile_graph([self._model.vector, x], slope, trust_input=True)
         start = self._model.to_vector(static.starts(margins, 1, rng)[0])
-        self._peak = self._peak_of(start, 0, len(self.logits))
-        variances, self._axes = np.linalg.eigh(self._peak.covariance)
+        self._normal = self._normal_at_mode(start, 0, len(self.logits))
+        variances, self._axes = np.linalg.eigh(self._normal.covariance)
         self._information = 1 / variances / len(self.logits)
 
-    def _peak_of(self, start: np.ndarray, first: int, end: int) -> Peak:
+    def _normal_at_mode(self, start: np.ndarray, first: int, end: int) -> NormalAtMode:
         def function(vector: np.ndarray) -> tuple:
             prior, rows = self.evaluate(piece := Piece((), vector), first, end)
             return prior + rows.sum(), self.force(piece, first, end)
 
-        return peak_of(function, start)
+        return normal_at_mode(function, start)
 
     def evaluate(self, piece: Piece, first: int, end: int) -> tuple[float, np.ndarray]:
         return tuple(self._values(piece.vector, self.logits[first:end]))
@@ -96,14 +96,14 @@ class SmoothSegments(Segments):
         return self._axes, (rows * self._information + _PRIOR_PRECISION) ** -0.5
 
     def fitted(self, first: int, end: int, rng: np.random.Generator) -> Piece:
-        return Piece((), self._peak_of(self._peak.mode, first, end).mode)
+        return Piece((), self._normal_at_mode(self._normal.mode, first, end).mode)
 
     def variables(self, pieces: Sequence[Piece]) -> xr.Dataset:
         return self._model.variables(np.array([[piece.vector for piece in pieces]]))
 
 
 class TreeSegments(Segments):
-    """A nested copula of one family, with the nodes' levels on a tree of each segment's own."""
+    """A nested copula of one family, with the nodes' heights on a tree of each segment's own."""
 
     def __init__(self, static: HACModel, margins: Margins) -> None:
         self.logits, self._d = margins.logits, len(static.names)
@@ -111,18 +111,18 @@ class TreeSegments(Segments):
             static.candidates, [1.0], static.node_prior, static.tau_shapes
         )
         self._code = self._target.codes[0]
-        self._pairs = tree_target.to_level(self._code, static.survey.taus)  # type: ignore[union-attr]
+        self._pairs = tree_target.to_height(self._code, static.survey.taus)  # type: ignore[union-attr]
 
     def _state(self, piece: Piece) -> tree_target.State | None:
         state = tree_target.State(0, np.array(piece.form), piece.vector)
         floors = np.where(state.above >= 0, piece.vector[state.above], 0.0)
         return state if np.all((piece.vector > floors) & (piece.vector < 30)) else None
 
-    def _piece(self, parents: np.ndarray, levels: np.ndarray) -> Piece:
+    def _piece(self, parents: np.ndarray, heights: np.ndarray) -> Piece:
         """Number the nodes in one way for each tree."""
         own = trees.to_parents(trees.to_tree(parents, range(self._d)))[0]
         vector = np.empty(len(own) - self._d)
-        vector[trees.meeting_nodes(own, self._d)] = levels[trees.meeting_nodes(parents, self._d)]
+        vector[trees.meeting_nodes(own, self._d)] = heights[trees.meeting_nodes(parents, self._d)]
         return Piece(tuple(own.tolist()), vector)
 
     def _padded(self, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
@@ -149,12 +149,12 @@ class TreeSegments(Segments):
 
     def reshaped(self, piece: Piece, rows: int, rng: np.random.Generator) -> tuple[Piece, float]:
         spread = tree_target.standard_error(rows)
-        parents, levels, ratio = regraft.propose(rng, *self._padded(piece), self._pairs, spread)
-        return self._piece(parents, levels) if np.isfinite(ratio) else piece, ratio
+        parents, heights, ratio = regraft.propose(rng, *self._padded(piece), self._pairs, spread)
+        return self._piece(parents, heights) if np.isfinite(ratio) else piece, ratio
 
     def variables(self, pieces: Sequence[Piece]) -> xr.Dataset:
-        parents, levels = (np.array([x]) for x in zip(*map(self._padded, pieces), strict=True))
-        tau = tree_target.to_tau(self._code, levels)
+        parents, heights = (np.array([x]) for x in zip(*map(self._padded, pieces), strict=True))
+        tau = tree_target.to_tau(self._code, heights)
         return xr.Dataset(
             {
                 "tree": (("chain", "draw", "item"), parents),

@@ -18,7 +18,12 @@ from bayescop.models.edges import family_prior
 from bayescop.numerics.families import registry
 from bayescop.numerics.kernels import library
 from bayescop.numerics.special.logs import Tensor
-from bayescop.numerics.vine_search.menu import GRID, Menu, quantile_places, values_at
+from bayescop.numerics.vine_search.candidates import (
+    GRID,
+    EdgeCandidates,
+    quantile_places,
+    values_at,
+)
 from bayescop.numerics.vines.structure import Edge
 from bayescop.priors import DEFAULTS, Prior, check_keys, parameter_prior
 
@@ -42,16 +47,16 @@ def edge_options(
     return candidates, table, {name: parameter_prior(name, priors) for name in parameters}
 
 
-def make_menu(
+def make_candidates(
     candidates: Sequence[str], table: np.ndarray, priors: Mapping[str, Prior], truncation: Any = ()
-) -> Menu:
+) -> EdgeCandidates:
     codes = np.array([registry.encode(name) for name in candidates])
     library.load(codes)
     tables = np.array([priors.get(n, DEFAULTS[n]).tabulated(GRID) for n in registry.PARAMETERS])
     with np.errstate(divide="ignore"):
         log_prior = np.log(table)
     guesses = quantile_places(tables, np.full(len(tables), 0.3))
-    return Menu(codes, log_prior, np.array(truncation, dtype=float), tables, guesses)
+    return EdgeCandidates(codes, log_prior, np.array(truncation, dtype=float), tables, guesses)
 
 
 @dataclass(frozen=True)
@@ -126,17 +131,22 @@ class EdgeSpecification(CopulaSpecification):
 
     @staticmethod
     def _with_ignored(
-        menu: Menu, choices: np.ndarray, places: np.ndarray, rng: np.random.Generator
+        edge_candidates: EdgeCandidates,
+        choices: np.ndarray,
+        places: np.ndarray,
+        rng: np.random.Generator,
     ) -> np.ndarray:
         """Return the places, with a draw from the prior for each that its family ignores."""
-        used = registry.READS[menu.codes][choices]
-        return np.where(used, places, quantile_places(menu.tables, rng.random(places.shape)))
+        used = registry.READS[edge_candidates.codes][choices]
+        return np.where(
+            used, places, quantile_places(edge_candidates.tables, rng.random(places.shape))
+        )
 
     def _variables(
-        self, menu: Menu, choices: np.ndarray, places: np.ndarray
+        self, edge_candidates: EdgeCandidates, choices: np.ndarray, places: np.ndarray
     ) -> dict[str, np.ndarray]:
         """Return the model's variables."""
-        values = values_at(menu.tables, places)
+        values = values_at(edge_candidates.tables, places)
         named = {self._variable(n): values[..., registry.PARAMETERS.index(n)] for n in self.priors}
         return named | ({"family": choices.astype(np.int16)} if len(self.candidates) > 1 else {})
 

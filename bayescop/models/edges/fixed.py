@@ -14,7 +14,7 @@ from bayescop.mcmc.diagnostics import mixing
 from bayescop.mcmc.family_jumps.step import FamilyStep
 from bayescop.mcmc.nuts import copula_nuts
 from bayescop.models.base.specification import Start
-from bayescop.models.edges.base import EdgeSpecification, make_menu
+from bayescop.models.edges.base import EdgeSpecification, make_candidates
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.vine_search.selection import fit_sequentially
@@ -72,22 +72,26 @@ class FixedEdges(EdgeSpecification):
         rng: np.random.Generator,
     ) -> dict[str, np.ndarray]:
         """Draw every edge from its own normal approximations, widened by the `temperature`."""
-        menu = make_menu(self.candidates, self.family_prior, self.priors)
-        fits = fit_sequentially(logits, menu, structure)
+        edge_candidates = make_candidates(self.candidates, self.family_prior, self.priors)
+        fits = fit_sequentially(logits, edge_candidates, structure)
         choices = np.empty((*shape, len(fits.scores)), dtype=np.int16)
-        places = rng.normal(size=(*choices.shape, len(menu.tables))) * np.sqrt(temperature)
+        places = rng.normal(size=(*choices.shape, len(edge_candidates.tables))) * np.sqrt(
+            temperature
+        )
         for e, (normals, scores) in enumerate(zip(fits.normals, fits.scores, strict=True)):
             k = np.argmax(scores / temperature + rng.gumbel(size=(*shape, scores.size)), axis=-1)
             spreads = np.linalg.inv(normals[:, 1:])[k]
             places[..., e, :] = normals[k, 0] + np.einsum("...a,...ab", places[..., e, :], spreads)
             choices[..., e] = k
-        return self._variables(menu, choices, self._with_ignored(menu, choices, places, rng))
+        return self._variables(
+            edge_candidates, choices, self._with_ignored(edge_candidates, choices, places, rng)
+        )
 
     def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
         if len(self.candidates) == 1:
             tau = model.rvs_to_values[model[self._variable("tau")]]
             return [copula_nuts(model, point, [tau.name], **nuts)]
-        # Latent margins make NUTS dearer and the families stickier, so more sweeps pay.
+        # Latent margins make NUTS slower and the families stickier, so more sweeps pay.
         sweeps = 3 if model.observed_RVs else 5
         step = self.family_step(model["family"], sweeps=sweeps, model=model, initial_point=point)
         return [step, step.nuts(**nuts)]

@@ -9,7 +9,7 @@ import numpy as np
 from bayescop.distributions.additive_factor import AdditiveFactor
 from bayescop.distributions.univariate import SkewT
 from bayescop.margins.empirical import Margins
-from bayescop.models.base.dist_model import GraphModel
+from bayescop.models.base.dist_model import DistModel
 from bayescop.models.base.parametrised import Values, Variable
 from bayescop.models.factor.model import leading_loadings
 from bayescop.numerics.special.logs import Tensor
@@ -17,7 +17,7 @@ from bayescop.priors import DEFAULTS, Prior
 
 
 @dataclass(frozen=True, kw_only=True)
-class AdditiveModel(GraphModel):
+class AdditiveModel(DistModel):
     kind, title = "additive_factor", "skewed t additive factor copula"
     explanation = (
         "Each variable is its loading times a common factor, plus noise. Both have the variance 1 "

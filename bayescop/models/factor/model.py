@@ -13,7 +13,7 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
-from bayescop.distributions.base import Tailored
+from bayescop.distributions.base import ComposedCopula
 from bayescop.distributions.factor import GivenFactorsRV
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
@@ -89,7 +89,9 @@ class FactorModel(FixedEdges):
     def copula(self, margins: Margins) -> Tensor:
         edges, rows = self._register(), len(margins.values)
         factors = pm.Logistic(FACTORS, shape=(rows, self.factors))
-        return Tailored.dist([self._plan, *edges, factors], variable=GivenFactorsRV, size=rows)
+        return ComposedCopula.dist(
+            [self._plan, *edges, factors], variable=GivenFactorsRV, size=rows
+        )
 
     def kept(self, model: pm.Model) -> list[str]:
         return [name for name in super().kept(model) if name != FACTORS]

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from bayescop.distributions.hac import FreeHAC, by_generator, theta_from_tau
-from bayescop.distributions.nested_tau import FreeNestedTau, NestedLevels
+from bayescop.distributions.nested_tau import FreeNestedTau, NestedHeights
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import Convergence, describe_tau
 from bayescop.mcmc.nuts import copula_nuts
@@ -27,7 +27,7 @@ from bayescop.models.hac.tree_target import LARGEST_TAU, TreeTarget, standard_er
 from bayescop.numerics.archimedean import tree as trees
 from bayescop.numerics.archimedean.counting import log_tree_counts
 from bayescop.numerics.archimedean.frailties import draw_logits
-from bayescop.numerics.archimedean.levels import Lineage
+from bayescop.numerics.archimedean.heights import Lineage
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor
 from bayescop.priors import check_keys
@@ -178,7 +178,7 @@ class HACModel(CopulaSpecification):
             above,
             *self.tau_shapes,
             pt.constant(LARGEST_TAU)[code],
-            default_transform=NestedLevels(standard_error(len(margins.values))),
+            default_transform=NestedHeights(standard_error(len(margins.values))),
             dims="node",
         )
         names = Names(tau.name, **{role: rv.name for role, rv in jumping.items()})
@@ -205,8 +205,10 @@ class HACModel(CopulaSpecification):
                 start["tree"] = state.parents
             if len(self.candidates) > 1:
                 start["family"] = np.array(choice)
-            levels = state.levels * np.exp(standard_error(rows) * rng.normal())
-            starts.append(start | {self._tau_name: tree_target.to_tau(self._codes[choice], levels)})
+            heights = state.heights * np.exp(standard_error(rows) * rng.normal())
+            starts.append(
+                start | {self._tau_name: tree_target.to_tau(self._codes[choice], heights)}
+            )
         return starts
 
     def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:

@@ -1,7 +1,7 @@
 """A nested Archimedean copula whose taus vary by group, under a common prior.
 
-A node's *rise* is its level less its parent's (see `tree_target`). In each group, the log of a rise
-is normal around that of the population's tau, so every group has a valid nesting.
+A node's *rise* is its height less its parent's (see `tree_target`). In each group, the log of a
+rise is normal around that of the population's tau, so every group has a valid nesting.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,7 +16,7 @@ import xarray as xr
 from pymc.logprob.transforms import Transform
 
 from bayescop.distributions.hac import HAC
-from bayescop.distributions.nested_tau import NestedLevels, NestedTau
+from bayescop.distributions.nested_tau import NestedHeights, NestedTau
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import describe_tau
 from bayescop.models.base import clusters
@@ -26,7 +26,7 @@ from bayescop.models.hac.nested import ESTIMATE, HACModel
 from bayescop.models.hac.tree_search import survey
 from bayescop.models.hac.tree_target import LARGEST_TAU, standard_error, to_tau
 from bayescop.numerics.archimedean import tree as trees
-from bayescop.numerics.archimedean.levels import Lineage, of_parents
+from bayescop.numerics.archimedean.heights import Lineage, of_parents
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor
 from bayescop.priors import Prior, parameter_prior
@@ -99,13 +99,13 @@ class PooledModel(CopulaSpecification):
 
         target = replace(free.survey.target, codes=free.survey.target.codes[[choice]])
         logits, parents = margins.logits, trees.to_parents(tree)[0]
-        levels = np.array(
+        heights = np.array(
             [
-                survey(target, logits[rows], parents, rng).states[0].levels
+                survey(target, logits[rows], parents, rng).states[0].heights
                 for rows in margins.rows_by_group
             ]
         )
-        rises = levels - np.where(parents[d:] >= 0, levels[:, parents[d:]], 0.0)
+        rises = heights - np.where(parents[d:] >= 0, heights[:, parents[d:]], 0.0)
         return cls(shared, margins.group_labels, spread, selected, rises)
 
     @property
@@ -154,14 +154,14 @@ class PooledModel(CopulaSpecification):
             self.shared.tree,
             *self.shared.tau_shapes,
             upper,
-            default_transform=NestedLevels(0.2),
+            default_transform=NestedHeights(0.2),
             dims="node",
         )
-        levels = -pt.log1p(-population / upper)
+        heights = -pt.log1p(-population / upper)
         errors = [[standard_error(len(rows))] for rows in margins.rows_by_group]
         log_rise = pm.Normal(
             "log_rise",
-            pt.log(levels - of_parents(levels, above, 0.0)),
+            pt.log(heights - of_parents(heights, above, 0.0)),
             self.spread_prior.register("spread", "node"),
             default_transform=_Shrunk(np.log(self.rises), 2 * np.array(errors) / self.rises),
             dims=("group", "node"),
@@ -193,9 +193,9 @@ class PooledModel(CopulaSpecification):
         return draws
 
     def with_free_variables(self, posterior: xr.Dataset, margins: Margins) -> xr.Dataset:
-        levels = -np.log1p(-posterior["tau"].to_numpy() / LARGEST_TAU[self._code])
+        heights = -np.log1p(-posterior["tau"].to_numpy() / LARGEST_TAU[self._code])
         above = self._layout()[0]
-        rises = np.maximum(levels - np.where(above >= 0, levels[..., above], 0.0), 1e-300)
+        rises = np.maximum(heights - np.where(above >= 0, heights[..., above], 0.0), 1e-300)
         return posterior.assign(log_rise=posterior["tau"].copy(data=np.log(rises)))
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:

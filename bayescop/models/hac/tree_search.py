@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from bayescop.models.hac.tree_target import State, TreeTarget, standard_error, to_level
+from bayescop.models.hac.tree_target import State, TreeTarget, standard_error, to_height
 from bayescop.numerics.archimedean import regraft
 from bayescop.numerics.archimedean.estimate import pair_taus, recursive_tree
-from bayescop.numerics.archimedean.levels import from_levels, to_levels, value_gradient
+from bayescop.numerics.archimedean.heights import from_heights, to_heights, value_gradient
 from bayescop.numerics.archimedean.tree import UNUSED, meeting_nodes, top_down
 
 _TEMPERATURE = 3.0
@@ -27,7 +27,7 @@ class Survey:
     taus: np.ndarray
     scores: np.ndarray
     scales: np.ndarray
-    """The factor from each family's `to_level` of the sample taus to its fitted levels."""
+    """The factor from each family's `to_height` of the sample taus to its fitted heights."""
     states: list[State]
 
     @property
@@ -43,68 +43,68 @@ class Survey:
         ]
         return np.r_[rivals, choices[len(rivals) :]]
 
-    def typical_level(self, choice: int) -> float:
-        return self.pair_levels(choice)[np.triu_indices(len(self.taus), 1)].mean()
+    def typical_height(self, choice: int) -> float:
+        return self.pair_heights(choice)[np.triu_indices(len(self.taus), 1)].mean()
 
-    def pair_levels(self, choice: int) -> np.ndarray:
-        return self.scales[choice] * to_level(self.target.codes[choice], self.taus)
+    def pair_heights(self, choice: int) -> np.ndarray:
+        return self.scales[choice] * to_height(self.target.codes[choice], self.taus)
 
-    def levels_on(self, choice: int, parents: np.ndarray) -> np.ndarray:
-        """Return each node's mean estimated level, raised where the nesting needs it."""
+    def heights_on(self, choice: int, parents: np.ndarray) -> np.ndarray:
+        """Return each node's mean estimated height, raised where the nesting needs it."""
         d, step = len(self.taus), standard_error(len(self.logits)) / 4
         nodes, above = meeting_nodes(parents, d), parents[d:].copy()
-        totals = np.bincount(nodes, self.pair_levels(choice)[np.triu_indices(d, 1)], above.size)
-        levels = totals / np.maximum(np.bincount(nodes, minlength=above.size), 1)
+        totals = np.bincount(nodes, self.pair_heights(choice)[np.triu_indices(d, 1)], above.size)
+        heights = totals / np.maximum(np.bincount(nodes, minlength=above.size), 1)
         for node in top_down(above)[1:]:
-            levels[node] = max(levels[node], levels[above[node]] + step)
-        return np.where(above == UNUSED, 1.0, levels)
+            heights[node] = max(heights[node], heights[above[node]] + step)
+        return np.where(above == UNUSED, 1.0, heights)
 
     def optimised(self, state: State, evaluations: int = 60) -> State:
-        """Return the state with the levels at their mode on the sampler's scale."""
+        """Return the state with the heights at their mode on the sampler's scale."""
         above, unit = state.above, standard_error(len(self.logits))
         softness, used = np.where(above == UNUSED, 1.0, unit), above != UNUSED
 
         def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
-            levels = to_levels(unit * scaled[None], above, softness)[0]
+            heights = to_heights(unit * scaled[None], above, softness)[0]
             value, slope = self.target.likelihood_gradient(
-                self.logits, state._replace(levels=levels)
+                self.logits, state._replace(heights=heights)
             )
             # This part of the Jacobian keeps each node a little above its parent.
-            gap = scaled - np.where(above >= 0, levels[above], 0.0) / unit
+            gap = scaled - np.where(above >= 0, heights[above], 0.0) / unit
             pull = used / (1 + np.exp(np.minimum(gap, 50)))
             slope = (
                 slope - used - np.bincount(above[above >= 0], pull[above >= 0], above.size) / unit
             )
             slope = unit * value_gradient((1 - pull)[None], above, slope[None])[0] + pull
-            value += -levels[used].sum() - np.logaddexp(0, -gap[used]).sum()
+            value += -heights[used].sum() - np.logaddexp(0, -gap[used]).sum()
             return (-value, -slope) if np.isfinite(value + slope.sum()) else (1e100, 0 * scaled)
 
         start, bounds = (
-            from_levels(state.levels, above, softness) / unit,
+            from_heights(state.heights, above, softness) / unit,
             (-_HIGHEST, _HIGHEST / unit),
         )
         options = {"maxfun": evaluations, "gtol": 0.1}
         best = minimize(loss, start, jac=True, bounds=[bounds] * start.size, options=options).x
-        return state._replace(levels=to_levels(unit * best[None], above, softness)[0])
+        return state._replace(heights=to_heights(unit * best[None], above, softness)[0])
 
     def climbed(self, state: State, rng: np.random.Generator) -> State:
-        """Take improving moves of the tree, and optimise the levels, until little is gained."""
-        pairs, spread = self.pair_levels(state.choice), standard_error(len(self.logits))
+        """Take improving moves of the tree, and optimise the heights, until little is gained."""
+        pairs, spread = self.pair_heights(state.choice), standard_error(len(self.logits))
         best, before = self.target(self.logits, state), -np.inf
         while best > before + _MARGIN:
             before = best
             for _ in range(20 * len(pairs)):
-                parents, levels, ratio = regraft.propose(rng, *state[1:], pairs, spread)
-                trial = State(state.choice, parents, levels)
+                parents, heights, ratio = regraft.propose(rng, *state[1:], pairs, spread)
+                trial = State(state.choice, parents, heights)
                 if np.isfinite(ratio) and (value := self.target(self.logits, trial)) > best:
                     state, best = trial, value
             best = self.target(self.logits, state := self.optimised(state))
         return state
 
     def estimated(self, choice: int, rows: np.ndarray) -> State:
-        """Return the recursive estimator's tree on these rows, with its best levels on all."""
+        """Return the recursive estimator's tree on these rows, with its best heights on all."""
         parents = recursive_tree(self.logits[rows] * (1 - self.target.codes[choice] % 4))
-        return self.optimised(State(choice, parents, self.levels_on(choice, parents)))
+        return self.optimised(State(choice, parents, self.heights_on(choice, parents)))
 
 
 def survey(
@@ -117,10 +117,10 @@ def survey(
     trees = {sign: recursive_tree(sign * logits) if parents is None else parents for sign in signs}
     for choice, code in enumerate(target.codes):
         tree = trees[1 - code % 4]
-        rough = State(choice, tree, found.levels_on(choice, tree))
+        rough = State(choice, tree, found.heights_on(choice, tree))
         state, used = found.optimised(rough, _QUICK), rough.above != UNUSED
         found.states.append(state)
-        found.scales[choice] = state.levels[used].sum() / rough.levels[used].sum()
+        found.scales[choice] = state.heights[used].sum() / rough.heights[used].sum()
         found.scores[choice] = target(logits, state)
     largest_gain = 0.0
     for choice in np.argsort(-found.scores):

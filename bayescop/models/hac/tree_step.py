@@ -12,7 +12,7 @@ from bayescop.mcmc.cells import Point, at_points, cells_of
 from bayescop.mcmc.nuts import Frames
 from bayescop.models.hac.tree_target import State, standard_error
 from bayescop.numerics.archimedean import regraft
-from bayescop.numerics.archimedean.levels import from_levels, to_levels
+from bayescop.numerics.archimedean.heights import from_heights, to_heights
 from bayescop.numerics.archimedean.tree import UNUSED
 from bayescop.numerics.special.logs import Tensor
 
@@ -33,8 +33,8 @@ class Names(NamedTuple):
 class TreeStep(BlockedStep):
     """Reversible jumps for the variables ``family`` and ``tree`` of a `HACModel`.
 
-    Both kinds of jump take the nodes' taus along. One between families scales all levels by the
-    ratio of the two families' fitted levels.
+    Both kinds of jump take the nodes' taus along. One between families scales all heights by the
+    ratio of the two families' fitted heights.
     """
 
     name = "tree_step"
@@ -62,7 +62,7 @@ class TreeStep(BlockedStep):
         self._logits = at_points(model, cells_of(model, copula)[:1])
 
     def _log_posterior(self, point: Point) -> Callable[[State], float]:
-        """Return it as a density of the levels that are in use, given the rest of the `point`."""
+        """Return it as a density of the heights that are in use, given the rest of the `point`."""
         (logits,) = self._logits(point)
         return lambda state: self._survey.target(logits, state)
 
@@ -73,17 +73,17 @@ class TreeStep(BlockedStep):
         return np.where(above == UNUSED, 1.0, self._softness)
 
     def _at(self, point: Point, state: State, spare: Any) -> Point:
-        """Return the point of this state, with `spare` levels for its unused nodes."""
+        """Return the point of this state, with `spare` heights for its unused nodes."""
         drawn = {self._names.family: np.array(state.choice), self._names.tree: state.parents}
-        levels = np.where(state.above == UNUSED, spare, state.levels)
-        tau = from_levels(levels, state.above, self._softness_of(state.above))
+        heights = np.where(state.above == UNUSED, spare, state.heights)
+        tau = from_heights(heights, state.above, self._softness_of(state.above))
         return point | {name: drawn[name] for name in self.var_names} | {self._tau: tau}
 
     def step(self, point: Point) -> tuple[Point, list[dict[str, Any]]]:
         survey, target, rng = self._survey, self._log_posterior(point), self.rng
         state = State(int(point.get(self._names.family, 0)), self._parents(point), point[self._tau])
-        levels = to_levels(np.array([state.levels]), state.above, self._softness_of(state.above))
-        state = state._replace(levels=levels[0])
+        heights = to_heights(np.array([state.heights]), state.above, self._softness_of(state.above))
+        state = state._replace(heights=heights[0])
         value, jumps = target(state), dict.fromkeys(self.stats_dtypes_shapes, 0)
 
         def attempt(trial: State, log_ratio: float, kind: str) -> None:
@@ -97,19 +97,19 @@ class TreeStep(BlockedStep):
         weights = (survey.weights + 1 / len(survey.weights)) / 2
         for choice in rng.choice(len(weights), _FAMILY_JUMPS, p=weights):
             if choice != state.choice and self._names.family in self.var_names:
-                factor = survey.typical_level(choice) / survey.typical_level(state.choice)
+                factor = survey.typical_height(choice) / survey.typical_height(state.choice)
                 log_ratio = np.log(weights[state.choice] / weights[choice])
                 log_ratio += np.sum(state.above != UNUSED) * np.log(factor)
                 attempt(
-                    State(choice, state.parents, factor * state.levels), log_ratio, "family_jumps"
+                    State(choice, state.parents, factor * state.heights), log_ratio, "family_jumps"
                 )
-        pairs, spread = survey.pair_levels(state.choice), standard_error(len(survey.logits))
+        pairs, spread = survey.pair_heights(state.choice), standard_error(len(survey.logits))
         for _ in range(_MOVES_PER_VARIABLE * len(pairs) * (self._names.tree in self.var_names)):
-            parents, levels, log_ratio = regraft.propose(rng, *state[1:], pairs, spread)
-            attempt(State(state.choice, parents, levels), log_ratio, "tree_jumps")
+            parents, heights, log_ratio = regraft.propose(rng, *state[1:], pairs, spread)
+            attempt(State(state.choice, parents, heights), log_ratio, "tree_jumps")
 
         # The data say nothing about a spare node, so it gets a fresh draw from its prior.
-        spare = -np.log1p(-rng.beta(*survey.target.shapes, state.levels.size))
+        spare = -np.log1p(-rng.beta(*survey.target.shapes, state.heights.size))
         self._state = state
         return self._at(point, state, spare), [jumps]
 
@@ -142,12 +142,12 @@ class AssignedTreeStep(TreeStep):
         )
 
     def _log_posterior(self, point: Point) -> Callable[[State], float]:
-        spare_prior = self._survey.target.log_level_prior(np.array(1.0))
+        spare_prior = self._survey.target.log_height_prior(np.array(1.0))
 
         def density(state: State) -> float:
             above, used = state.above, state.above != UNUSED
-            levels, softness = np.where(used, state.levels, 1.0), self._softness_of(above)
-            rises = levels - np.where(above >= 0, levels[np.maximum(above, 0)], 0.0)
+            heights, softness = np.where(used, state.heights, 1.0), self._softness_of(above)
+            rises = heights - np.where(above >= 0, heights[np.maximum(above, 0)], 0.0)
             if not np.all(rises > 0):
                 return -np.inf
             (logp,) = self._logp(self._at(point, state, 1.0))

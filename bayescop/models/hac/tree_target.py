@@ -1,6 +1,6 @@
-"""The posterior of a nested copula's family, tree and levels, on plain arrays.
+"""The posterior of a nested copula's family, tree and heights, on plain arrays.
 
-A node's level is -log(1 - tau / largest tau). Its standard error hardly depends on its size.
+A node's height is -log(1 - tau / largest tau). Its standard error hardly depends on its size.
 """
 
 from dataclasses import dataclass
@@ -24,11 +24,11 @@ LARGEST_TAU = np.repeat([generator.family.tau_range[1] for generator in GENERATO
 class State(NamedTuple):
     choice: int
     parents: np.ndarray
-    levels: np.ndarray
+    heights: np.ndarray
 
     @property
     def above(self) -> np.ndarray:
-        return self.parents[-self.levels.size :].copy()
+        return self.parents[-self.heights.size :].copy()
 
 
 @cache
@@ -43,17 +43,17 @@ def to_theta(code: int, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return tuple(_theta_function(code // 4)(np.array(tau, dtype=float)))
 
 
-def to_tau(code: int, levels: np.ndarray) -> np.ndarray:
-    return -LARGEST_TAU[code] * np.expm1(-levels)
+def to_tau(code: int, heights: np.ndarray) -> np.ndarray:
+    return -LARGEST_TAU[code] * np.expm1(-heights)
 
 
-def to_level(code: int, tau: np.ndarray) -> np.ndarray:
-    """Return rough levels for estimates of tau, which may lie outside the family's range."""
+def to_height(code: int, tau: np.ndarray) -> np.ndarray:
+    """Return rough heights for estimates of tau, which may lie outside the family's range."""
     return -np.log1p(-np.clip(tau / LARGEST_TAU[code], 0.005, 0.99))
 
 
 def standard_error(rows: int) -> float:
-    """Return roughly that of the level of a pair of variables."""
+    """Return roughly that of the height of a pair of variables."""
     return 0.8 / np.sqrt(rows)
 
 
@@ -81,26 +81,26 @@ class TreeTarget:
     log_trees: np.ndarray
     shapes: tuple[float, float]
 
-    def log_level_prior(self, levels: np.ndarray) -> np.ndarray:
+    def log_height_prior(self, heights: np.ndarray) -> np.ndarray:
         """Return each one's, before the condition that they nest."""
         alpha, beta = self.shapes
-        return (alpha - 1) * np.log(-np.expm1(-levels)) - beta * levels - betaln(alpha, beta)
+        return (alpha - 1) * np.log(-np.expm1(-heights)) - beta * heights - betaln(alpha, beta)
 
     def log_prior(self, state: State) -> float:
         above = state.above
-        levels = state.levels[above != UNUSED]
-        nested = self.log_level_prior(levels).sum() + np.log(subtree_sizes(above)).sum()
-        return nested + self.log_families[state.choice] + self.log_trees[levels.size - 1]
+        heights = state.heights[above != UNUSED]
+        nested = self.log_height_prior(heights).sum() + np.log(subtree_sizes(above)).sum()
+        return nested + self.log_families[state.choice] + self.log_trees[heights.size - 1]
 
     def __call__(self, logits: np.ndarray, state: State) -> float:
         code = self.codes[state.choice]
-        value = log_density(logits, code, state.parents, to_tau(code, state.levels)).sum()
+        value = log_density(logits, code, state.parents, to_tau(code, state.heights)).sum()
         return value + self.log_prior(state) if np.isfinite(value) else -np.inf
 
     def likelihood_gradient(self, logits: np.ndarray, state: State) -> tuple[float, np.ndarray]:
-        """Return the log-likelihood, and its gradient in the levels."""
+        """Return the log-likelihood, and its gradient in the heights."""
         code = self.codes[state.choice]
-        theta, slope = to_theta(code, tau := to_tau(code, state.levels))
+        theta, slope = to_theta(code, tau := to_tau(code, state.heights))
         arguments = _arguments(logits, code, state.parents, theta)
         values, _, by_theta = density.log_partial_and_gradient(*arguments, np.ones(len(logits)))
         return values.sum(), by_theta[0] * slope * (LARGEST_TAU[code] - tau)

@@ -27,7 +27,7 @@ _AFFINE = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class DefaultModel(TableModel):
+class DefaultCountModel(TableModel):
     """The table has the defaults, and then the obligors."""
 
     frailty: str

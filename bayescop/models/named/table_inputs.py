@@ -12,7 +12,7 @@ from bayescop.distributions.singular.lifetimes import BASELINES, every_shock
 from bayescop.errors import InputError
 from bayescop.models.base.columns import position
 from bayescop.models.base.table_model import TableModel
-from bayescop.models.named.defaults import DefaultModel
+from bayescop.models.named.defaults import DefaultCountModel
 from bayescop.models.named.lifetimes import LifetimeModel
 from bayescop.reading import advice
 from bayescop.reading.table import (
@@ -113,5 +113,7 @@ def read_defaults(
         raise InputError(f"a default model takes one column of defaults, not {names}; pass columns")
     check_size(*table.shape)
     frailty = np.ravel(families)[0].item() if np.size(families) == 1 else families
-    check_rows(model := DefaultModel(names=tuple(names), frailty=check_frailty(frailty)), table)
+    check_rows(
+        model := DefaultCountModel(names=tuple(names), frailty=check_frailty(frailty)), table
+    )
     return table, model, notes

@@ -11,7 +11,7 @@ from bayescop.distributions.bernstein import Bernstein, balanced_weights
 from bayescop.distributions.functions import kendall_tau, spearman_rho
 from bayescop.errors import InputError, check_count
 from bayescop.margins.empirical import Margins
-from bayescop.models.base.dist_model import GraphModel
+from bayescop.models.base.dist_model import DistModel
 from bayescop.models.base.parametrised import Values, Variable
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.vine_search.pair_taus import kendall_taus
@@ -21,7 +21,7 @@ _USUAL_CELLS, _MOST_CELLS = 100, 4096
 
 
 @dataclass(frozen=True, kw_only=True)
-class BernsteinModel(GraphModel):
+class BernsteinModel(DistModel):
     degree: int
 
     kind = "bernstein"

@@ -16,7 +16,7 @@ from bayescop.distributions.network import parents_first
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
 from bayescop.models.base.columns import Edges, read_blocks, read_graph, read_locations
-from bayescop.models.base.dist_model import GraphModel, by_pair, tau_of
+from bayescop.models.base.dist_model import DistModel, by_pair, tau_of
 from bayescop.models.base.parametrised import Values, Variable
 from bayescop.numerics.special.logs import Tensor
 from bayescop.priors import DEFAULTS, Prior
@@ -25,7 +25,7 @@ _SPIKE, _TAILS = 0.02, 1.5
 """A sparse entry is SPIKE sinh(TAILS score): near 0 for most scores, and with heavy tails."""
 
 
-class _GaussianModel(GraphModel):
+class _GaussianModel(DistModel):
     has_rosenblatt = True
 
     @abstractmethod
@@ -155,7 +155,7 @@ class NetworkModel(_GaussianModel):
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroupedTModel(GraphModel):
+class GroupedTModel(DistModel):
     blocks: tuple[str, ...]
 
     kind, title = "grouped_t", "grouped t copula"

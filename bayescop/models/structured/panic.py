@@ -22,7 +22,7 @@ from bayescop.mcmc.run import Run
 from bayescop.models.base.columns import read_blocks
 from bayescop.models.base.copula_specification import per_draw
 from bayescop.models.base.dist_model import (
-    GraphModel,
+    DistModel,
     by_pair,
     family_dist,
     family_variables,
@@ -43,7 +43,7 @@ _SHARE = Variable(Prior("Uniform", (0.0, 1.0)), None, (0.0, 1.0), shown=False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PanicModel(GraphModel):
+class PanicModel(DistModel):
     """`correlation` is the panic copula's, but "factor" gives both copulas one factor."""
 
     families: tuple[str, ...]

@@ -18,7 +18,7 @@ from bayescop.distributions.pbc import PBC, leaves_first, pbc_bounds
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
 from bayescop.models.base.columns import Edges, one_family, read_graph
-from bayescop.models.base.dist_model import GraphModel, family_dist, family_variables, tau_of
+from bayescop.models.base.dist_model import DistModel, family_dist, family_variables, tau_of
 from bayescop.models.base.parametrised import Values, Variable
 from bayescop.models.base.specification import flat
 from bayescop.numerics.special.logs import Tensor
@@ -55,7 +55,7 @@ def select_tree(taus: np.ndarray) -> Edges:
 
 
 @dataclass(frozen=True, kw_only=True)
-class PBCModel(GraphModel):
+class PBCModel(DistModel):
     edges: Edges
     family: str
     selected: bool
@@ -99,7 +99,7 @@ class PBCModel(GraphModel):
                 "edge_tau, edge_rho and upper_tail, as each is shared among its edges. "
                 "Variables that share no edge are independent."
             )
-            + " The tree was selected first, so the intervals leave out the doubt about it."
+            + " The tree was selected first, so the intervals leave out the uncertainty about it."
             * self.selected
         )
 

@@ -14,7 +14,7 @@ from bayescop.errors import InputError, check_count
 from bayescop.margins.empirical import Margins
 from bayescop.models.base.columns import Edges, one_family, read_graph
 from bayescop.models.base.dist_model import (
-    GraphModel,
+    DistModel,
     by_pair,
     family_dist,
     family_variables,
@@ -57,7 +57,7 @@ def one_tree(
 
 
 @dataclass(frozen=True, kw_only=True)
-class TreeAverageModel(GraphModel):
+class TreeAverageModel(DistModel):
     family: str
 
     kind = "tree_average"
@@ -119,7 +119,7 @@ def _gaussian_trees(z: np.ndarray, count: int, rng: np.random.Generator) -> tupl
 
 
 @dataclass(frozen=True, kw_only=True)
-class TreeMixtureModel(GraphModel):
+class TreeMixtureModel(DistModel):
     family: str
     trees: tuple[Edges, ...]
     start: tuple[tuple[float, ...], ...]
@@ -128,7 +128,7 @@ class TreeMixtureModel(GraphModel):
     kind = "tree_mixture"
     explanation = (
         "Each row comes from one of a few trees, with the chance weight. The trees were selected "
-        "first, so the intervals leave out the doubt about them."
+        "first, so the intervals leave out the uncertainty about them."
     )
 
     @classmethod

@@ -10,8 +10,8 @@ from bayescop.margins.empirical import Margins
 from bayescop.margins.ranks import RankOrder
 from bayescop.mcmc.run import Run
 from bayescop.models.vine.selection import checked_structure
-from bayescop.numerics.vine_search import averaging, joint, latent, levels, sequential
-from bayescop.numerics.vine_search.menu import Menu
+from bayescop.numerics.vine_search import averaging, joint, latent, sequential, tree_numbers
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vines.structure import VineStructure
 
 SCORES, ROUGH = "search_scores", "rough_edge_probabilities"
@@ -41,7 +41,7 @@ def _latent_values(margins: Margins) -> latent.Latent:
 def start_chains(
     method: str,
     margins: Margins,
-    menu: Menu,
+    edge_candidates: EdgeCandidates,
     families: Sequence[str],
     start: VineStructure | None,
     accept: float,
@@ -52,17 +52,24 @@ def start_chains(
     tune = _TUNE[method] if run.tune is None else run.tune
     if method == "sequential":
         tune *= values.owners.size > 0
-        return Started([sequential.chain(values, menu, tune, accept, g) for g in streams], tune, {})
+        return Started(
+            [sequential.chain(values, edge_candidates, tune, accept, g) for g in streams], tune, {}
+        )
     run.say("Searching for vines.")
     if method == "search":
-        found = averaging.search_data(logits, menu, rng, run.map)
-        kept = averaging.search_resamples(logits, menu, found, rng, run.map)
-        chains = [averaging.chain(values, menu, kept, tune, accept, own) for own in streams]
+        found = averaging.search_data(logits, edge_candidates, rng, run.map)
+        kept = averaging.search_resamples(logits, edge_candidates, found, rng, run.map)
+        chains = [
+            averaging.chain(values, edge_candidates, kept, tune, accept, own) for own in streams
+        ]
         return Started(chains, tune, {SCORES: np.array([own.score for own in found])})
-    survey, chains = joint.Survey.of(logits, menu, rng), []
+    survey, chains = joint.Survey.of(logits, edge_candidates, rng), []
     starts = islice(cycle([start] if start else _STARTS), run.chains)
     for option, own in zip(starts, streams, strict=True):
-        first = levels.to_levels(checked_structure("start", option, margins, families))
-        chains.append(joint.chain(values, menu, survey, first, tune, accept, own))
-    attrs = {SCORES: np.array(survey.scores), ROUGH: survey.edge_probabilities(menu).ravel()}
+        first = tree_numbers.to_tree_numbers(checked_structure("start", option, margins, families))
+        chains.append(joint.chain(values, edge_candidates, survey, first, tune, accept, own))
+    attrs = {
+        SCORES: np.array(survey.scores),
+        ROUGH: survey.edge_probabilities(edge_candidates).ravel(),
+    }
     return Started(chains, tune, attrs)

@@ -8,7 +8,7 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayescop.distributions.base import Tailored
+from bayescop.distributions.base import ComposedCopula
 from bayescop.distributions.vine import VineRV
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.run import Run
@@ -127,7 +127,7 @@ class VineModel(FixedEdges, VineSpecification):
 
     def copula(self, margins: Margins) -> Tensor:
         params = [to_plan(self.structure), *self._register()]
-        return Tailored.dist(params, variable=VineRV, size=len(margins.values))
+        return ComposedCopula.dist(params, variable=VineRV, size=len(margins.values))
 
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
         return self._starts(margins.logits, self.structure, chains, rng)

@@ -14,10 +14,10 @@ _TAIL_SCORE = 2.33
 
 
 def undecided(indicator: xr.DataArray) -> xr.DataArray:
-    """Return the indicator where it is in doubt or the chains differ on it, and else False."""
+    """Return the indicator where it is uncertain or the chains differ on it, and else False."""
     by_chain = indicator.mean("draw")
-    doubtful = abs(by_chain.mean("chain") - 0.5) < 0.5 - _UNDECIDED
-    return indicator & (doubtful | (by_chain.max("chain") - by_chain.min("chain") > 0.5))
+    uncertain = abs(by_chain.mean("chain") - 0.5) < 0.5 - _UNDECIDED
+    return indicator & (uncertain | (by_chain.max("chain") - by_chain.min("chain") > 0.5))
 
 
 def is_commonest(values: xr.DataArray) -> xr.DataArray:

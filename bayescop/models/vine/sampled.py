@@ -13,14 +13,14 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.special import logsumexp
 
-from bayescop.distributions.base import Tailored
+from bayescop.distributions.base import ComposedCopula
 from bayescop.distributions.vine import VineRV
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import LIKE_INDICATOR, Convergence, mixing
 from bayescop.mcmc.run import Run
 from bayescop.models.base.specification import Source, flat
-from bayescop.models.edges.base import edge_options, make_menu
+from bayescop.models.edges.base import edge_options, make_candidates
 from bayescop.models.vine import monitors
 from bayescop.models.vine.base import VineSpecification
 from bayescop.models.vine.chains import ROUGH, SCORES, start_chains
@@ -29,9 +29,9 @@ from bayescop.models.vine.structure_prior import StructurePrior, VinePlan, trunc
 from bayescop.models.vine.structure_step import SAMPLED_VINE, Setting
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor
-from bayescop.numerics.vine_search import averaging, levels
-from bayescop.numerics.vine_search.atlas import LARGEST_D
-from bayescop.numerics.vine_search.menu import GRID, Menu
+from bayescop.numerics.vine_search import averaging, tree_numbers
+from bayescop.numerics.vine_search.approximations import LARGEST_D
+from bayescop.numerics.vine_search.candidates import GRID, EdgeCandidates
 from bayescop.numerics.vine_search.pair_taus import pair_taus
 from bayescop.numerics.vines.structure import VineStructure
 
@@ -53,8 +53,8 @@ _APPROXIMATIONS = {
 
 
 @dataclass(frozen=True)
-class StructureModel(VineSpecification):
-    """`method` is joint, search or sequential. Along the dim edge are all pairs, as in `levels`."""
+class SampledVine(VineSpecification):
+    """`method` is joint, search or sequential. The dim edge runs over all pairs."""
 
     truncation_prior: tuple[float, ...]
     method: str
@@ -165,28 +165,34 @@ class StructureModel(VineSpecification):
         params = pt.stack([values.get(n, values["tau"]) for n in registry.PARAMETERS], axis=-1)
         plan, pairs, _ = VinePlan()(tree, np.zeros(d, dtype=np.int64))
         vine = [plan, pt.constant(self._codes)[choice[pairs]], params[pairs]]
-        return Tailored.dist(vine, variable=VineRV, size=len(margins.values))
+        return ComposedCopula.dist(vine, variable=VineRV, size=len(margins.values))
 
-    def _menu(self) -> Menu:
-        return make_menu(self.candidates, self.family_prior, self.priors, self.truncation_prior)
+    def _edge_candidates(self) -> EdgeCandidates:
+        return make_candidates(
+            self.candidates, self.family_prior, self.priors, self.truncation_prior
+        )
 
     def _setting(self, margins: Margins) -> Setting:
         names = {registry.PARAMETERS.index(name): self._variable(name) for name in self.priors}
-        return Setting(margins.logits, self._menu(), names)
+        return Setting(margins.logits, self._edge_candidates(), names)
 
     def _log_prior(
         self,
-        menu: Menu,
+        edge_candidates: EdgeCandidates,
         tree: np.ndarray,
         last: np.ndarray,
         choices: np.ndarray,
         places: np.ndarray,
     ) -> np.ndarray:
         """Return it by chain and draw, on the sampler's scale."""
-        by_edge = np.where(tree <= last[..., None], menu.log_prior[tree - 1, choices], 0.0)
+        by_edge = np.where(
+            tree <= last[..., None], edge_candidates.log_prior[tree - 1, choices], 0.0
+        )
         for column in map(registry.PARAMETERS.index, self.priors):
-            by_edge += np.interp(places[..., column], GRID, menu.tables[column, 1])
-        whole = np.log(menu.truncation[last - 1]) - levels.log_count(len(self.names))
+            by_edge += np.interp(places[..., column], GRID, edge_candidates.tables[column, 1])
+        whole = np.log(edge_candidates.truncation[last - 1]) - tree_numbers.log_count(
+            len(self.names)
+        )
         return whole + by_edge.sum(axis=-1)
 
     def draw(
@@ -198,11 +204,11 @@ class StructureModel(VineSpecification):
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
     ) -> Source:
         """A longer run continues the chains."""
-        menu = self._menu()
+        edge_candidates = self._edge_candidates()
         accept = run.target_accept or self.target_accept
         begun = cache(
             lambda: start_chains(
-                self.method, margins, menu, self.candidates, self.start, accept, run, rng
+                self.method, margins, edge_candidates, self.candidates, self.start, accept, run, rng
             )
         )
         parts: list[tuple[xr.Dataset, xr.Dataset]] = []
@@ -212,7 +218,7 @@ class StructureModel(VineSpecification):
             found = replace(run, draws=count - made).collect(chains, 0 if parts else tune)
             if parts and len(found["tree"]) < run.chains:
                 raise KeyboardInterrupt
-            parts.append(self._labelled(found, margins, menu, run, rng))
+            parts.append(self._labelled(found, margins, edge_candidates, run, rng))
             draws, stats = (xr.concat(own, "draw") for own in zip(*parts, strict=True))
             numbers = {"draw": range(draws.sizes["draw"])}
             return draws.assign_coords(numbers).assign_attrs(attrs), stats.assign_coords(numbers)
@@ -220,15 +226,20 @@ class StructureModel(VineSpecification):
         return continued
 
     def _labelled(
-        self, found: dict, margins: Margins, menu: Menu, run: Run, rng: np.random.Generator
+        self,
+        found: dict,
+        margins: Margins,
+        edge_candidates: EdgeCandidates,
+        run: Run,
+        rng: np.random.Generator,
     ) -> tuple[xr.Dataset, xr.Dataset]:
         """Turn what the chains yielded into the posterior and the sampler's statistics."""
         choices = found.pop("family")
-        places = self._with_ignored(menu, choices, found.pop("places"), rng)
-        variables = self._variables(menu, choices, places)
+        places = self._with_ignored(edge_candidates, choices, found.pop("places"), rng)
+        variables = self._variables(edge_candidates, choices, places)
         if "lp" in found:
             found["lp"] += self._log_prior(
-                menu, found["tree"], found["truncation"], choices, places
+                edge_candidates, found["tree"], found["truncation"], choices, places
             )
         whole = [name for name in ("tree", "truncation", "resample") if name in found]
         variables |= {name: found.pop(name).astype(np.int16) for name in whole}
@@ -262,11 +273,12 @@ class StructureModel(VineSpecification):
 
     def plans(self, posterior: xr.Dataset, draws: Any, early: np.ndarray) -> list[tuple]:
         return [
-            levels.to_plan(own.astype(np.int64), early) for own in self.edge_trees(posterior)[draws]
+            tree_numbers.to_plan(own.astype(np.int64), early)
+            for own in self.edge_trees(posterior)[draws]
         ]
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
-        """Return what keeps its meaning across structures, and the choices that are in doubt."""
+        """Return what keeps its meaning across structures, and the choices that are uncertain."""
         tree, tails = posterior["tree"], monitors.tail_points(posterior["pair_tau"])
         labels = [f"{end} {name}" for end in ("low", "high") for name in self.names]
         by_tail = self.log_density(posterior, tails).reshape(*tree.shape[:2], -1)
@@ -333,20 +345,24 @@ class StructureModel(VineSpecification):
         vines, counts = np.unique(self.edge_trees(posterior), axis=0, return_counts=True)
         scores = counts.astype(float)
         if counts.max() < _OFTEN or self.method == "search":
-            matrices, scores = levels.as_matrices(vines), 0 * scores
+            matrices, scores = tree_numbers.as_matrices(vines), 0 * scores
             keys = np.random.default_rng(0).integers(2**52, size=len(self.names))
             for a, b in self.pairs:
-                same = np.unique(levels.conditioning(matrices, a, b) @ keys, return_inverse=True)[1]
+                same = np.unique(
+                    tree_numbers.conditioning(matrices, a, b) @ keys, return_inverse=True
+                )[1]
                 scores += np.log(np.bincount(same, counts)[same])
-        return levels.to_structure(vines[scores.argmax()])
+        return tree_numbers.to_structure(vines[scores.argmax()])
 
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         """Describe the likeliest vine's edges, each from the draws that are nearest to it."""
-        matrices, d = levels.as_matrices(self.edge_trees(posterior)), len(self.names)
+        matrices, d = tree_numbers.as_matrices(self.edge_trees(posterior)), len(self.names)
         edges = sorted(self.likeliest_structure(posterior).edges)
         distances = np.transpose(
             [
-                np.sum(levels.conditioning(matrices, a, b) != np.isin(range(d), given), axis=1)
+                np.sum(
+                    tree_numbers.conditioning(matrices, a, b) != np.isin(range(d), given), axis=1
+                )
                 for a, b, given in edges
             ]
         )

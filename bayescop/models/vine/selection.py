@@ -7,13 +7,13 @@ import numpy as np
 
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
-from bayescop.models.edges.base import edge_options, make_menu
+from bayescop.models.edges.base import edge_options, make_candidates
 from bayescop.models.vine.structure_prior import truncation_probabilities
 from bayescop.numerics.vine_search import selection
 from bayescop.numerics.vine_search.averaging import search_data
-from bayescop.numerics.vine_search.levels import to_structure
 from bayescop.numerics.vine_search.search import AGREEMENT
 from bayescop.numerics.vine_search.selection import WEIGHTS
+from bayescop.numerics.vine_search.tree_numbers import to_structure
 from bayescop.numerics.vines.structure import VineStructure
 
 SAMPLED = ("joint", "search", "sequential")
@@ -27,10 +27,12 @@ def searched(margins: Margins, families: Any) -> tuple[VineStructure, tuple[floa
     if (d := margins.values.shape[1]) == 2:
         return VineStructure.dvine([0, 1]), ()
     candidates, table, priors = edge_options(families, None, d - 1)
-    menu = make_menu(candidates, table, priors, truncation_probabilities(candidates, table, {}))
-    found = search_data(margins.logits, menu, np.random.default_rng(0), map)
+    edge_candidates = make_candidates(
+        candidates, table, priors, truncation_probabilities(candidates, table, {})
+    )
+    found = search_data(margins.logits, edge_candidates, np.random.default_rng(0), map)
     best = max(found, key=lambda own: own.score)
-    return to_structure(best.levels), tuple(own.score for own in found)
+    return to_structure(best.tree_numbers), tuple(own.score for own in found)
 
 
 def disagreement(scores: Sequence[float]) -> list[str]:
@@ -51,8 +53,8 @@ def selected(margins: Margins, families: Any, method: Any, weight: Any) -> VineS
             raise InputError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
     if (d := margins.values.shape[1]) == 2 or method == BEST:
         return searched(margins, families)[0]
-    menu = make_menu(*edge_options(families, None, d - 1))
-    return selection.select(margins.logits, menu, method, weight)
+    edge_candidates = make_candidates(*edge_options(families, None, d - 1))
+    return selection.select(margins.logits, edge_candidates, method, weight)
 
 
 def checked_structure(option: str, value: Any, margins: Margins, families: Any) -> VineStructure:

@@ -12,7 +12,7 @@ from bayescop.errors import InputError
 from bayescop.numerics.special.compiled_op import CompiledOp
 from bayescop.numerics.special.compiled_rv import CompiledRV
 from bayescop.numerics.special.logs import Tensor
-from bayescop.numerics.vine_search import levels
+from bayescop.numerics.vine_search import tree_numbers
 from bayescop.numerics.vines.structure import VineStructure
 
 
@@ -22,7 +22,7 @@ def truncation_probabilities(
     """Return the prior of the last tree, given that of the `candidates` in each tree."""
     independence = family_prior[:, np.array(candidates) == "independence"].sum(axis=1)
     trees = len(independence)
-    possible = np.array([independence[level:].all() for level in range(1, trees + 1)])
+    possible = np.array([independence[tree_number:].all() for tree_number in range(1, trees + 1)])
     try:
         weights = np.asarray(priors.get("truncation", possible), dtype=float)
     except (TypeError, ValueError):
@@ -37,9 +37,9 @@ def truncation_probabilities(
 
 
 class VinePlan(CompiledOp):
-    """From the levels and a zero per variable: the plan, its edges' pairs, and its validity."""
+    """From the tree numbers and a zero per variable: the plan, its pairs and its validity."""
 
-    function, dtypes = levels.checked_plan, "qq"
+    function, dtypes = tree_numbers.checked_plan, "qq"
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         (d,) = inputs[1].type.shape
@@ -50,10 +50,10 @@ class VinePlan(CompiledOp):
         return [output.type.shape for output in node.outputs]
 
 
-class LevelsRV(CompiledRV):
+class TreeNumbersRV(CompiledRV):
     name, signature, dtype = "vine_structure", "(d)->(e)", "int64"
     _print_name = ("UniformVine", "\\operatorname{UniformVine}")
-    function = levels.random_levels
+    function = tree_numbers.random_tree_numbers
 
     def _supp_shape_from_params(self, params: Sequence[Tensor], param_shapes: Any = None) -> tuple:
         d = params[0].shape[-1] if param_shapes is None else param_shapes[0][-1]
@@ -61,17 +61,19 @@ class LevelsRV(CompiledRV):
 
 
 class StructurePrior(Discrete):
-    """The value is a vine's levels."""
+    """The value is a vine's tree_numbers."""
 
-    rv_op = LevelsRV()
+    rv_op = TreeNumbersRV()
 
     @classmethod
     def dist(cls, d: int, **kwargs: Any) -> Tensor:
         return super().dist([pt.constant(np.zeros(d, dtype=np.int64))], **kwargs)
 
     def support_point(rv: Tensor, size: Tensor, zeros: Tensor) -> Tensor:
-        return pt.constant(levels.to_levels(VineStructure.dvine(range(zeros.type.shape[-1]))))
+        return pt.constant(
+            tree_numbers.to_tree_numbers(VineStructure.dvine(range(zeros.type.shape[-1])))
+        )
 
     def logp(value: Tensor, zeros: Tensor) -> Tensor:
         valid = VinePlan()(value, zeros)[2][0]
-        return pt.switch(valid, np.float64(-levels.log_count(zeros.type.shape[-1])), -np.inf)
+        return pt.switch(valid, np.float64(-tree_numbers.log_count(zeros.type.shape[-1])), -np.inf)

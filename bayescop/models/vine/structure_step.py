@@ -11,12 +11,12 @@ from bayescop.mcmc.cells import Point, at_points
 from bayescop.numerics.kernels.layout import OUTPUTS
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.special.normal import logits_of_scores, scores_of_logits
+from bayescop.numerics.vine_search.candidates import EdgeCandidates, quantile_places
 from bayescop.numerics.vine_search.edge_fit import fit_edges, new_bench
-from bayescop.numerics.vine_search.guide import EdgeFits
-from bayescop.numerics.vine_search.jumps import GIVEN, LEVEL, Problem, new_vine
-from bayescop.numerics.vine_search.levels import to_levels
-from bayescop.numerics.vine_search.menu import Menu, quantile_places
+from bayescop.numerics.vine_search.guide import EdgeApproximations
+from bayescop.numerics.vine_search.jumps import GIVEN, TREE, Problem, new_vine
 from bayescop.numerics.vine_search.tree_jumps import neighbours
+from bayescop.numerics.vine_search.tree_numbers import to_tree_numbers
 from bayescop.numerics.vines.structure import VineStructure
 
 SAMPLED_VINE = "bayescop_sampled_vine"
@@ -32,7 +32,7 @@ class Setting(NamedTuple):
     """What shapes the proposals. `parameters` names the model's variables, by their column."""
 
     logits: np.ndarray
-    menu: Menu
+    edge_candidates: EdgeCandidates
     parameters: dict[int, str]
 
 
@@ -61,39 +61,47 @@ class StructureStep(BlockedStep):
         model = pm.modelcontext(model)
         self.vars = get_value_vars_from_user_vars(vars, model)
         self.var_names, self.rng = [v.name for v in self.vars], get_random_generator(rng)
-        logits, menu, names = getattr(model.values_to_rvs[self.vars[0]].tag, SAMPLED_VINE)()
+        logits, edge_candidates, names = getattr(
+            model.values_to_rvs[self.vars[0]].tag, SAMPLED_VINE
+        )()
         values = {rv.name: model.rvs_to_values[rv].name for rv in model.free_RVs}
         self._columns = {column: values[name] for column, name in names.items() if name in values}
-        self._scores, self._problem = scores_of_logits(logits), Problem.of(menu)
+        self._scores, self._problem = scores_of_logits(logits), Problem.of(edge_candidates)
         self._logp, self._known = at_points(model, [model.logp()]), dict[tuple, _Proposal]()
-        low, high = quantile_places(menu.tables, np.outer([0.25, 0.75], np.ones(len(menu.tables))))
+        low, high = quantile_places(
+            edge_candidates.tables, np.outer([0.25, 0.75], np.ones(len(edge_candidates.tables)))
+        )
         self._free = (low + high) / 2, (high - low) / np.log(9)
-        self._dvine = to_levels(VineStructure.dvine(range(logits.shape[1])))
+        self._dvine = to_tree_numbers(VineStructure.dvine(range(logits.shape[1])))
 
     @staticmethod
     def competence(var: Tensor, has_grad: bool) -> Competence:
         return Competence.IDEAL if hasattr(var.tag, SAMPLED_VINE) else Competence.INCOMPATIBLE
 
-    def _fitted(self, e: int, level: int, given: int) -> _Proposal:
+    def _fitted(self, e: int, tree_number: int, given: int) -> _Proposal:
         """Fit the edge to the residuals of its normal scores, given those that condition it."""
-        (rows, d), menu = self._scores.shape, self._problem.menu
+        (rows, d), edge_candidates = self._scores.shape, self._problem.edge_candidates
         pair, others = (self._scores[:, own] for own in (self._problem.ends[e], _members(given, d)))
         residuals = pair - others @ np.linalg.lstsq(others, pair)[0]
         bench = new_bench(2 + OUTPUTS, rows)
         bench.rows[:2, :rows] = logits_of_scores(residuals / residuals.std(axis=0)).T
-        normals, _, evidence = fit_edges(bench, menu, np.array([[0, 1]]))
-        centres, scales, log_weights, _ = EdgeFits(np.array([level]), normals, evidence).guide(menu)
+        normals, _, evidence = fit_edges(bench, edge_candidates, np.array([[0, 1]]))
+        centres, scales, log_weights, _ = EdgeApproximations(
+            np.array([tree_number]), normals, evidence
+        ).guide(edge_candidates)
         own = zip((centres[0], _WIDTH * scales[0]), self._free, strict=True)
         return _Proposal(log_weights[0], *(np.where(scales[0] > 0, x, free) for x, free in own))
 
     def _proposal(self, e: int, edges: np.ndarray, counts: bool) -> _Proposal:
         """An edge beyond the truncation level does not count, and is independent."""
-        key = e, int(edges[e, LEVEL]), int(edges[e, GIVEN])
+        key = e, int(edges[e, TREE]), int(edges[e, GIVEN])
         if key not in self._known:
             self._known[key] = self._fitted(*key)
         if counts:
             return self._known[key]
-        independent = np.arange(self._problem.menu.codes.size) == self._problem.independence
+        independent = (
+            np.arange(self._problem.edge_candidates.codes.size) == self._problem.independence
+        )
         return self._known[key]._replace(log_weights=np.where(independent, 0.0, -np.inf))
 
     def _log_density(self, proposal: _Proposal, point: Point, e: int) -> float:
@@ -115,8 +123,10 @@ class StructureStep(BlockedStep):
 
     def _edges(self, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """Return them as in a `jumps.Vine`, and whether each is within the truncation level."""
-        levels = np.array(point.get("tree", self._dvine), dtype=np.int64)
-        return new_vine(self._problem, levels).edges, levels <= point.get("truncation", np.inf)
+        tree_numbers = np.array(point.get("tree", self._dvine), dtype=np.int64)
+        return new_vine(self._problem, tree_numbers).edges, tree_numbers <= point.get(
+            "truncation", np.inf
+        )
 
     def _flip(self, trial: Point) -> float:
         """Walk to another vine, and return the log of the reverse walk's chance over this one's."""

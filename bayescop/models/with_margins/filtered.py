@@ -12,8 +12,8 @@ import xarray as xr
 
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filters import Filters, together
+from bayescop.mcmc.compiled_sampler import Tuning
 from bayescop.mcmc.diagnostics import describe
-from bayescop.mcmc.reusable import Tuning
 from bayescop.mcmc.run import Run
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.base.process import Process
@@ -58,7 +58,7 @@ class FilteredModel(WithMargins, Process):
             return None
         own = (
             "The copula was fitted in a second stage, to the residuals at the margins' modes, so "
-            "its intervals leave out the doubt about the margins."
+            "its intervals leave out the uncertainty about the margins."
         )
         return " ".join(filter(None, [own, self.copula.approximation]))
 

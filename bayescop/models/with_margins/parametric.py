@@ -16,10 +16,10 @@ from bayescop.distributions.joint import Joint
 from bayescop.margins.design import Rows
 from bayescop.margins.empirical import DIMS, Margins
 from bayescop.margins.guide import completed
-from bayescop.margins.parametric import SCORES, ParametricMargins
+from bayescop.margins.parametric import SCORES, Regressions
 from bayescop.mcmc.dense_nuts import Modes
 from bayescop.mcmc.diagnostics import Convergence, describe
-from bayescop.mcmc.peak import Peak
+from bayescop.mcmc.mode import NormalAtMode
 from bayescop.models.base.copula_specification import CopulaSpecification, box_effort
 from bayescop.models.base.specification import Specification, Start, described, flat, restored
 from bayescop.numerics.boxes.intervals import FARTHEST
@@ -38,17 +38,17 @@ def rows_of(margins: Margins) -> Rows:
 class Survey:
     """The margins' own fits, and the copula's values under them, to select and to start from."""
 
-    peaks: list[Peak]
+    normals: list[NormalAtMode]
     residuals: Margins
     wide_rows: int
 
     @classmethod
-    def of(cls, margins: ParametricMargins, rows: Rows) -> Self:
-        peaks = margins.fit_alone(rows)
-        values = margins.at_scores(np.concatenate([peak.mode for peak in peaks]))
+    def of(cls, margins: Regressions, rows: Rows) -> Self:
+        normals = margins.fit_alone(rows)
+        values = margins.at_scores(np.concatenate([normal.mode for normal in normals]))
         _, lower, upper = margins.cells(values[None], rows)[:, 0]
         logits = np.clip(completed(lower, upper), -_FARTHEST_START, _FARTHEST_START)
-        return cls(peaks, Margins("uniform", expit(logits)), sum(np.any(lower < upper, axis=1)))
+        return cls(normals, Margins("uniform", expit(logits)), sum(np.any(lower < upper, axis=1)))
 
 
 def joint_sampler(
@@ -140,7 +140,7 @@ class WithMargins(Specification):
 @dataclass(frozen=True)
 class JointModel(WithMargins):
     copula: CopulaSpecification
-    margins: ParametricMargins
+    margins: Regressions
     survey: Survey | None = field(default=None, repr=False, compare=False)
 
     kind, observed = "joint", "y"
@@ -161,14 +161,12 @@ class JointModel(WithMargins):
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(
-            restored(settings["copula"]), ParametricMargins.from_settings(settings["margins"])
-        )
+        return cls(restored(settings["copula"]), Regressions.from_settings(settings["margins"]))
 
     def build(self, margins: Margins) -> None:
         rows = rows_of(margins)
         copula = self.copula.at(rows.terms).copula(margins)
-        each = self.margins.register(rows, self.survey.peaks if self.survey else [])
+        each = self.margins.register(rows, self.survey.normals if self.survey else [])
         Joint("y", copula, each, observed=rows.values, latent=self.copula.latent, dims=DIMS)
 
     def sampler(
@@ -177,7 +175,7 @@ class JointModel(WithMargins):
         assert self.survey is not None
         starts = self.copula.starts(self.survey.residuals, chains, rng)
         for start in starts:
-            scores = np.concatenate([peak.around(rng) for peak in self.survey.peaks])
+            scores = np.concatenate([normal.around(rng) for normal in self.survey.normals])
             start |= self.margins.start(scores, rng)
             if "y_latent" in model.named_vars:
                 start["y_latent"] = 0.5 * rng.normal(size=model["y_latent"].type.shape)

@@ -13,7 +13,7 @@ from bayescop.margins import filter_form
 from bayescop.margins.design import Design, Layout
 from bayescop.margins.empirical import KINDS, Margins
 from bayescop.margins.families import COUNTS, FAMILIES
-from bayescop.margins.parametric import ParametricMargins
+from bayescop.margins.parametric import Regressions
 from bayescop.margins.regression import Regression
 from bayescop.models import choice
 from bayescop.models.base.copula_specification import CopulaSpecification
@@ -242,7 +242,7 @@ class JointOptions:
                 "parametric margins need MCMC on one vine structure, given or selected"
             )
         priors = choice.own_priors(priors)
-        margins = ParametricMargins.choose(regressions, design.layout.width, priors)
+        margins = Regressions.choose(regressions, design.layout.width, priors)
         priors = {key: own for key, own in priors.items() if key not in margins.priors}
         for key in (key for key in priors if ":" in str(key) or "~" in str(key)):
             raise InputError(f"the margins have no prior {key!r}; they have {margins.labels}")

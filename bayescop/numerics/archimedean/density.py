@@ -129,18 +129,18 @@ def rosenblatt(
 
 @compiled
 def inverse_rosenblatt(
-    levels: np.ndarray, code: np.ndarray, parents: np.ndarray, theta: np.ndarray
+    noise: np.ndarray, code: np.ndarray, parents: np.ndarray, theta: np.ndarray
 ) -> np.ndarray:
     """Invert `rosenblatt` by bisection."""
-    logits = levels.copy()
-    for j in range(1, levels.shape[1]):
+    logits = noise.copy()
+    for j in range(1, noise.shape[1]):
         given = _log_normaliser(logits, code, parents, theta, j)
-        place, step = np.zeros(len(levels)), np.arcsinh(CERTAIN)
+        place, step = np.zeros(len(noise)), np.arcsinh(CERTAIN)
         for _ in range(54):
-            for row in range(len(levels)):
+            for row in range(len(noise)):
                 logits[row, j] = np.sinh(place[row])
             joint, step = _log_conditional(logits, code, parents, theta, j), step / 2
-            for row in range(len(levels)):
-                too_high = joint[row] - given[row] > -np.logaddexp(0.0, -levels[row, j])
+            for row in range(len(noise)):
+                too_high = joint[row] - given[row] > -np.logaddexp(0.0, -noise[row, j])
                 place[row] += -step if too_high else step
     return logits

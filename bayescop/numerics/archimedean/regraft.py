@@ -2,7 +2,7 @@
 
 In the tree that is left, a *place* is a node, or a new node on the edge above an item. Pruning
 removes a node that is left with one member. So one kind of move adds, removes and shifts nodes,
-and reaches every tree. Each node has a level above 0, which rises from the root to the leaves.
+and reaches every tree. Each node has a height above 0, which rises from the root to the leaves.
 """
 
 import numpy as np
@@ -17,19 +17,19 @@ _DECAY = 2.0
 
 
 @compiled
-def _ends(parents: np.ndarray, levels: np.ndarray, item: int, cap: float) -> tuple[float, float]:
-    """Return the levels that a new node above `item` can have, staying below `cap`."""
-    d = parents.size - levels.size
-    low = 0.0 if parents[item] == ROOT else levels[parents[item]]
-    return low, cap if item < d else min(cap, levels[item - d])
+def _ends(parents: np.ndarray, heights: np.ndarray, item: int, cap: float) -> tuple[float, float]:
+    """Return the heights that a new node above `item` can have, staying below `cap`."""
+    d = parents.size - heights.size
+    low = 0.0 if parents[item] == ROOT else heights[parents[item]]
+    return low, cap if item < d else min(cap, heights[item - d])
 
 
 @compiled
 def _place_weights(
-    parents: np.ndarray, levels: np.ndarray, present: np.ndarray, cap: float, start: int
+    parents: np.ndarray, heights: np.ndarray, present: np.ndarray, cap: float, start: int
 ) -> np.ndarray:
     """Return the chance of each place; 2 * item is the item itself, and the next its edge."""
-    d = parents.size - levels.size
+    d = parents.size - heights.size
     toward_root = np.full(2 * parents.size, -1)
     for item in range(parents.size):
         toward_root[2 * item] = 2 * item + 1
@@ -44,8 +44,8 @@ def _place_weights(
         item = target // 2
         if not present[item] or target == start:
             continue
-        low, high = _ends(parents, levels, item, cap)
-        if low < high if target % 2 else item >= d and levels[item - d] < cap:
+        low, high = _ends(parents, heights, item, cap)
+        if low < high if target % 2 else item >= d and heights[item - d] < cap:
             place, steps = target, 0
             while distance[place] < 0:
                 place, steps = toward_root[place], steps + 1
@@ -60,38 +60,38 @@ def _centres(low: float, high: float, guess: float) -> tuple[float, float, float
 
 
 @compiled
-def _level_density(level: float, low: float, high: float, guess: float, spread: float) -> float:
-    """A new level is near one of its ends or near the guess: a mixture of truncated Cauchy laws."""
+def _height_density(height: float, low: float, high: float, guess: float, spread: float) -> float:
+    """A new height is near either end or near the guess: a mixture of truncated Cauchy laws."""
     density = 0.0
     for centre in _centres(low, high, guess):
         mass = np.arctan((high - centre) / spread) - np.arctan((low - centre) / spread)
-        density += spread / (spread**2 + (level - centre) ** 2) / mass / 3
+        density += spread / (spread**2 + (height - centre) ** 2) / mass / 3
     return density
 
 
 @compiled
-def _guess(pair_levels: np.ndarray, inside: np.ndarray, a: int, b: int) -> float:
-    """Return the mean estimated level between the variables of two items."""
-    d, total, count = len(pair_levels), 0.0, 0
+def _guess(pair_heights: np.ndarray, inside: np.ndarray, a: int, b: int) -> float:
+    """Return the mean estimated height between the variables of two items."""
+    d, total, count = len(pair_heights), 0.0, 0
     for i in range(d):
         for j in range(d if i == a or (a >= d and inside[a - d, i]) else 0):
             if j == b or (b >= d and inside[b - d, j]):
-                total, count = total + pair_levels[i, j], count + 1
+                total, count = total + pair_heights[i, j], count + 1
     return total / count
 
 
 @compiled
 def _exchange(
-    rng: np.random.Generator, parents: np.ndarray, levels: np.ndarray, moved: int
+    rng: np.random.Generator, parents: np.ndarray, heights: np.ndarray, moved: int
 ) -> float:
-    """Swap `moved` with a sibling of its parent, which keeps all levels and is its own reverse."""
-    d, parent = parents.size - levels.size, parents[moved]
+    """Swap `moved` with a sibling of its parent, which keeps all heights and is its own reverse."""
+    d, parent = parents.size - heights.size, parents[moved]
     if parents[d + parent] == ROOT:
         return -np.inf
     siblings = np.flatnonzero(parents == parents[d + parent])
     siblings = siblings[siblings != d + parent]
     other = siblings[int(rng.random() * siblings.size)]
-    if other >= d and levels[other - d] <= levels[parent]:
+    if other >= d and heights[other - d] <= heights[parent]:
         return -np.inf
     parents[moved], parents[other] = parents[other], parent
     return 0.0
@@ -101,18 +101,18 @@ def _exchange(
 def propose(
     rng: np.random.Generator,
     parents: np.ndarray,
-    levels: np.ndarray,
-    pair_levels: np.ndarray,
+    heights: np.ndarray,
+    pair_heights: np.ndarray,
     spread: float,
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return new parents and levels, and the log of the reverse move's density over this one's."""
-    d, parents, levels = len(pair_levels), parents.copy(), levels.copy()
+    """Return new parents and heights, and the log of the reverse move's density over this one's."""
+    d, parents, heights = len(pair_heights), parents.copy(), heights.copy()
     movable = np.flatnonzero(parents >= 0)
     moved = movable[int(rng.random() * movable.size)]
     if rng.random() < _EXCHANGES:
-        return parents, levels, _exchange(rng, parents, levels, moved)
-    cap, old = np.inf if moved < d else levels[moved - d], parents[moved]
-    old_level, start, count = levels[old], 2 * (d + old), movable.size
+        return parents, heights, _exchange(rng, parents, heights, moved)
+    cap, old = np.inf if moved < d else heights[moved - d], parents[moved]
+    old_height, start, count = heights[old], 2 * (d + old), movable.size
     parents[moved] = UNUSED
     left = np.flatnonzero(parents == old)
     if left.size == 1:
@@ -125,30 +125,30 @@ def propose(
         while parents[top] >= 0:
             top = d + parents[top]
         present[item] = parents[top] == ROOT
-    weights = _place_weights(parents, levels, present, cap, start)
+    weights = _place_weights(parents, heights, present, cap, start)
     target = np.searchsorted(np.cumsum(weights), rng.random())
     if target == weights.size or weights[target] == 0:
-        return parents, levels, -np.inf
-    ratio = _place_weights(parents, levels, present, cap, target)[start] / weights[target]
+        return parents, heights, -np.inf
+    ratio = _place_weights(parents, heights, present, cap, target)[start] / weights[target]
     if start % 2:
-        low, high = _ends(parents, levels, start // 2, cap)
-        guess = _guess(pair_levels, inside, moved, start // 2)
-        ratio *= _level_density(old_level, low, high, guess, spread)
+        low, high = _ends(parents, heights, start // 2, cap)
+        guess = _guess(pair_heights, inside, moved, start // 2)
+        ratio *= _height_density(old_height, low, high, guess, spread)
 
     item = int(target) // 2
     if target % 2:
         (low, high), guess = (
-            _ends(parents, levels, item, cap),
-            _guess(pair_levels, inside, moved, item),
+            _ends(parents, heights, item, cap),
+            _guess(pair_heights, inside, moved, item),
         )
         centre = _centres(low, high, guess)[int(3 * rng.random())]
         first, last = np.arctan((low - centre) / spread), np.arctan((high - centre) / spread)
-        level = centre + spread * np.tan(first + rng.random() * (last - first))
-        ratio /= _level_density(level, low, high, guess, spread)
+        height = centre + spread * np.tan(first + rng.random() * (last - first))
+        ratio /= _height_density(height, low, high, guess, spread)
         parents[moved] = ROOT
         node = np.flatnonzero(parents[d:] == UNUSED)[0]
         parents[d + node], parents[item], parents[moved] = parents[item], node, node
-        levels[node], count = level, count + 1
+        heights[node], count = height, count + 1
     else:
         parents[moved] = item - d
-    return parents, levels, np.log(ratio * movable.size / count)
+    return parents, heights, np.log(ratio * movable.size / count)

@@ -69,10 +69,10 @@ class Bivariate(ABC):
         x, y = pt.switch(swap, y, x)[..., None], pt.switch(swap, x, y)[..., None]
         (blueprint, own), other = self.take_apart(), self.transposed().take_apart()[1]
         pairs = zip(own, other, strict=True)
-        turned = blueprint(a if a is b else pt.switch(swap, b, a) for a, b in pairs)._per_node()
+        swapped = blueprint(a if a is b else pt.switch(swap, b, a) for a, b in pairs)._per_node()
 
         nodes, weights = tanh_sinh(1 / 24)
-        split = turned.step(y)
+        split = swapped.step(y)
         split = pt.switch(x > split, split, x)
         # Two pieces side by side: from 0 to the split, and from the split to u.
         outer = np.repeat([0.0, 1.0], nodes.size)
@@ -83,7 +83,7 @@ class Bivariate(ABC):
         along = pt.log(rest * start + share * end + 1e-305) - pt.log(
             rest * start_above + share * end_above
         )
-        heights = pt.sigmoid(turned.hfunc(along, y))
+        heights = pt.sigmoid(swapped.hfunc(along, y))
         return pt.sum(np.tile(weights, 2) * (end - start) * heights, axis=-1)
 
     def step(self, y: Tensor) -> Tensor:

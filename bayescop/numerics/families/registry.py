@@ -91,7 +91,7 @@ def encode_generator(name: str) -> int:
 
 def generator_label(code: int) -> str:
     """Invert `encode_generator`."""
-    return GENERATORS[code // 4].family.name + "180" * bool(code % 4)
+    return GENERATORS[code // 4].family.name + ("180" if code % 4 else "")
 
 
 def decode(code: int) -> tuple[Family, int]:

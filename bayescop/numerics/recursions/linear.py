@@ -108,10 +108,10 @@ def gradient(
     """Return that of the sum of `seeds` times the result `m`, in each input of `expected`."""
     by_x, by_a, by_b = np.zeros(x.shape), np.zeros(a.shape), np.zeros(b.shape)
     by_omega, by_start, none = np.zeros(omega.size), np.zeros(omega.size), np.zeros(omega.size)
-    turned = b if b.shape[1] == 1 else b.transpose(1, 0, 2).copy()
+    transposed = b if b.shape[1] == 1 else b.transpose(1, 0, 2).copy()
     for n in range(len(x)):
         adjoint = seeds[n].copy()
-        _feed_back(turned, none, adjoint[:, ::-1])
+        _feed_back(transposed, none, adjoint[:, ::-1])
         _pull_back(a, x[n], start, adjoint, by_a, by_start)
         _pull_back(b, m[n], start, adjoint, by_b, by_start)
         _to_inputs(a, adjoint, by_x[n], by_omega)

@@ -38,7 +38,7 @@ _SLOPES = 2 + COLUMNS
 """In the lower end, the upper end, and the parameters."""
 
 
-class _Level(NamedTuple):
+class _Layer(NamedTuple):
     """One factor: its links, the cells that it sees, and its results by node."""
 
     codes: np.ndarray
@@ -54,7 +54,7 @@ class _Level(NamedTuple):
 
 
 @compiled
-def _new_level(codes: np.ndarray, links: int) -> _Level:
+def _new_layer(codes: np.ndarray, links: int) -> _Layer:
     d, rows = codes.size, new_rows(np.int64(2 + JACOBIAN_ROWS), np.int64(CHUNK))
     rows[:] = 0.0
     used = np.ones((d, _SLOPES), dtype=np.bool_)
@@ -63,7 +63,7 @@ def _new_level(codes: np.ndarray, links: int) -> _Level:
             used[j, 2 + column] = reads(codes[j], column)
     constants, ends = np.empty((2, d, layout.CONSTANTS)), np.zeros((d, 2, _SLOPES, CHUNK))
     sums = np.zeros((links, _SLOPES, CHUNK)), np.zeros((links, _SLOPES))
-    return _Level(codes, constants, used, np.zeros((d, 2)), new_rule(rows[0]), rows, ends, *sums)
+    return _Layer(codes, constants, used, np.zeros((d, 2)), new_rule(rows[0]), rows, ends, *sums)
 
 
 @compiled_inner
@@ -73,18 +73,18 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @compiled_inner
-def _run_link(level: _Level, j: int, side: int, count: int, kind: int, wanted: int) -> None:
-    rows, end, zero = level.rows, level.cells[j, side], np.int64(0)
+def _run_link(layer: _Layer, j: int, side: int, count: int, kind: int, wanted: int) -> None:
+    rows, end, zero = layer.rows, layer.cells[j, side], np.int64(0)
     if abs(end) > FARTHEST:
-        level.ends[j, side] = 0.0
-        level.ends[j, side, 0] = end
+        layer.ends[j, side] = 0.0
+        layer.ends[j, side, 0] = end
         return
     for i in range(count):
         rows[1, i] = end
     run(
-        level.codes[j],
+        layer.codes[j],
         kind,
-        level.constants[kind, j],
+        layer.constants[kind, j],
         rows,
         zero + 1,
         zero,
@@ -93,16 +93,16 @@ def _run_link(level: _Level, j: int, side: int, count: int, kind: int, wanted: i
         wanted,
     )
     if wanted >> FIRST & 1:
-        _copy(rows[2 + FIRST], level.ends[j, side, 0])
+        _copy(rows[2 + FIRST], layer.ends[j, side, 0])
         for slot in range(1, _SLOPES if kind else 0):
-            if level.used[j, slot]:
-                _copy(rows[2 + OUTPUTS + slot - (slot == 1)], level.ends[j, side, slot])
+            if layer.used[j, slot]:
+                _copy(rows[2 + OUTPUTS + slot - (slot == 1)], layer.ends[j, side, slot])
 
 
 @compiled_inner
-def _through_ends(level: _Level, j: int, i: int, by_lower: float, by_upper: float) -> None:
+def _through_ends(layer: _Layer, j: int, i: int, by_lower: float, by_upper: float) -> None:
     """Add to the slopes at node i, from those in the two conditional ends."""
-    ends, slopes = level.ends[j], level.slopes[j]
+    ends, slopes = layer.ends[j], layer.slopes[j]
     slopes[0, i] += by_lower * ends[0, 1, i]
     slopes[1, i] += by_upper * ends[1, 1, i]
     for slot in range(2, _SLOPES):
@@ -110,88 +110,88 @@ def _through_ends(level: _Level, j: int, i: int, by_lower: float, by_upper: floa
 
 
 @compiled_inner
-def _add_masses(level: _Level, j: int, count: int, kind: int) -> None:
+def _add_masses(layer: _Layer, j: int, count: int, kind: int) -> None:
     for i in range(count):
-        a, b = level.ends[j, 0, 0, i], level.ends[j, 1, 0, i]
+        a, b = layer.ends[j, 0, 0, i], layer.ends[j, 1, 0, i]
         gap, e_a, e_b = max(-np.expm1(a - b), 1e-14), np.exp(-abs(a)), np.exp(-abs(b))
-        level.rule.logs[i] += np.log(gap / ((1 + e_a) * (1 + e_b))) - max(a, 0.0) + min(b, 0.0)
+        layer.rule.logs[i] += np.log(gap / ((1 + e_a) * (1 + e_b))) - max(a, 0.0) + min(b, 0.0)
         if kind:
             ratio = (1 - gap) / gap * (gap > 1e-14)
             below, above = (1.0 if a > 0 else e_a) / (1 + e_a), (e_b if b > 0 else 1.0) / (1 + e_b)
-            _through_ends(level, j, i, -ratio - below, ratio + above)
+            _through_ends(layer, j, i, -ratio - below, ratio + above)
 
 
 @compiled_inner
-def _links(level: _Level, exact: np.ndarray, count: int, kind: int, last: bool) -> None:
+def _links(layer: _Layer, exact: np.ndarray, count: int, kind: int, last: bool) -> None:
     """Fill the logs and the slopes. Before the `last` factor, an interval only gets its ends."""
-    logs, rows = level.rule.logs, level.rows
+    logs, rows = layer.rule.logs, layer.rows
     logs[:] = 0.0
     for j in range(exact.size):
         if exact[j]:
-            _run_link(level, j, np.int64(0), count, kind, 1 << DENSITY | (not last) << FIRST)
+            _run_link(layer, j, np.int64(0), count, kind, 1 << DENSITY | (not last) << FIRST)
             for i in range(count):
                 logs[i] += rows[2 + DENSITY, i]
             for slot in range(_SLOPES if kind else 0):
                 if slot == 1:
-                    level.slopes[j, 1] = 0.0
-                elif level.used[j, slot]:
-                    _copy(rows[2 + OUTPUTS + DENSITY * PARTIALS + slot], level.slopes[j, slot])
+                    layer.slopes[j, 1] = 0.0
+                elif layer.used[j, slot]:
+                    _copy(rows[2 + OUTPUTS + DENSITY * PARTIALS + slot], layer.slopes[j, slot])
             continue
         for side in range(2):
-            _run_link(level, j, side, count, kind, np.int64(1 << FIRST))
-        level.slopes[j] = 0.0
+            _run_link(layer, j, side, count, kind, np.int64(1 << FIRST))
+        layer.slopes[j] = 0.0
         if last:
-            _add_masses(level, j, count, kind)
+            _add_masses(layer, j, count, kind)
 
 
 @compiled_sums
-def _accumulate(level: _Level, shrink: float) -> None:
-    weights, d = level.rule.weights, len(level.used)
-    for j in range(len(level.totals)):
+def _accumulate(layer: _Layer, shrink: float) -> None:
+    weights, d = layer.rule.weights, len(layer.used)
+    for j in range(len(layer.totals)):
         for slot in range(_SLOPES):
-            if j >= d or level.used[j, slot]:
-                slopes, total = level.slopes[j, slot], 0.0
+            if j >= d or layer.used[j, slot]:
+                slopes, total = layer.slopes[j, slot], 0.0
                 for i in range(CHUNK):
                     total += weights[i] * slopes[i] if weights[i] > 1e-30 else 0.0
-                level.totals[j, slot] = shrink * level.totals[j, slot] + total
+                layer.totals[j, slot] = shrink * layer.totals[j, slot] + total
 
 
 @compiled_inner
-def _start(level: _Level) -> None:
+def _start(layer: _Layer) -> None:
     reach = 4.0
-    for j in range(len(level.cells)):
-        for end in level.cells[j]:
+    for j in range(len(layer.cells)):
+        for end in layer.cells[j]:
             reach = max(reach, abs(end)) if abs(end) < FARTHEST else reach
-    begin(level.rule, reach + 3)
-    level.totals[:] = 0.0
+    begin(layer.rule, reach + 3)
+    layer.totals[:] = 0.0
 
 
 @compiled_inner
-def _finish(level: _Level) -> float:
-    value, total = result(level.rule)
-    for j in range(len(level.totals)):
+def _finish(layer: _Layer) -> float:
+    value, total = result(layer.rule)
+    for j in range(len(layer.totals)):
         for slot in range(_SLOPES):
-            level.totals[j, slot] /= total
+            layer.totals[j, slot] /= total
     return value if value < np.inf else -np.inf
 
 
 @compiled_inner
-def _last_factor(level: _Level, exact: np.ndarray, kind: int) -> float:
-    _start(level)
+def _last_factor(layer: _Layer, exact: np.ndarray, kind: int) -> float:
+    _start(layer)
     last, zooming = exact.size > 0, True
-    while zooming or unfinished(level.rule):
-        _links(level, exact, PROBES if zooming else CHUNK, kind * (not zooming), last)
+    while zooming or unfinished(layer.rule):
+        _links(layer, exact, PROBES if zooming else CHUNK, kind * (not zooming), last)
         if zooming:
-            zooming = not located(level.rule)
+            zooming = not located(layer.rule)
         else:
-            shrink = absorb(level.rule)
+            shrink = absorb(layer.rule)
             if kind:
-                _accumulate(level, shrink)
-    return _finish(level)
+                _accumulate(layer, shrink)
+    return _finish(layer)
 
 
 @compiled_inner
-def _both_factors(first: _Level, second: _Level, exact: np.ndarray, wanted: int) -> float:
+def _both_factors(first: _Layer, second: _Layer, exact: np.ndarray, wanted: int) -> float:
     _start(first)
     d, zooming = exact.size, True
     while zooming or unfinished(first.rule):
@@ -225,13 +225,13 @@ def log_probability(
     values, by_lower, by_upper = np.empty(n), np.zeros((n, d)), np.zeros((n, d))
     by_params, exact = np.zeros((n, links, COLUMNS)), np.empty(d, dtype=np.bool_)
     sources = first_equal(lower, upper, len(params) == len(codes) == 1)
-    first, second = _new_level(codes[0, :d].copy(), links), _new_level(codes[0, -d:].copy(), d)
+    first, second = _new_layer(codes[0, :d].copy(), links), _new_layer(codes[0, -d:].copy(), d)
     for row in range(n):
         for e in range(links if row == 0 or max(len(params), len(codes)) > 1 else 0):
-            level, code = first if e < d else second, codes[row % len(codes), e]
-            level.codes[e % d] = code
+            layer, code = first if e < d else second, codes[row % len(codes), e]
+            layer.codes[e % d] = code
             for own in range(kind + 1):
-                prepare(code, own, params[row % len(params), e], level.constants[own, e % d])
+                prepare(code, own, params[row % len(params), e], layer.constants[own, e % d])
         if sources[row] < row:
             continue
         for j in range(d):

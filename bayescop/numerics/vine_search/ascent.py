@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescop.numerics.kernels.layout import OUTPUTS
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.edge_fit import fit_edges, new_bench, pass_on
-from bayescop.numerics.vine_search.menu import Menu
 
 
 class Links(NamedTuple):
@@ -19,7 +19,7 @@ class Links(NamedTuple):
     def take(self, chosen: np.ndarray) -> "Links":
         return Links(*(part[chosen] for part in self))
 
-    def turned(self, where: np.ndarray) -> "Links":
+    def swapped(self, where: np.ndarray) -> "Links":
         return Links(*(np.where(where[:, None], part[:, ::-1], part) for part in self))
 
 
@@ -27,7 +27,7 @@ class Fits(NamedTuple):
     """By link and candidate, what `fit_edges` returns, and the log evidence times the prior."""
 
     normals: np.ndarray
-    peaks: np.ndarray
+    normals: np.ndarray
     evidence: np.ndarray
     scores: np.ndarray
 
@@ -43,8 +43,8 @@ class Fits(NamedTuple):
 class Ascent:
     """The nodes of the current `tree`. Each has two children, and a variable beside each."""
 
-    def __init__(self, logits: np.ndarray, menu: Menu) -> None:
-        (count, self.d), self.menu = logits.shape, menu
+    def __init__(self, logits: np.ndarray, candidates: EdgeCandidates) -> None:
+        (count, self.d), self.candidates = logits.shape, candidates
         self.bench = new_bench(2 * OUTPUTS * self.d, count)
         self.restart(logits)
 
@@ -65,20 +65,22 @@ class Ascent:
         slots = np.argwhere(np.triu(children[:, None] == children, 1)) ^ 1
         ends, sides = np.divmod(slots, 2)
         links = Links(ends, self._variables[ends, sides], self._top + OUTPUTS * ends + sides)
-        return links.turned(links.variables[:, 0] > links.variables[:, 1])
+        return links.swapped(links.variables[:, 0] > links.variables[:, 1])
 
     def logits(self, rows: np.ndarray) -> np.ndarray:
         return self.bench.rows[rows, : self.bench.count]
 
-    def fit(self, links: Links, menu: Menu | None = None) -> Fits:
-        menu = menu or self.menu
-        normals, peaks, evidence = fit_edges(self.bench, menu, np.array(links.inputs, order="C"))
-        return Fits(normals, peaks, evidence, evidence + menu.log_prior[self.tree - 1])
+    def fit(self, links: Links, candidates: EdgeCandidates | None = None) -> Fits:
+        candidates = candidates or self.candidates
+        normals, normals, evidence = fit_edges(
+            self.bench, candidates, np.array(links.inputs, order="C")
+        )
+        return Fits(normals, normals, evidence, evidence + candidates.log_prior[self.tree - 1])
 
     def advance(self, links: Links, copulas: tuple[np.ndarray, np.ndarray] | None) -> None:
         """Make these links the tree. Without their choices and places, only the graph goes on."""
         self._top = OUTPUTS * self.d - self._top
         if copulas is not None:
             inputs, choices, places = (np.array(x, order="C") for x in (links.inputs, *copulas))
-            pass_on(self.bench, self.menu, inputs, choices, places, self._top)
+            pass_on(self.bench, self.candidates, inputs, choices, places, self._top)
         self.tree, self._children, self._variables = self.tree + 1, links.ends, links.variables

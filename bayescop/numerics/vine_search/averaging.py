@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayescop.numerics.vine_search import latent as margins
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.evidence import Evidence, edges_by_pair, levels_of
 from bayescop.numerics.vine_search.guide import Guide
 from bayescop.numerics.vine_search.jumps import new_vine, start
 from bayescop.numerics.vine_search.latent import Latent
-from bayescop.numerics.vine_search.menu import Menu
 from bayescop.numerics.vine_search.search import FULL, REFINEMENT, SEARCHES, Search, members_of
 from bayescop.numerics.vine_search.updates import Updates, as_draw
 
@@ -30,21 +30,23 @@ class Found(NamedTuple):
 
     score: float
     members: set[int]
-    levels: np.ndarray
+    tree_numbers: np.ndarray
 
 
 class Kept(NamedTuple):
     """A resample's vine. The guide's entries are its pairs."""
 
-    levels: np.ndarray
+    tree_numbers: np.ndarray
     guide: Guide
 
 
-def search_data(logits: np.ndarray, menu: Menu, rng: np.random.Generator, each: Map) -> list[Found]:
+def search_data(
+    logits: np.ndarray, candidates: EdgeCandidates, rng: np.random.Generator, each: Map
+) -> list[Found]:
     """Run the independent searches. `each` is a map, which may use threads."""
 
     def run(own: np.random.Generator) -> Found:
-        search = Search(Evidence(logits, menu), 0, own)
+        search = Search(Evidence(logits, candidates), 0, own)
         best = search.anneal(search.start(), FULL)[0]
         return Found(best[-1].score, members_of(best), levels_of(search.completed(best)))
 
@@ -52,26 +54,30 @@ def search_data(logits: np.ndarray, menu: Menu, rng: np.random.Generator, each: 
 
 
 def search_resamples(
-    logits: np.ndarray, menu: Menu, found: list[Found], rng: np.random.Generator, each: Map
+    logits: np.ndarray,
+    candidates: EdgeCandidates,
+    found: list[Found],
+    rng: np.random.Generator,
+    each: Map,
 ) -> list[Kept]:
     rows = len(logits)
 
     def run(own: np.random.Generator) -> Kept:
         counts = np.bincount(own.integers(rows, size=rows), minlength=rows)
-        evidence = Evidence(logits, menu, counts[None])
+        evidence = Evidence(logits, candidates, counts[None])
         search = Search(evidence, 1, own)
         drawn = np.unique(own.integers(len(found), size=len(found)))
         starts = (search.grown([evidence.ground], found[k].members) for k in drawn)
         best = search.anneal(max(starts, key=lambda vine: vine[-1].score), REFINEMENT)[0]
         best = search.completed(best)
-        return Kept(levels_of(best), evidence.edge_fits(edges_by_pair(best)).guide(menu))
+        return Kept(levels_of(best), evidence.edge_fits(edges_by_pair(best)).guide(candidates))
 
     return list(each(run, rng.spawn(RESAMPLES)))
 
 
 def chain(
     latent: Latent,
-    menu: Menu,
+    candidates: EdgeCandidates,
     kept: list[Kept],
     tune: int,
     target_accept: float,
@@ -81,9 +87,13 @@ def chain(
 
     They share the `tune` iterations, and one after another start from the last one's margins.
     """
-    updates, z, states = Updates(latent, menu, target_accept, rng), margins.start(latent, rng), []
-    for k, (levels, guide) in enumerate(kept):
-        vine, z = new_vine(updates.problem, levels), z.copy()
+    updates, z, states = (
+        Updates(latent, candidates, target_accept, rng),
+        margins.start(latent, rng),
+        [],
+    )
+    for k, (tree_numbers, guide) in enumerate(kept):
+        vine, z = new_vine(updates.problem, tree_numbers), z.copy()
         start(updates.problem, guide, vine, rng)
         states.append((vine, z, guide))
         for _ in range(k, tune, len(kept)):

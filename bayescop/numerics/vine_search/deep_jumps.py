@@ -8,12 +8,13 @@ is proposed from the Laplace approximations of all its candidates on its new inp
 import numpy as np
 
 from bayescop.jit import compiled
+from bayescop.numerics.vine_search.candidates import EdgeCandidates, look_up
 from bayescop.numerics.vine_search.edge_fit import Bench, draw_places, fit_edges, log_proposal, pick
 from bayescop.numerics.vine_search.jumps import (
     CHOICE,
     INPUTS,
-    LEVEL,
     SOURCES,
+    TREE,
     Problem,
     Vine,
     decide,
@@ -21,7 +22,6 @@ from bayescop.numerics.vine_search.jumps import (
     new_trial,
     recompute,
 )
-from bayescop.numerics.vine_search.menu import Menu, look_up
 
 _JUMPS = 2
 _FIRST_EXPONENT, _LATER_EXPONENT = 0.15, 0.8
@@ -32,7 +32,7 @@ _FIRST_EXPONENT, _LATER_EXPONENT = 0.15, 0.8
 def _log_excess(
     rng: np.random.Generator,
     bench: Bench,
-    menu: Menu,
+    candidates: EdgeCandidates,
     vine: Vine,
     e: int,
     exponent: float,
@@ -41,17 +41,17 @@ def _log_excess(
     """Return the log of the edge's prior over its proposal, from which it may be drawn `afresh`."""
     edge, inputs = vine.edges[e], np.empty((1, 2), np.int64)
     inputs[0, 0], inputs[0, 1] = edge[INPUTS], edge[INPUTS + 1]
-    normals, _, evidence = fit_edges(bench, menu, inputs)
-    log_prior, weights, total = menu.log_prior[edge[LEVEL] - 1], evidence[0], -np.inf
+    normals, _, evidence = fit_edges(bench, candidates, inputs)
+    log_prior, weights, total = candidates.log_prior[edge[TREE] - 1], evidence[0], -np.inf
     for k in range(weights.size):
         weights[k] = exponent * (weights[k] + log_prior[k])
         total = np.logaddexp(total, weights[k])
     if afresh:
         edge[CHOICE] = pick(rng, weights, 1.0)
-    k, code, places = edge[CHOICE], menu.codes[edge[CHOICE]], vine.places[e]
+    k, code, places = edge[CHOICE], candidates.codes[edge[CHOICE]], vine.places[e]
     if afresh and code >= 4:
         draw_places(rng, code, normals[0, k], places)
-    own = look_up(menu.tables, code, places, bench.local) - log_proposal(
+    own = look_up(candidates.tables, code, places, bench.local) - log_proposal(
         code, normals[0, k], places
     )
     return log_prior[k] - (weights[k] - total) + own
@@ -60,8 +60,8 @@ def _log_excess(
 @compiled
 def jump_deep(rng: np.random.Generator, bench: Bench, problem: Problem, vine: Vine) -> None:
     """Try some edges of the first tree, after `jump_edges`."""
-    menu, trial, d = problem.menu, new_trial(vine), problem.log_truncation.size
-    for _ in range(_JUMPS * (vine.truncation[0] > 1 and menu.codes.size > 1)):
+    candidates, trial, d = problem.candidates, new_trial(vine), problem.log_truncation.size
+    for _ in range(_JUMPS * (vine.truncation[0] > 1 and candidates.codes.size > 1)):
         first = vine.order[int(rng.random() * (d - 1))]
         # Beyond the second or the third tree, the edges keep their copulas.
         depth = 2 + (rng.random() < 0.5)
@@ -70,13 +70,13 @@ def jump_deep(rng: np.random.Generator, bench: Bench, problem: Problem, vine: Vi
         for e in vine.order:
             edge = vine.edges[e]
             affected[e] = e == first or affected[edge[SOURCES]] or affected[edge[SOURCES + 1]]
-            if not affected[e] or edge[LEVEL] > vine.truncation[0]:
+            if not affected[e] or edge[TREE] > vine.truncation[0]:
                 continue
             find_inputs(problem, trial, e)
-            if edge[LEVEL] <= depth:
+            if edge[TREE] <= depth:
                 exponent = _FIRST_EXPONENT if e == first else _LATER_EXPONENT
-                log_ratio += _log_excess(rng, bench, menu, trial, e, exponent, np.True_)
-                log_ratio -= _log_excess(rng, bench, menu, vine, e, exponent, np.False_)
+                log_ratio += _log_excess(rng, bench, candidates, trial, e, exponent, np.True_)
+                log_ratio -= _log_excess(rng, bench, candidates, vine, e, exponent, np.False_)
             if not np.isfinite(log_ratio):
                 break
             recompute(bench, problem, trial, e)

@@ -1,7 +1,7 @@
 """One edge's posterior under each family, given its two inputs: a normal approximation.
 
-A *normal* is a matrix: its first row is the centre, in the places of `menu`, and the rest is the
-lower Cholesky factor of the precision. Columns that the family ignores have the identity.
+A *normal* is a matrix: its first row is the centre, in the places of `candidates`, and the rest is
+the lower Cholesky factor of the precision. Columns that the family ignores have the identity.
 """
 
 from typing import NamedTuple
@@ -13,14 +13,14 @@ from bayescop.numerics.families.registry import TAU_SCALES
 from bayescop.numerics.kernels import layout
 from bayescop.numerics.kernels.calls import dot, new_rows, padded, prepare, reads, run, total
 from bayescop.numerics.kernels.layout import COLUMNS, DENSITY, JACOBIAN_ROWS, OUTPUTS, PARTIALS
-from bayescop.numerics.vine_search.menu import (
+from bayescop.numerics.vine_search.candidates import (
     GRID,
     LOCAL_ROWS,
     PRIOR_CURVATURE,
     PRIOR_SLOPE,
     SLOPE,
     VALUE,
-    Menu,
+    EdgeCandidates,
     look_up,
 )
 
@@ -55,10 +55,17 @@ def new_bench(height: int, count: int, power: float = 1.0) -> Bench:
 
 @compiled_inner
 def evaluate(
-    bench: Bench, menu: Menu, code: int, places: np.ndarray, x: int, y: int, out: int, wanted: int
+    bench: Bench,
+    candidates: EdgeCandidates,
+    code: int,
+    places: np.ndarray,
+    x: int,
+    y: int,
+    out: int,
+    wanted: int,
 ) -> tuple[float, float]:
     """Write an edge's outputs from row `out` on; return its log-likelihood and its log prior."""
-    log_prior, rows = look_up(menu.tables, code, places, bench.local), bench.rows
+    log_prior, rows = look_up(candidates.tables, code, places, bench.local), bench.rows
     prepare(code, layout.VALUE, bench.local[VALUE], bench.constants)
     run(code, layout.VALUE, bench.constants, rows, x, y, out, rows.shape[1], wanted)
     value = bench.power * total(rows[out + DENSITY], bench.count)
@@ -67,7 +74,7 @@ def evaluate(
 
 @compiled_inner
 def scoring_step(
-    bench: Bench, menu: Menu, code: int, x: int, y: int, normal: np.ndarray
+    bench: Bench, candidates: EdgeCandidates, code: int, x: int, y: int, normal: np.ndarray
 ) -> tuple[float, float, float]:
     """Improve the centre by Fisher scoring, and set the factor.
 
@@ -75,7 +82,10 @@ def scoring_step(
     """
     rows, count, local = bench.rows, bench.count, bench.local
     top, root, step = len(rows) - JACOBIAN_ROWS, normal[1:], local[LOCAL_ROWS]
-    log_prior, first = look_up(menu.tables, code, normal[0], local), OUTPUTS + DENSITY * PARTIALS
+    log_prior, first = (
+        look_up(candidates.tables, code, normal[0], local),
+        OUTPUTS + DENSITY * PARTIALS,
+    )
     prepare(code, layout.JACOBIAN, local[VALUE], bench.constants)
     run(code, layout.JACOBIAN, bench.constants, rows, x, y, top, rows.shape[1], ONLY_DENSITY)
     scores, gain = rows[top + first + 2 :], 0.0
@@ -142,7 +152,7 @@ def log_proposal(code: int, normal: np.ndarray, places: np.ndarray) -> float:
 @compiled_inner
 def _climb(
     bench: Bench,
-    menu: Menu,
+    candidates: EdgeCandidates,
     code: int,
     x: int,
     y: int,
@@ -151,68 +161,73 @@ def _climb(
     trial: np.ndarray,
 ) -> tuple[float, float]:
     """Fit `normal` from the centre of `trial`. Return the peak log-likelihood and the evidence."""
-    best = peak = -np.inf
+    best = normal = -np.inf
     last, start = trial[-1], trial[-2]
     for _ in range(12):
         for a in range(COLUMNS):
             start[a] = trial[0, a]
-        value, log_prior, gain = scoring_step(bench, menu, code, x, y, trial[:-2])
+        value, log_prior, gain = scoring_step(bench, candidates, code, x, y, trial[:-2])
         if not (value + log_prior > best and gain < np.inf):
             for a in range(COLUMNS):
                 normal[0, a], trial[0, a] = last[a], (last[a] + start[a]) / 2
             continue
-        best, peak = value + log_prior, value
+        best, normal = value + log_prior, value
         for a in range(COLUMNS):
             last[a] = start[a]
             for b in range(1 + COLUMNS):
                 normal[b, a] = trial[b, a]
         if gain < _SETTLED or best + 3 * gain < floor:
-            best, peak = best + gain, peak + gain
+            best, normal = best + gain, normal + gain
             break
     for a in range(COLUMNS):
         best += np.log(np.sqrt(2 * np.pi) / normal[1 + a, a]) if reads(code, a) else 0.0
-    return peak, best
+    return normal, best
 
 
 @compiled
-def fit_edges(bench: Bench, menu: Menu, inputs: np.ndarray) -> tuple:
+def fit_edges(bench: Bench, candidates: EdgeCandidates, inputs: np.ndarray) -> tuple:
     """Fit every candidate on each pair of rows in `inputs`.
 
     Returns the normals, the peak log-likelihoods and the log evidences, by edge and candidate.
     """
-    shape = len(inputs), menu.codes.size
-    normals, peaks, evidence = np.zeros(shape + NORMAL), np.zeros(shape), np.zeros(shape)
+    shape = len(inputs), candidates.codes.size
+    normals, normals, evidence = np.zeros(shape + NORMAL), np.zeros(shape), np.zeros(shape)
     trial, count = np.zeros((3 + COLUMNS, COLUMNS)), bench.count
     for e in range(len(inputs)):
         x, y, leader = inputs[e, 0], inputs[e, 1], -np.inf
         first, second = bench.rows[x], bench.rows[y]
         sizes = dot(first, first, count) * dot(second, second, count)
         tau = np.arcsin(0.9999 * dot(first, second, count) / np.sqrt(sizes + 1e-300)) * (2 / np.pi)
-        for k in range(menu.codes.size):
-            code = menu.codes[k]
+        for k in range(candidates.codes.size):
+            code = candidates.codes[k]
             for a in range(COLUMNS):
-                trial[0, a] = trial[-1, a] = menu.guesses[a]
+                trial[0, a] = trial[-1, a] = candidates.guesses[a]
                 normals[e, k, 1 + a, a] = 1.0
             if code >= 4:
                 wanted, node = tau / TAU_SCALES[code, int(tau > 0)], GRID.size // 2
                 for halving in range(9):
-                    node += (256 >> halving) * (1 if menu.tables[0, 0, node] < wanted else -1)
+                    node += (256 >> halving) * (1 if candidates.tables[0, 0, node] < wanted else -1)
                 trial[0, 0] = GRID[node]
-                peaks[e, k], evidence[e, k] = _climb(
-                    bench, menu, code, x, y, leader - _HOPELESS, normals[e, k], trial
+                normals[e, k], evidence[e, k] = _climb(
+                    bench, candidates, code, x, y, leader - _HOPELESS, normals[e, k], trial
                 )
             leader = max(leader, evidence[e, k]) if code >= 4 else leader
-    return normals, peaks, evidence
+    return normals, normals, evidence
 
 
 @compiled
 def pass_on(
-    bench: Bench, menu: Menu, inputs: np.ndarray, choices: np.ndarray, places: np.ndarray, top: int
+    bench: Bench,
+    candidates: EdgeCandidates,
+    inputs: np.ndarray,
+    choices: np.ndarray,
+    places: np.ndarray,
+    top: int,
 ) -> None:
     """Write the outputs of these edges, one after another from row `top` on."""
     for e in range(len(inputs)):
-        code, x, y = menu.codes[choices[e]], inputs[e, 0], inputs[e, 1]
-        evaluate(bench, menu, code, places[e], x, y, top + OUTPUTS * e, ALL_OUTPUTS)
+        code, x, y = candidates.codes[choices[e]], inputs[e, 0], inputs[e, 1]
+        evaluate(bench, candidates, code, places[e], x, y, top + OUTPUTS * e, ALL_OUTPUTS)
 
 
 @compiled_inner
@@ -230,7 +245,7 @@ def pick(rng: np.random.Generator, log_weights: np.ndarray, exponent: float = 1.
 def resample_edges(
     rng: np.random.Generator,
     bench: Bench,
-    menu: Menu,
+    candidates: EdgeCandidates,
     inputs: np.ndarray,
     normals: np.ndarray,
     scores: np.ndarray,
@@ -247,10 +262,10 @@ def resample_edges(
         best = -np.inf
         for attempt in range(proposals):
             k = pick(rng, scores[e])
-            code = menu.codes[k]
+            code = candidates.codes[k]
             draw_places(rng, code, normals[e, k], trial)
             x, y = inputs[e, 0], inputs[e, 1]
-            value, log_prior = evaluate(bench, menu, code, trial, x, y, top, ONLY_DENSITY)
+            value, log_prior = evaluate(bench, candidates, code, trial, x, y, top, ONLY_DENSITY)
             value += log_prior - log_proposal(code, normals[e, k], trial) - evidence[e, k]
             value -= np.log(-np.log(rng.random()))
             if value > best or attempt == 0:

@@ -18,6 +18,7 @@ import numpy as np
 from bayescop.jit import compiled
 from bayescop.numerics.kernels.calls import dot
 from bayescop.numerics.kernels.layout import COLUMNS, DENSITY, OUTPUTS
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.edge_fit import (
     ALL_OUTPUTS,
     Bench,
@@ -25,8 +26,7 @@ from bayescop.numerics.vine_search.edge_fit import (
     fit_edges,
     new_bench,
 )
-from bayescop.numerics.vine_search.guide import EdgeFits
-from bayescop.numerics.vine_search.menu import Menu
+from bayescop.numerics.vine_search.guide import EdgeApproximations
 
 _MOST_BYTES = 2**27
 """Conditional distributions beyond this are forgotten, and computed again when they are needed."""
@@ -71,14 +71,18 @@ class _Dependence(NamedTuple):
 
 @compiled
 def _fit(
-    bench: Bench, menu: Menu, log_weights: np.ndarray, excess: np.ndarray, inputs: np.ndarray
+    bench: Bench,
+    candidates: EdgeCandidates,
+    log_weights: np.ndarray,
+    excess: np.ndarray,
+    inputs: np.ndarray,
 ) -> tuple[np.ndarray, int, np.ndarray]:
     """Return the log evidence by sample, and the likeliest family's code and mode.
 
     A resample's evidence weighs the rows' log-densities at that mode, and fits nothing anew
     (Kishino, Miyata and Hasegawa 1990). `excess` is how often it has each row, less one.
     """
-    normals, _, by_family = fit_edges(bench, menu, inputs)
+    normals, _, by_family = fit_edges(bench, candidates, inputs)
     best, total = 0, -np.inf
     for k in range(log_weights.size):
         total = np.logaddexp(total, by_family[0, k] + log_weights[k])
@@ -87,18 +91,20 @@ def _fit(
     places, evidence = np.empty(COLUMNS), np.empty(1 + len(excess))
     for column in range(COLUMNS):
         places[column] = normals[0, best, 0, column]
-    _pass_on(bench, menu, menu.codes[best], places, inputs)
+    _pass_on(bench, candidates, candidates.codes[best], places, inputs)
     evidence[0] = total
     for sample in range(len(excess)):
         change = dot(excess[sample], bench.rows[2 + DENSITY], bench.count)
         evidence[1 + sample] = total + change if np.isfinite(change) else total
-    return evidence, menu.codes[best], places
+    return evidence, candidates.codes[best], places
 
 
 @compiled
-def _pass_on(bench: Bench, menu: Menu, code: int, places: np.ndarray, inputs: np.ndarray) -> None:
+def _pass_on(
+    bench: Bench, candidates: EdgeCandidates, code: int, places: np.ndarray, inputs: np.ndarray
+) -> None:
     x, y = inputs[0, 0], inputs[0, 1]
-    evaluate(bench, menu, code, places, x, y, y + 1, ALL_OUTPUTS)
+    evaluate(bench, candidates, code, places, x, y, y + 1, ALL_OUTPUTS)
 
 
 def log_add(a: float, b: float) -> float:
@@ -112,22 +118,26 @@ class Evidence:
     `counts` says how often each resample has each row. `fits` counts the edges that were fitted.
     """
 
-    def __init__(self, logits: np.ndarray, menu: Menu, counts: np.ndarray | None = None) -> None:
-        (self.rows, self.d), self.menu, self.fits = logits.shape, menu, 0
+    def __init__(
+        self, logits: np.ndarray, candidates: EdgeCandidates, counts: np.ndarray | None = None
+    ) -> None:
+        (self.rows, self.d), self.candidates, self.fits = logits.shape, candidates, 0
         self._bench = new_bench(2 + OUTPUTS, self.rows)
         self._excess = np.zeros((0, self.rows)) if counts is None else counts - 1.0
         self._variables = {v: np.array(logits[:, v]) for v in range(self.d)}
         self._logits, self._sources = dict(self._variables), dict[int, tuple[int, int]]()
         self._known: dict[tuple[int, int], _Dependence] = {}
 
-        independent = menu.codes < 4
-        self._log_without = np.logaddexp.reduce(menu.log_prior[:, independent], axis=1).tolist()
-        by_family = np.logaddexp.reduce(menu.log_prior, axis=0)
+        independent = candidates.codes < 4
+        self._log_without = np.logaddexp.reduce(
+            candidates.log_prior[:, independent], axis=1
+        ).tolist()
+        by_family = np.logaddexp.reduce(candidates.log_prior, axis=0)
         self._log_weights = np.where(independent, -np.inf, by_family)
         self._log_weights -= np.logaddexp.reduce(self._log_weights)
-        self._log_with = np.logaddexp.reduce(menu.log_prior[:, ~independent], axis=1).tolist()
+        self._log_with = np.logaddexp.reduce(candidates.log_prior[:, ~independent], axis=1).tolist()
         with np.errstate(divide="ignore"):
-            self._log_truncation = np.log(menu.truncation).tolist()
+            self._log_truncation = np.log(candidates.truncation).tolist()
 
         pairs = combinations(range(self.d), 2)
         links = [Link(1 << a | 1 << b, a, b, (a, b), (a, b)) for a, b in pairs]
@@ -144,7 +154,7 @@ class Evidence:
             return logits
         self._load(inputs := self._sources[number])
         source, bench = self._known[inputs], self._bench
-        _pass_on(bench, self.menu, source.code, source.places, _BOTH_ROWS)
+        _pass_on(bench, self.candidates, source.code, source.places, _BOTH_ROWS)
         if 8 * bench.count * len(self._logits) > _MOST_BYTES:
             self._logits = dict(self._variables)
         self._logits.update(zip(source.outputs, bench.rows[2:4, : bench.count].copy(), strict=True))
@@ -154,7 +164,7 @@ class Evidence:
         if (found := self._known.get(inputs)) is None:
             self._load(inputs)
             evidence, code, places = _fit(
-                self._bench, self.menu, self._log_weights, self._excess, _BOTH_ROWS
+                self._bench, self.candidates, self._log_weights, self._excess, _BOTH_ROWS
             )
             number = self.d + 2 * self.fits
             found = self._known[inputs] = _Dependence(evidence, code, places, (number, number + 1))
@@ -162,14 +172,14 @@ class Evidence:
             self.fits += 1
         return found
 
-    def edge_fits(self, edges: Sequence[Link]) -> EdgeFits:
+    def edge_fits(self, edges: Sequence[Link]) -> EdgeApproximations:
         """Return every candidate's approximation, with these edges as the entries."""
         found = []
         for edge in edges:
             self._load(edge.inputs)
-            normals, _, evidence = fit_edges(self._bench, self.menu, _BOTH_ROWS)
+            normals, _, evidence = fit_edges(self._bench, self.candidates, _BOTH_ROWS)
             found.append(([edge.tree], normals, evidence))
-        return EdgeFits.joined(found)
+        return EdgeApproximations.joined(found)
 
     def weight(self, link: Link, sample: int) -> float:
         """Return the log Bayes factor against independence."""
@@ -215,5 +225,5 @@ def edges_by_pair(trees: Sequence[Tree]) -> list[Link]:
 
 
 def levels_of(trees: Sequence[Tree]) -> np.ndarray:
-    """Return a full vine as in `levels`."""
+    """Return a full vine as in `tree_numbers`."""
     return np.array([edge.tree for edge in edges_by_pair(trees)])

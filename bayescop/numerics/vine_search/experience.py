@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 
 from bayescop.numerics.vine_search.guide import Guide
-from bayescop.numerics.vine_search.jumps import CHOICE, ENTRY, GIVEN, LEVEL, Vine
+from bayescop.numerics.vine_search.jumps import CHOICE, ENTRY, GIVEN, TREE, Vine
 from bayescop.numerics.vine_search.tree_jumps import Shortlist
 
 _SHARE = 0.5
@@ -22,13 +22,13 @@ class Experience:
         self._guide, self._shortlist = guide, shortlist
         self._families, trees = np.zeros_like(guide.log_weights), shortlist.weights.shape[1]
         self._vines: dict[tuple, np.ndarray] = defaultdict(lambda: np.zeros(trees))
-        self._atlas_entries = np.arange(shortlist.levels.shape[1]) << trees + 1
+        self._rough_entries = np.arange(shortlist.tree_numbers.shape[1]) << trees + 1
 
     def record(self, vine: Vine) -> None:
         edges, truncation = vine.edges, vine.truncation[0]
-        self._vines[tuple(edges[:, LEVEL].tolist())][truncation - 1] += 1
-        entries = np.stack([edges[:, ENTRY], self._atlas_entries | edges[:, GIVEN]])
-        self._families[entries, edges[:, CHOICE]] += edges[:, LEVEL] <= truncation
+        self._vines[tuple(edges[:, TREE].tolist())][truncation - 1] += 1
+        entries = np.stack([edges[:, ENTRY], self._rough_entries | edges[:, GIVEN]])
+        self._families[entries, edges[:, CHOICE]] += edges[:, TREE] <= truncation
 
     def guide(self) -> Guide:
         counts = _SHARE * self._families / (self._families.sum(axis=1, keepdims=True) + _FEW_VISITS)
@@ -39,9 +39,15 @@ class Experience:
     def shortlist(self) -> Shortlist:
         """Return the shortlist with the visited vines added."""
         old = self._shortlist
-        places = {tuple(levels): place for place, levels in enumerate(old.levels.tolist())}
-        visited = [places.setdefault(levels, len(places)) for levels in self._vines]
-        added, counts = ((0, len(places) - len(old.levels)), (0, 0)), list(self._vines.values())
+        places = {
+            tuple(tree_numbers): place
+            for place, tree_numbers in enumerate(old.tree_numbers.tolist())
+        }
+        visited = [places.setdefault(tree_numbers, len(places)) for tree_numbers in self._vines]
+        added, counts = (
+            ((0, len(places) - len(old.tree_numbers)), (0, 0)),
+            list(self._vines.values()),
+        )
         weights = np.pad((1 - _SHARE) * old.weights, added)
         weights[visited] += _SHARE * np.divide(counts, np.sum(counts))
         entries = np.pad(old.entries, added, constant_values=-1)

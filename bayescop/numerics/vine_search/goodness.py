@@ -58,7 +58,7 @@ def p_value(logits: np.ndarray, code: int, row: np.ndarray) -> float:
         process -= np.tensordot(_influence(u, code, row, used), (fitted - nudged) / _NUDGE, 1)
     variances = np.linalg.eigvalsh(np.cov(process.reshape(n, -1).T))
     replicates = np.random.default_rng(0).chisquare(1, (_REPLICATES, variances.size)) @ variances
-    # Ranks put a whole number of rows below each level, which shifts the margins a little.
+    # Ranks put a whole number of rows below each quantile, which shifts the margins a little.
     shift = by_u * (first.mean(axis=0) - _LEVELS)[:, None] + by_v * (second.mean(axis=0) - _LEVELS)
     statistic = n * np.sum((below.mean(axis=0) - shift - fitted) ** 2)
     # The fraction orders edges that every replicate rejects.

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import log_softmax, logsumexp
 
 from bayescop.numerics.families import registry
-from bayescop.numerics.vine_search.menu import Menu
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 
 _STRAY_EDGES = 0.5
 """How many edges of the first tree are expected to be proposed a family from the prior."""
@@ -26,7 +26,7 @@ class Guide(NamedTuple):
     """By entry alone: averaged over the candidates."""
 
 
-class EdgeFits(NamedTuple):
+class EdgeApproximations(NamedTuple):
     """Each entry's tree, and by candidate its normal approximation and log evidence."""
 
     trees: np.ndarray
@@ -34,14 +34,17 @@ class EdgeFits(NamedTuple):
     evidence: np.ndarray
 
     @classmethod
-    def joined(cls, parts: Sequence[tuple]) -> "EdgeFits":
+    def joined(cls, parts: Sequence[tuple]) -> "EdgeApproximations":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def guide(self, menu: Menu) -> Guide:
-        log_prior, stray = menu.log_prior[self.trees - 1], _STRAY_EDGES / len(menu.log_prior)
+    def guide(self, candidates: EdgeCandidates) -> Guide:
+        log_prior, stray = (
+            candidates.log_prior[self.trees - 1],
+            _STRAY_EDGES / len(candidates.log_prior),
+        )
         scores = np.fmax(self.evidence, -1e12) + log_prior
         log_weights = np.logaddexp(
             np.log1p(-stray) + log_softmax(scores, axis=-1), np.log(stray) + log_prior
         )
-        scales = registry.READS[menu.codes] / np.linalg.norm(self.normals[:, :, 1:], axis=-1)
+        scales = registry.READS[candidates.codes] / np.linalg.norm(self.normals[:, :, 1:], axis=-1)
         return Guide(self.normals[:, :, 0].copy(), scales, log_weights, logsumexp(scores, axis=-1))

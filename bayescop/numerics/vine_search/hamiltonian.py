@@ -12,9 +12,16 @@ import numpy as np
 from bayescop.jit import compiled
 from bayescop.numerics.kernels.calls import reads
 from bayescop.numerics.kernels.layout import COLUMNS
+from bayescop.numerics.vine_search.candidates import (
+    LOCAL_ROWS,
+    PRIOR_SLOPE,
+    SLOPE,
+    VALUE,
+    EdgeCandidates,
+    look_up,
+)
 from bayescop.numerics.vine_search.latent import Latent, pull_back, to_logits
-from bayescop.numerics.vine_search.levels import to_plan
-from bayescop.numerics.vine_search.menu import LOCAL_ROWS, PRIOR_SLOPE, SLOPE, VALUE, Menu, look_up
+from bayescop.numerics.vine_search.tree_numbers import to_plan
 from bayescop.numerics.vines.density import log_density_and_gradient
 
 _LARGEST_KICK = 5.0
@@ -93,15 +100,20 @@ class Hamiltonian:
     """The step. While it is tuned, it learns its size and the latents' scales."""
 
     def __init__(
-        self, latent: Latent, menu: Menu, target_accept: float, power: float = 1.0
+        self, latent: Latent, candidates: EdgeCandidates, target_accept: float, power: float = 1.0
     ) -> None:
-        self._latent, self._menu, self._wanted, self._power = latent, menu, target_accept, power
+        self._latent, self._menu, self._wanted, self._power = (
+            latent,
+            candidates,
+            target_accept,
+            power,
+        )
         self._size, self._tuned = 0.2, 0
         self._information = np.zeros(latent.owners.size)
 
     def step(
         self,
-        levels: np.ndarray,
+        tree_numbers: np.ndarray,
         choices: np.ndarray,
         places: np.ndarray,
         scales: np.ndarray,
@@ -111,7 +123,7 @@ class Hamiltonian:
     ) -> dict[str, float]:
         """Update `places`, with these posterior `scales`, and `z` in place; return statistics."""
         d = self._latent.logits.shape[1]
-        plan, pairs = to_plan(np.array(levels), np.zeros(d, np.int64))
+        plan, pairs = to_plan(np.array(tree_numbers), np.zeros(d, np.int64))
         codes = self._menu.codes[choices[pairs]]
         # The edges after the last dependent one add nothing.
         edges = 1 + np.flatnonzero(codes >= 4).max(initial=0)

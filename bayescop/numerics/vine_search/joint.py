@@ -14,13 +14,13 @@ import numpy as np
 from scipy.special import softmax
 
 from bayescop.numerics.vine_search import latent as margins
-from bayescop.numerics.vine_search.atlas import atlas
+from bayescop.numerics.vine_search.approximations import approximate_edges
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.evidence import Evidence, levels_of
 from bayescop.numerics.vine_search.experience import Experience
-from bayescop.numerics.vine_search.guide import EdgeFits, Guide
+from bayescop.numerics.vine_search.guide import EdgeApproximations, Guide
 from bayescop.numerics.vine_search.jumps import ENTRY, GIVEN, Problem, new_vine, start
 from bayescop.numerics.vine_search.latent import Latent
-from bayescop.numerics.vine_search.menu import Menu
 from bayescop.numerics.vine_search.search import FULL, SEARCHES, Search
 from bayescop.numerics.vine_search.shortlist import REACH, list_vines, rough_scores, shortlist
 from bayescop.numerics.vine_search.tree_jumps import Shortlist, find_entries, jump_trees
@@ -41,33 +41,44 @@ class Survey(NamedTuple):
 
     scores: list[float]
     """The log evidence of each search's best vine."""
-    levels: np.ndarray
+    tree_numbers: np.ndarray
     entries: np.ndarray
-    fits: EdgeFits
+    fits: EdgeApproximations
     tempered: dict[float, Guide]
-    """By power below 1, the atlas's guide."""
+    """By power below 1, the guide to every edge."""
 
     @classmethod
-    def of(cls, logits: np.ndarray, menu: Menu, rng: np.random.Generator) -> "Survey":
-        evidence = Evidence(logits, menu)
+    def of(
+        cls, logits: np.ndarray, candidates: EdgeCandidates, rng: np.random.Generator
+    ) -> "Survey":
+        evidence = Evidence(logits, candidates)
         search = Search(evidence, 0, rng)
         visited = [search.anneal(search.start(), FULL) for _ in range(SEARCHES)]
         scores = [own[0][-1].score for own in visited]
         good = (vine for own in visited for vine in own if vine[-1].score >= max(scores) - REACH)
         seeds = (levels_of(search.completed(vine)) for vine in good)
-        levels, entries, fits = list_vines(evidence, seeds, atlas(logits, menu))
-        guide, (rows, d) = fits.guide(menu), logits.shape
-        best = rough_scores(levels, entries, Problem.of(menu), guide).max(axis=1).argmax()
+        tree_numbers, entries, fits = list_vines(
+            evidence, seeds, approximate_edges(logits, candidates)
+        )
+        guide, (rows, d) = fits.guide(candidates), logits.shape
+        best = (
+            rough_scores(tree_numbers, entries, Problem.of(candidates), guide).max(axis=1).argmax()
+        )
         strength = np.where(entries[best] >= 0, guide.log_evidence[entries[best]] / rows, 0.0)
-        strong = strength > np.where(levels[best] == 1, _STRONG_FIRST, _STRONG_LATER)
+        strong = strength > np.where(tree_numbers[best] == 1, _STRONG_FIRST, _STRONG_LATER)
         powers = _powers(d, strength.max()) if strong.any() else []
-        tempered = {power: atlas(logits, menu, power).guide(menu) for power in powers}
-        return cls(scores, levels, entries, fits, tempered)
+        tempered = {
+            power: approximate_edges(logits, candidates, power).guide(candidates)
+            for power in powers
+        }
+        return cls(scores, tree_numbers, entries, fits, tempered)
 
-    def edge_probabilities(self, menu: Menu) -> np.ndarray:
+    def edge_probabilities(self, candidates: EdgeCandidates) -> np.ndarray:
         """Return them by pair and tree, roughly, from the listed vines' evidence."""
-        scores = rough_scores(self.levels, self.entries, Problem.of(menu), self.fits.guide(menu))
-        in_tree = self.levels[..., None] == np.arange(1, self.levels.max() + 1)
+        scores = rough_scores(
+            self.tree_numbers, self.entries, Problem.of(candidates), self.fits.guide(candidates)
+        )
+        in_tree = self.tree_numbers[..., None] == np.arange(1, self.tree_numbers.max() + 1)
         return np.tensordot(softmax(scores).sum(axis=1), in_tree, 1)
 
 
@@ -85,15 +96,15 @@ class _Replica:
         updates: Updates,
         guide: Guide,
         listed: Shortlist,
-        levels: np.ndarray,
+        tree_numbers: np.ndarray,
         z: np.ndarray,
         rng: np.random.Generator,
     ) -> None:
         self._updates, self._guide, self._listed, self._rng = updates, guide, listed, rng
         self._experience, self._revision = Experience(guide, listed), _FIRST_REVISION
-        self.vine, self.z = new_vine(updates.problem, levels), z
+        self.vine, self.z = new_vine(updates.problem, tree_numbers), z
         d, edges = updates.problem.log_truncation.size, self.vine.edges
-        edges[:, ENTRY] = np.arange(levels.size) << d | edges[:, GIVEN]
+        edges[:, ENTRY] = np.arange(tree_numbers.size) << d | edges[:, GIVEN]
         start(updates.problem, guide, self.vine, rng)
 
     def advance(self, iteration: int, tune: bool) -> dict[str, Any]:
@@ -120,23 +131,23 @@ class _Replica:
 
 def chain(
     latent: Latent,
-    menu: Menu,
+    candidates: EdgeCandidates,
     survey: Survey,
-    levels: np.ndarray,
+    tree_numbers: np.ndarray,
     tune: int,
     target_accept: float,
     rng: np.random.Generator,
 ) -> Iterator[dict[str, Any]]:
-    """Yield draws without end, from the vine with these `levels`."""
-    guide = survey.fits.guide(menu)
-    listed = shortlist(survey.levels, survey.entries, Problem.of(menu), guide)
+    """Yield draws without end, from the vine with these `tree_numbers`."""
+    guide = survey.fits.guide(candidates)
+    listed = shortlist(survey.tree_numbers, survey.entries, Problem.of(candidates), guide)
     from_atlas = listed._replace(entries=np.full_like(listed.entries, -1))
     replicas = [
         _Replica(
-            Updates(latent, menu, target_accept, rng, power),
+            Updates(latent, candidates, target_accept, rng, power),
             own,
             listed if power == 1 else from_atlas,
-            levels,
+            tree_numbers,
             margins.start(latent, rng),
             rng,
         )

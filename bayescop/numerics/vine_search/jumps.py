@@ -10,6 +10,7 @@ import numpy as np
 
 from bayescop.jit import compiled, compiled_inner
 from bayescop.numerics.kernels.layout import COLUMNS, OUTPUTS
+from bayescop.numerics.vine_search.candidates import EdgeCandidates, look_up
 from bayescop.numerics.vine_search.edge_fit import (
     ALL_OUTPUTS,
     NORMAL,
@@ -22,10 +23,9 @@ from bayescop.numerics.vine_search.edge_fit import (
     scoring_step,
 )
 from bayescop.numerics.vine_search.guide import Guide
-from bayescop.numerics.vine_search.levels import pair_number
-from bayescop.numerics.vine_search.menu import Menu, look_up
+from bayescop.numerics.vine_search.tree_numbers import pair_number
 
-LEVEL, GIVEN, ENTRY, CHOICE, BANK = range(5)
+TREE, GIVEN, ENTRY, CHOICE, BANK = range(5)
 SOURCES, INPUTS, RESULTS, FIELDS = 5, 7, 9, 11
 """The first three are two fields each, one per variable: the pair of the edge below, or -1; the
 bench's row of the input; and that of the output, which under independence is the input's."""
@@ -50,28 +50,33 @@ class Vine(NamedTuple):
 
 
 class Problem(NamedTuple):
-    menu: Menu
+    candidates: EdgeCandidates
     ends: np.ndarray
     """Each pair's variables."""
     independence: int
     log_truncation: np.ndarray
-    """The prior, by level from 0."""
+    """The prior, by last tree from 0."""
 
     @classmethod
-    def of(cls, menu: Menu) -> "Problem":
-        ends = np.array(np.transpose(np.triu_indices(menu.truncation.size + 1, 1)), order="C")
+    def of(cls, candidates: EdgeCandidates) -> "Problem":
+        ends = np.array(np.transpose(np.triu_indices(candidates.truncation.size + 1, 1)), order="C")
         with np.errstate(divide="ignore"):
-            return cls(menu, ends, int(menu.codes.argmin()), np.log(np.r_[0, menu.truncation]))
+            return cls(
+                candidates,
+                ends,
+                int(candidates.codes.argmin()),
+                np.log(np.r_[0, candidates.truncation]),
+            )
 
     def bench(self, rows: int, power: float) -> Bench:
         return new_bench(self.log_truncation.size + _EDGE_ROWS * len(self.ends), rows, power)
 
 
-def new_vine(problem: Problem, levels: np.ndarray) -> Vine:
+def new_vine(problem: Problem, tree_numbers: np.ndarray) -> Vine:
     """Return a vine with these trees, whose edges are yet to be drawn."""
-    count = levels.size
+    count = tree_numbers.size
     edges = np.zeros((count, FIELDS), dtype=np.int64)
-    edges[:, LEVEL], edges[:, ENTRY] = levels, np.arange(count)
+    edges[:, TREE], edges[:, ENTRY] = tree_numbers, np.arange(count)
     order, truncation = np.zeros(count, np.int64), np.zeros(1, np.int64)
     vine = Vine(edges, np.zeros((count, COLUMNS)), np.zeros(count), order, truncation)
     connect(problem, vine)
@@ -80,14 +85,16 @@ def new_vine(problem: Problem, levels: np.ndarray) -> Vine:
 
 def start(problem: Problem, guide: Guide, vine: Vine, rng: np.random.Generator) -> None:
     """Draw the truncation level and the families from the guide, and go near their modes."""
-    levels, entries = vine.edges[:, LEVEL], vine.edges[:, ENTRY]
-    by_level = np.bincount(levels, guide.log_evidence[entries]).cumsum() + problem.log_truncation
-    vine.truncation[0] = np.argmax(by_level + rng.gumbel(size=by_level.size))
+    tree_numbers, entries = vine.edges[:, TREE], vine.edges[:, ENTRY]
+    by_last_tree = (
+        np.bincount(tree_numbers, guide.log_evidence[entries]).cumsum() + problem.log_truncation
+    )
+    vine.truncation[0] = np.argmax(by_last_tree + rng.gumbel(size=by_last_tree.size))
     scores = guide.log_weights[entries]
     # The guide's stray weight is for proposals, and would give starts that no data support.
     scores = np.where(scores > scores.max(axis=1, keepdims=True) - 3, scores, -np.inf)
     choices = np.argmax(scores + rng.gumbel(size=scores.shape), axis=1)
-    vine.edges[:, CHOICE] = np.where(levels > vine.truncation, problem.independence, choices)
+    vine.edges[:, CHOICE] = np.where(tree_numbers > vine.truncation, problem.independence, choices)
     own = entries, vine.edges[:, CHOICE]
     vine.places[:] = guide.centres[own] + guide.scales[own] * rng.uniform(-1, 1, vine.places.shape)
 
@@ -96,9 +103,9 @@ def start(problem: Problem, guide: Guide, vine: Vine, rng: np.random.Generator) 
 def connect(problem: Problem, vine: Vine) -> None:
     """Set the order, the sources and, with up to 62 variables, the conditioning sets."""
     edges, d, place = vine.edges, problem.log_truncation.size, 0
-    for level in range(1, d):
+    for tree_number in range(1, d):
         for e in range(len(edges)):
-            if edges[e, LEVEL] != level:
+            if edges[e, TREE] != tree_number:
                 continue
             vine.order[place], place = e, place + 1
             a, b = problem.ends[e, 0], problem.ends[e, 1]
@@ -107,11 +114,11 @@ def connect(problem: Problem, vine: Vine) -> None:
                 if c in (a, b):
                     continue
                 with_a, with_b = pair_number(a, c, d), pair_number(b, c, d)
-                if max(edges[with_a, LEVEL], edges[with_b, LEVEL]) < level:
+                if max(edges[with_a, TREE], edges[with_b, TREE]) < tree_number:
                     edges[e, GIVEN] |= 1 << min(c, 62)
-                    if edges[with_a, LEVEL] == level - 1:
+                    if edges[with_a, TREE] == tree_number - 1:
                         edges[e, SOURCES] = with_a
-                    if edges[with_b, LEVEL] == level - 1:
+                    if edges[with_b, TREE] == tree_number - 1:
                         edges[e, SOURCES + 1] = with_b
 
 
@@ -126,7 +133,7 @@ def find_inputs(problem: Problem, vine: Vine, e: int) -> None:
 
 @compiled_inner
 def recompute(bench: Bench, problem: Problem, vine: Vine, e: int) -> None:
-    edge, code = vine.edges[e], problem.menu.codes[vine.edges[e, CHOICE]]
+    edge, code = vine.edges[e], problem.candidates.codes[vine.edges[e, CHOICE]]
     x, y = edge[INPUTS], edge[INPUTS + 1]
     if code < 4:
         edge[RESULTS], edge[RESULTS + 1], vine.values[e] = x, y, 0.0
@@ -134,45 +141,59 @@ def recompute(bench: Bench, problem: Problem, vine: Vine, e: int) -> None:
     edge[BANK] = 1 - edge[BANK]
     out = problem.log_truncation.size + e * _EDGE_ROWS + edge[BANK] * OUTPUTS
     edge[RESULTS], edge[RESULTS + 1] = out, out + 1
-    vine.values[e] = evaluate(bench, problem.menu, code, vine.places[e], x, y, out, ALL_OUTPUTS)[0]
+    vine.values[e] = evaluate(
+        bench, problem.candidates, code, vine.places[e], x, y, out, ALL_OUTPUTS
+    )[0]
 
 
 @compiled_inner
 def _approximate(
-    bench: Bench, menu: Menu, guide: Guide, edge: np.ndarray, normal: np.ndarray
+    bench: Bench, candidates: EdgeCandidates, guide: Guide, edge: np.ndarray, normal: np.ndarray
 ) -> None:
     for a in range(COLUMNS):
         normal[0, a] = guide.centres[edge[ENTRY], edge[CHOICE], a]
-    code, x, y = menu.codes[edge[CHOICE]], edge[INPUTS], edge[INPUTS + 1]
+    code, x, y = candidates.codes[edge[CHOICE]], edge[INPUTS], edge[INPUTS + 1]
     if code >= 4:
-        scoring_step(bench, menu, code, x, y, normal)
+        scoring_step(bench, candidates, code, x, y, normal)
 
 
 @compiled_inner
 def _log_excess(
-    bench: Bench, menu: Menu, guide: Guide, vine: Vine, e: int, exponent: float, normal: np.ndarray
+    bench: Bench,
+    candidates: EdgeCandidates,
+    guide: Guide,
+    vine: Vine,
+    e: int,
+    exponent: float,
+    normal: np.ndarray,
 ) -> float:
     """Return the log of an edge's prior over its proposal, whose weights have this `exponent`."""
     edge, k, places = vine.edges[e], vine.edges[e, CHOICE], vine.places[e]
-    family = menu.log_prior[edge[LEVEL] - 1, k] - exponent * guide.log_weights[edge[ENTRY], k]
-    own = look_up(menu.tables, menu.codes[k], places, bench.local)
-    return family + own - log_proposal(menu.codes[k], normal, places)
+    family = candidates.log_prior[edge[TREE] - 1, k] - exponent * guide.log_weights[edge[ENTRY], k]
+    own = look_up(candidates.tables, candidates.codes[k], places, bench.local)
+    return family + own - log_proposal(candidates.codes[k], normal, places)
 
 
 @compiled_inner
 def _withdraw(
-    bench: Bench, menu: Menu, guide: Guide, vine: Vine, e: int, exponent: float, normal: np.ndarray
+    bench: Bench,
+    candidates: EdgeCandidates,
+    guide: Guide,
+    vine: Vine,
+    e: int,
+    exponent: float,
+    normal: np.ndarray,
 ) -> float:
     """Return what giving up this edge adds to the log acceptance ratio, but for its likelihood."""
-    _approximate(bench, menu, guide, vine.edges[e], normal)
-    return -_log_excess(bench, menu, guide, vine, e, exponent, normal)
+    _approximate(bench, candidates, guide, vine.edges[e], normal)
+    return -_log_excess(bench, candidates, guide, vine, e, exponent, normal)
 
 
 @compiled_inner
 def _propose(
     rng: np.random.Generator,
     bench: Bench,
-    menu: Menu,
+    candidates: EdgeCandidates,
     guide: Guide,
     vine: Vine,
     e: int,
@@ -180,11 +201,11 @@ def _propose(
     normal: np.ndarray,
 ) -> float:
     """Draw the edge's places, and return the opposite of what `_withdraw` would."""
-    _approximate(bench, menu, guide, vine.edges[e], normal)
-    code = menu.codes[vine.edges[e, CHOICE]]
+    _approximate(bench, candidates, guide, vine.edges[e], normal)
+    code = candidates.codes[vine.edges[e, CHOICE]]
     if code >= 4:
         draw_places(rng, code, normal, vine.places[e])
-    return _log_excess(bench, menu, guide, vine, e, exponent, normal)
+    return _log_excess(bench, candidates, guide, vine, e, exponent, normal)
 
 
 @compiled_inner
@@ -202,22 +223,22 @@ def complete(
 
     An edge is drawn afresh if its entry has changed, or if it has crossed the truncation level.
     """
-    menu, was, now = problem.menu, old.truncation[0], new.truncation[0]
+    candidates, was, now = problem.candidates, old.truncation[0], new.truncation[0]
     log_ratio = problem.log_truncation[now] - problem.log_truncation[was]
     for place in range(first, len(new.order)):
         e = new.order[place]
         before, after = old.edges[e], new.edges[e]
-        counted, counts = before[LEVEL] <= was, after[LEVEL] <= now
+        counted, counts = before[TREE] <= was, after[TREE] <= now
         if not (counted or counts):
             continue
         find_inputs(problem, new, e)
         if counted != counts or before[ENTRY] != after[ENTRY]:
             after[CHOICE] = problem.independence
             if counted:
-                log_ratio += _withdraw(bench, menu, guide, old, e, 1.0, normal)
+                log_ratio += _withdraw(bench, candidates, guide, old, e, 1.0, normal)
             if counts:
                 after[CHOICE] = pick(rng, guide.log_weights[after[ENTRY]], 1.0)
-                log_ratio += _propose(rng, bench, menu, guide, new, e, 1.0, normal)
+                log_ratio += _propose(rng, bench, candidates, guide, new, e, 1.0, normal)
         elif before[INPUTS] == after[INPUTS] and before[INPUTS + 1] == after[INPUTS + 1]:
             continue
         if not np.isfinite(log_ratio):
@@ -272,20 +293,25 @@ def jump_edges(
 
     The bench needs only the variables' rows, and is left with every edge's.
     """
-    menu, d, normal, changed = problem.menu, problem.log_truncation.size, np.zeros(NORMAL), 0
+    candidates, d, normal, changed = (
+        problem.candidates,
+        problem.log_truncation.size,
+        np.zeros(NORMAL),
+        0,
+    )
     for e in vine.order:
         find_inputs(problem, vine, e)
         recompute(bench, problem, vine, e)
     trial = new_trial(vine)
     for place, e in enumerate(vine.order):
-        if vine.edges[e, LEVEL] > vine.truncation[0]:
+        if vine.edges[e, TREE] > vine.truncation[0]:
             break
         exponent = _BOLD_EXPONENT if rng.random() < _BOLD_JUMPS else 1.0
         trial.edges[e, CHOICE] = pick(rng, guide.log_weights[vine.edges[e, ENTRY]], exponent)
         if trial.edges[e, CHOICE] == vine.edges[e, CHOICE]:
             continue
-        log_ratio = _withdraw(bench, menu, guide, vine, e, exponent, normal)
-        log_ratio += _propose(rng, bench, menu, guide, trial, e, exponent, normal)
+        log_ratio = _withdraw(bench, candidates, guide, vine, e, exponent, normal)
+        log_ratio += _propose(rng, bench, candidates, guide, trial, e, exponent, normal)
         if np.isfinite(log_ratio):
             recompute(bench, problem, trial, e)
             log_ratio += trial.values[e] - vine.values[e]
@@ -300,7 +326,7 @@ def jump_edges(
             continue
         trial.truncation[0], rough = now, problem.log_truncation[now] - problem.log_truncation[was]
         for edge in vine.edges:
-            rough += guide.log_evidence[edge[ENTRY]] * ((edge[LEVEL] <= now) - (edge[LEVEL] <= was))
+            rough += guide.log_evidence[edge[ENTRY]] * ((edge[TREE] <= now) - (edge[TREE] <= was))
         log_ratio = _screen(rng, rough)
         if np.isfinite(log_ratio):
             log_ratio += complete(rng, bench, problem, guide, vine, trial, np.int64(0), normal)

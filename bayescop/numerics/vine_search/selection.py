@@ -9,10 +9,10 @@ from scipy.stats import kendalltau, rankdata, spearmanr
 from bayescop.numerics.families import registry
 from bayescop.numerics.vine_search.ascent import Ascent, Fits, Links
 from bayescop.numerics.vine_search.bottom_up import bottom_up
+from bayescop.numerics.vine_search.candidates import EdgeCandidates, values_at
 from bayescop.numerics.vine_search.goodness import p_value
-from bayescop.numerics.vine_search.levels import pair_number, to_structure
-from bayescop.numerics.vine_search.menu import Menu, values_at
 from bayescop.numerics.vine_search.spanning import heaviest_tree
+from bayescop.numerics.vine_search.tree_numbers import pair_number, to_structure
 from bayescop.numerics.vines.structure import VineStructure
 
 Weight = Callable[[Ascent, Links], np.ndarray]
@@ -27,24 +27,24 @@ def _association(measure: Callable) -> Weight:
 
 
 def _aic(ascent: Ascent, links: Links) -> np.ndarray:
-    sizes = registry.READS[ascent.menu.codes].sum(axis=1)
-    return (ascent.fit(links).peaks - sizes).max(axis=1)
+    sizes = registry.READS[ascent.candidates.codes].sum(axis=1)
+    return (ascent.fit(links).normals - sizes).max(axis=1)
 
 
 def _degrees_of_freedom(ascent: Ascent, links: Links) -> np.ndarray:
-    student = ascent.menu.only(registry.encode("studentt"))
+    student = ascent.candidates.only(registry.encode("studentt"))
     places = ascent.fit(links, student).best()[1]
     return -values_at(student.tables, places)[:, registry.PARAMETERS.index("nu")]
 
 
 def _goodness_of_fit(ascent: Ascent, links: Links) -> np.ndarray:
     choices, places = ascent.fit(links).best()
-    values = values_at(ascent.menu.tables, places)
+    values = values_at(ascent.candidates.tables, places)
     return np.array(
         [
             p_value(ascent.logits(rows).T, code, registry.scaled(code, row))
             for rows, code, row in zip(
-                links.inputs, ascent.menu.codes[choices], values, strict=True
+                links.inputs, ascent.candidates.codes[choices], values, strict=True
             )
         ]
     )
@@ -95,30 +95,34 @@ def _heavy_path(ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.flatnonzero(abs(places[:, 0] - places[:, 1]) == 1)
 
 
-def select(logits: np.ndarray, menu: Menu, method: str, weight: str) -> VineStructure:
+def select(
+    logits: np.ndarray, candidates: EdgeCandidates, method: str, weight: str
+) -> VineStructure:
     """Return a full vine. Each edge passes on its inputs by its likeliest family."""
     count, d = logits.shape
     if method == "bottom_up":
         return bottom_up(np.corrcoef(ndtri(rankdata(expit(logits), axis=0) / (count + 1)).T))
     choose = {"top_down": heaviest_tree, "cvine": _heaviest_star, "dvine": _heavy_path}[method]
-    ascent, levels = Ascent(logits, menu), np.zeros(d * (d - 1) // 2, dtype=np.int64)
+    ascent, tree_numbers = Ascent(logits, candidates), np.zeros(d * (d - 1) // 2, dtype=np.int64)
     while ascent.tree < d:
         links = ascent.links()
         if len(links.ends) >= ascent.nodes:
             links = links.take(choose(links.ends, WEIGHTS[weight](ascent, links)))
-        levels[[pair_number(a, b, d) for a, b in links.variables]] = ascent.tree
+        tree_numbers[[pair_number(a, b, d) for a, b in links.variables]] = ascent.tree
         ascent.advance(links, ascent.fit(links).best())
-    return to_structure(levels)
+    return to_structure(tree_numbers)
 
 
-def fit_sequentially(logits: np.ndarray, menu: Menu, structure: VineStructure) -> Fits:
+def fit_sequentially(
+    logits: np.ndarray, candidates: EdgeCandidates, structure: VineStructure
+) -> Fits:
     """Approximate every edge's posterior, given the modes of the trees below it."""
-    ascent, found = Ascent(logits, menu), []
+    ascent, found = Ascent(logits, candidates), []
     while ascent.tree <= structure.trees:
         links, edges = ascent.links(), [e[:2] for e in structure.edges if e.tree == ascent.tree]
         number = {frozenset(pair): k for k, pair in enumerate(links.variables.tolist())}
         links = links.take(np.array([number[frozenset(edge)] for edge in edges]))
-        links = links.turned(np.array([first > second for first, second in edges]))
+        links = links.swapped(np.array([first > second for first, second in edges]))
         found.append(ascent.fit(links))
         ascent.advance(links, found[-1].best())
     return Fits(*map(np.concatenate, zip(*found, strict=True)))

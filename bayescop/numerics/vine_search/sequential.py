@@ -15,10 +15,10 @@ from bayescop.numerics.families import registry
 from bayescop.numerics.kernels.layout import COLUMNS
 from bayescop.numerics.vine_search import latent as margins
 from bayescop.numerics.vine_search.ascent import Ascent, Fits, Links
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.edge_fit import pick, resample_edges
 from bayescop.numerics.vine_search.hamiltonian import Hamiltonian
 from bayescop.numerics.vine_search.latent import Latent
-from bayescop.numerics.vine_search.menu import Menu
 from bayescop.numerics.vine_search.spanning import random_tree
 
 _GAUSSIAN_SHARE, _OTHER_SHARE = 0.1, 0.3
@@ -29,11 +29,11 @@ _NEGLIGIBLE = 15.0
 
 
 def _weigh(ascent: Ascent, links: Links) -> tuple[Links, Fits, np.ndarray]:
-    fits, menu = ascent.fit(links), ascent.menu
-    if _GAUSSIAN in menu.codes:
-        gaussian = fits.peaks[:, list(menu.codes).index(_GAUSSIAN)]
+    fits, candidates = ascent.fit(links), ascent.candidates
+    if _GAUSSIAN in candidates.codes:
+        gaussian = fits.normals[:, list(candidates.codes).index(_GAUSSIAN)]
     else:
-        gaussian = ascent.fit(links, menu.only(_GAUSSIAN)).peaks[:, 0]
+        gaussian = ascent.fit(links, candidates.only(_GAUSSIAN)).normals[:, 0]
     evidence = np.logaddexp.reduce(fits.scores, axis=1)
     gaussian = np.maximum(gaussian, 0.0)
     return links, fits, _GAUSSIAN_SHARE * gaussian + _OTHER_SHARE * (evidence - gaussian)
@@ -43,11 +43,11 @@ def _draw(
     ascent: Ascent, first: tuple[Links, Fits, np.ndarray], rng: np.random.Generator
 ) -> tuple[dict[str, Any], np.ndarray]:
     """Return a vine, and the posterior scales of its places."""
-    d, menu = ascent.d, ascent.menu
-    levels, choices = np.zeros((2, d, d), dtype=np.int64)
+    d, candidates = ascent.d, ascent.candidates
+    tree_numbers, choices = np.zeros((2, d, d), dtype=np.int64)
     places, scales = np.zeros((2, d, d, COLUMNS))
     # The log posterior of each truncation level, given the trees.
-    by_level, evidence, hopeless = np.full(d - 1, -np.inf), 0.0, False
+    by_last_tree, evidence, hopeless = np.full(d - 1, -np.inf), 0.0, False
     while (tree := ascent.tree) < d:
         links, copulas = ascent.links(), None
         weights = np.zeros(len(links.ends))
@@ -55,23 +55,28 @@ def _draw(
             links, fits, weights = first if tree == 1 else _weigh(ascent, links)
         chosen = random_tree(rng, links.ends, weights, ascent.nodes)
         links = links.take(chosen)
-        levels[pairs := tuple(links.variables.T)] = tree
+        tree_numbers[pairs := tuple(links.variables.T)] = tree
         if not hopeless:
             normals, _, by_family, scores = fits.take(chosen)
             choices[pairs], places[pairs] = copulas = resample_edges(
-                rng, ascent.bench, menu, links.inputs, normals, scores, by_family, _PROPOSALS
+                rng, ascent.bench, candidates, links.inputs, normals, scores, by_family, _PROPOSALS
             )
             roots = normals[np.arange(len(chosen)), copulas[0], 1:]
             scales[pairs] = 1 / np.linalg.norm(roots, axis=-1)
             evidence += np.logaddexp.reduce(scores, axis=1).sum()
-            if menu.truncation[tree - 1]:
-                by_level[tree - 1] = evidence + np.log(menu.truncation[tree - 1])
-            hopeless = evidence < by_level.max() - _NEGLIGIBLE
+            if candidates.truncation[tree - 1]:
+                by_last_tree[tree - 1] = evidence + np.log(candidates.truncation[tree - 1])
+            hopeless = evidence < by_last_tree.max() - _NEGLIGIBLE
         ascent.advance(links, copulas)
-    last, upper = 1 + pick(rng, by_level), np.triu_indices(d, 1)
-    choices = np.where(levels > last, menu.codes.argmin(), choices)[upper]
-    vine = {"tree": levels[upper], "family": choices, "places": places[upper], "truncation": last}
-    return vine, scales[upper] * registry.READS[menu.codes[choices]]
+    last, upper = 1 + pick(rng, by_last_tree), np.triu_indices(d, 1)
+    choices = np.where(tree_numbers > last, candidates.codes.argmin(), choices)[upper]
+    vine = {
+        "tree": tree_numbers[upper],
+        "family": choices,
+        "places": places[upper],
+        "truncation": last,
+    }
+    return vine, scales[upper] * registry.READS[candidates.codes[choices]]
 
 
 def _contenders(links: Links, weights: np.ndarray) -> Links:
@@ -85,19 +90,23 @@ def _contenders(links: Links, weights: np.ndarray) -> Links:
 
 
 def chain(
-    latent: Latent, menu: Menu, tune: int, target_accept: float, rng: np.random.Generator
+    latent: Latent,
+    candidates: EdgeCandidates,
+    tune: int,
+    target_accept: float,
+    rng: np.random.Generator,
 ) -> Iterator[dict[str, Any]]:
     """Yield draws without end.
 
     Latent margins take one step between them, given the trees and families. The parameters move
     along, which frees the margins from the last draw.
     """
-    ascent, z = Ascent(latent.logits, menu), margins.start(latent, rng)
+    ascent, z = Ascent(latent.logits, candidates), margins.start(latent, rng)
     first = _weigh(ascent, ascent.links())
     while not z.size:
         ascent.restart(latent.logits)
         yield _draw(ascent, first, rng)[0] | {"diverging": False}
-    links, step = _contenders(first[0], first[2]), Hamiltonian(latent, menu, target_accept)
+    links, step = _contenders(first[0], first[2]), Hamiltonian(latent, candidates, target_accept)
     while True:
         ascent.restart(margins.to_logits(latent, z)[0])
         (vine, scales), tune = _draw(ascent, _weigh(ascent, links), rng), tune - 1

@@ -4,7 +4,7 @@ A walk is made of *flips*. With the edge (b, c | R) in place, a flip turns (a, c
 (a, b | R, c) into (a, b | R) and (a, c | R, b). Flips connect all vines. A leap proposes from a
 shortlist of the vines with the most evidence, so it crosses between modes in one step.
 
-The guide starts with the atlas's entries, and the shortlist's follow.
+The guide starts with the rough entries, and the shortlist's follow.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from bayescop.numerics.vine_search.guide import Guide
 from bayescop.numerics.vine_search.jumps import (
     ENTRY,
     GIVEN,
-    LEVEL,
+    TREE,
     Problem,
     Vine,
     complete,
@@ -25,44 +25,44 @@ from bayescop.numerics.vine_search.jumps import (
     decide,
     new_trial,
 )
-from bayescop.numerics.vine_search.levels import pair_number, random_levels
+from bayescop.numerics.vine_search.tree_numbers import pair_number, random_tree_numbers
 
 _LONG_WALKS = 0.2
 _BLIND_LEAPS = 0.02
-"""The share of leaps that are uniform over vines and levels. They make every leap reversible."""
+"""The share of leaps that are uniform over vines and truncations, so that all are reversible."""
 
 
 class Shortlist(NamedTuple):
-    """By vine: its levels, its edges' entries or -1 for the atlas's, and by truncation level the
-    probability of a leap to it."""
+    """By vine: its tree numbers, its edges' entries or -1 for a rough one, and by truncation level
+    the probability of a leap to it."""
 
-    levels: np.ndarray
+    tree_numbers: np.ndarray
     entries: np.ndarray
     weights: np.ndarray
     cumulative: np.ndarray
     """Of the flattened weights."""
     uniform: float
-    """The probability of any one vine and level under a blind leap."""
+    """The probability of any one vine and last tree under a blind leap."""
 
 
 @compiled_inner
 def flip(edges: np.ndarray, ends: np.ndarray, e: int, side: int) -> int:
     """Lower the edge `e` by one tree if that is possible, and return the pair that rises, or -1."""
-    d, a, b, level = ends[-1, 1] + 1, ends[e, side], ends[e, 1 - side], edges[e, LEVEL]
+    d, a, b, tree_number = ends[-1, 1] + 1, ends[e, side], ends[e, 1 - side], edges[e, TREE]
     for c in range(d):
         other, rest = pair_number(a, c, d), edges[e, GIVEN] ^ 1 << c
-        if not (edges[e, GIVEN] >> c & 1 and edges[other, LEVEL] == level - 1):
+        if not (edges[e, GIVEN] >> c & 1 and edges[other, TREE] == tree_number - 1):
             continue
-        if edges[pair_number(b, c, d), LEVEL] != level - 1:
+        if edges[pair_number(b, c, d), TREE] != tree_number - 1:
             return -1
         # No other edge may be built on the one that rises.
         node = rest | 1 << a | 1 << c
         for k in range(len(edges)):
             members = edges[k, GIVEN] | 1 << ends[k, 0] | 1 << ends[k, 1]
-            if k != e and edges[k, LEVEL] == level and members & node == node:
+            if k != e and edges[k, TREE] == tree_number and members & node == node:
                 return -1
-        edges[e, LEVEL], edges[e, GIVEN] = level - 1, rest
-        edges[other, LEVEL], edges[other, GIVEN] = level, rest | 1 << b
+        edges[e, TREE], edges[e, GIVEN] = tree_number - 1, rest
+        edges[other, TREE], edges[other, GIVEN] = tree_number, rest | 1 << b
         return other
     return -1
 
@@ -74,14 +74,14 @@ def _undo_flip(edges: np.ndarray, ends: np.ndarray, e: int, side: int, other: in
 
 @compiled
 def neighbours(edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
-    """Return the levels of the vines that are one flip away."""
+    """Return the tree numbers of the vines that are one flip away."""
     found, count = np.empty((2 * len(edges), len(edges)), np.int64), 0
     for move in range(2 * len(edges)):
         e, side = divmod(move, 2)
         other = flip(edges, ends, e, side)
         if other >= 0:
             for k in range(len(edges)):
-                found[count, k] = edges[k, LEVEL]
+                found[count, k] = edges[k, TREE]
             count += 1
             _undo_flip(edges, ends, e, side, other)
     return found[:count]
@@ -91,7 +91,7 @@ def neighbours(edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
 def _walk(
     rng: np.random.Generator, edges: np.ndarray, ends: np.ndarray, guide: Guide, limit: int
 ) -> float:
-    """Take Metropolis steps on the atlas's evidence; return the log ratio of the proposal.
+    """Take Metropolis steps on the rough evidence; return the log ratio of the proposal.
 
     Most walks are short. A long one tempers the evidence and restores it, on a schedule that is the
     same backwards (Neal 1996).
@@ -102,14 +102,14 @@ def _walk(
         steps, trust, depth = int(10 * len(edges) * 30 ** rng.random()), 0.9, rng.random() ** 0.5
     for step in range(steps):
         e, side = divmod(int(rng.random() * 2 * len(edges)), 2)
-        before, level = edges[e, GIVEN], edges[e, LEVEL]
+        before, tree_number = edges[e, GIVEN], edges[e, TREE]
         other = flip(edges, ends, e, side)
         if other < 0:
             continue
         after, evidence, change = edges[e, GIVEN], guide.log_evidence, 0.0
-        if level - 1 <= limit:
+        if tree_number - 1 <= limit:
             change += evidence[e << d | after] - evidence[other << d | after]
-        if level <= limit:
+        if tree_number <= limit:
             change += evidence[other << d | edges[other, GIVEN]] - evidence[e << d | before]
         change *= trust * (1 - depth * (1 - abs((2 * step + 1) / steps - 1))) ** 2
         if change > np.log(rng.random()):
@@ -122,9 +122,9 @@ def _walk(
 @compiled_inner
 def _place_in(shortlist: Shortlist, edges: np.ndarray) -> int:
     """Return the vine's place, or -1 if it is not listed."""
-    for place in range(len(shortlist.levels)):
+    for place in range(len(shortlist.tree_numbers)):
         e = 0
-        while e < len(edges) and shortlist.levels[place, e] == edges[e, LEVEL]:
+        while e < len(edges) and shortlist.tree_numbers[place, e] == edges[e, TREE]:
             e += 1
         if e == len(edges):
             return place
@@ -181,13 +181,16 @@ def jump_trees(
     trial = new_trial(vine)
     for _ in range(leaps):
         if rng.random() < _BLIND_LEAPS:
-            levels, last = random_levels(rng, np.zeros(d, np.int64)), int(rng.random() * (d - 1))
+            tree_numbers, last = (
+                random_tree_numbers(rng, np.zeros(d, np.int64)),
+                int(rng.random() * (d - 1)),
+            )
             there = unlisted
         else:
             there, last = divmod(_draw_index(rng, shortlist.cumulative), d - 1)
-            levels = shortlist.levels[there]
+            tree_numbers = shortlist.tree_numbers[there]
         for e in range(count):
-            trial.edges[e, LEVEL] = levels[e]
+            trial.edges[e, TREE] = tree_numbers[e]
         trial.truncation[0] = last + 1
         if there == unlisted:
             there = _place_in(shortlist, trial.edges)
@@ -205,7 +208,7 @@ def jump_trees(
 def _differ(first: np.ndarray, second: np.ndarray) -> bool:
     differ = False
     for e in range(len(first)):
-        differ |= first[e, LEVEL] != second[e, LEVEL]
+        differ |= first[e, TREE] != second[e, TREE]
     return differ
 
 

@@ -193,12 +193,12 @@ def _upper_left(matrix: ArrayLike) -> np.ndarray:
 
 def _check_trees(d: int, edges: Sequence[Edge]) -> None:
     """Check that each tree spans the edges of the one before, under the proximity condition."""
-    levels = [edge.tree for edge in edges]
-    if levels != sorted(levels):
+    tree_numbers = [edge.tree for edge in edges]
+    if tree_numbers != sorted(tree_numbers):
         raise ValueError("edges must be listed tree by tree")
     # Each conditional distribution that a tree may use, and the node that provides it.
     nodes = {(v, frozenset[int]()): v for v in range(d)}
-    for tree in range(1, max(levels, default=0) + 1):
+    for tree in range(1, max(tree_numbers, default=0) + 1):
         members = [edge for edge in edges if edge.tree == tree]
         if len(members) != d - tree:
             raise ValueError(f"tree {tree} needs {d - tree} edges, not {len(members)}")

@@ -14,9 +14,9 @@ from bayescop.keys import number_of
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filter_form import FilterForm
 from bayescop.margins.filters import Filters
+from bayescop.mcmc.compiled_sampler import CompiledSampler, Tuning
 from bayescop.mcmc.diagnostics import assess
 from bayescop.mcmc.nuts import as_input
-from bayescop.mcmc.reusable import Reusable, Tuning
 from bayescop.mcmc.run import Run
 from bayescop.models import choice
 from bayescop.models.base.copula_specification import CopulaSpecification
@@ -44,12 +44,12 @@ class Plan:
 
 
 @lru_cache(8)
-def _compiled(description: str, rows: int, d: int) -> Reusable:
+def _compiled(description: str, rows: int, d: int) -> CompiledSampler:
     table = as_input(np.full((rows, d), 0.5))
     with pm.Model(model=None) as model:
         copula = restored(json.loads(description)).copula(Margins("uniform", table.get_value()))
         model.register_rv(copula, "u", observed=table)
-    return Reusable(model, [table])
+    return CompiledSampler(model, [table])
 
 
 def _packed(name: str, tuning: Tuning) -> Result:

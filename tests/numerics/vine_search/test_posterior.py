@@ -12,7 +12,7 @@ from scipy.stats import qmc
 import bayescop as bc
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.run import Run
-from bayescop.models.vine.sampled import StructureModel
+from bayescop.models.vine.sampled import SampledVine
 from tests import enumeration
 from tests.enumeration import NAMES, all_vines, levels_of
 from tests.evaluation import assert_mean, draw, quickly
@@ -24,7 +24,7 @@ def sample(kind, values, draws, structure="joint"):
     """Sample as ``bc.fit`` does, but from any number of rows."""
     d, margins = values.shape[1], Margins(kind, values)
     priors = {"tau": pm.Uniform.dist(LOWEST, HIGHEST), "independence": INDEPENDENCE[: d - 1]}
-    model = StructureModel.choose(list("abcde")[:d], margins, NAMES, structure, priors, None)
+    model = SampledVine.choose(list("abcde")[:d], margins, NAMES, structure, priors, None)
     run = Run(draws, 100, 1, 1, None, False)
     found = model.draw(margins, None, run, np.random.default_rng(1))[0]
     return {name: x.to_numpy()[0] for name, x in found.items()}
@@ -123,9 +123,9 @@ def test_with_no_data_the_prior_comes_back(monkeypatch):
     )
     assert len(np.unique(found["tree"], axis=0)) == len(vines) == 480
 
-    def largest_degree(levels):
+    def largest_degree(tree_numbers):
         ends = np.array([[v in pair for v in range(5)] for pair in combinations(range(5), 2)])
-        return ((levels == 1).astype(int) @ ends).max(axis=1)
+        return ((tree_numbers == 1).astype(int) @ ends).max(axis=1)
 
     for degree in (2, 3, 4):
         assert_mean(

@@ -18,8 +18,8 @@ DATA = bc.example_data()
 TAUS = DATA.corr("kendall").abs().to_numpy()
 
 
-def tree(structure, level):
-    return {(*sorted(edge[:2]), edge.given) for edge in structure.edges if edge.tree == level}
+def tree(structure, tree_number):
+    return {(*sorted(edge[:2]), edge.given) for edge in structure.edges if edge.tree == tree_number}
 
 
 @pytest.mark.parametrize("weight", ["tau", "rho"])
@@ -29,7 +29,7 @@ def test_top_down_matches_pyvinecopulib(weight):
     controls = pv.FitControlsVinecop(family_set=[pv.BicopFamily.gaussian], tree_criterion=weight)
     peer = bc.VineStructure.from_matrix(pv.Vinecop.from_data(u, controls=controls).matrix)
     found = bc.select_structure(u, weight=weight, margins="uniform", families="gaussian")
-    assert all(tree(found, level) == tree(peer, level) for level in range(1, 7))
+    assert all(tree(found, tree_number) == tree(peer, tree_number) for tree_number in range(1, 7))
 
 
 @pytest.mark.parametrize("weight", ["aic", "bayes", "nu"])
@@ -62,8 +62,8 @@ def test_goodness_of_fit_has_uniform_p_values_and_power():
 def test_a_cvine_has_the_heaviest_root_and_a_dvine_the_heaviest_path():
     star, path = (bc.select_structure(DATA, method) for method in ("cvine", "dvine"))
     assert all(TAUS.sum(axis=1).argmax() in edge[:2] for edge in tree(star, 1))
-    for level in range(2, 5):
-        assert set.intersection(*({*edge[:2]} for edge in tree(star, level)))
+    for tree_number in range(2, 5):
+        assert set.intersection(*({*edge[:2]} for edge in tree(star, tree_number)))
     best = max(permutations(range(6)), key=lambda p: TAUS[p[:-1], p[1:]].sum())
     assert all(tree(path, k) == tree(bc.VineStructure.dvine(best), k) for k in range(1, 6))
 

@@ -1,7 +1,8 @@
-"""A full vine as its *levels*: for each pair of variables, the tree whose edge joins them.
+"""A full vine as its *tree numbers*: for each pair of variables, the tree whose edge joins them.
 
-Pairs run (0, 1), (0, 2), ..., (1, 2), ..., and the smaller variable is the edge's first. The levels
-determine the vine: c conditions the edge (a, b) just if it meets both a and b in earlier trees.
+Pairs run (0, 1), (0, 2), ..., (1, 2), ..., and the smaller variable is the edge's first. The tree
+numbers determine the vine: c conditions the edge (a, b) just if it meets both a and b in earlier
+trees.
 """
 
 from itertools import combinations
@@ -30,15 +31,18 @@ def log_count(d: int) -> float:
     return lgamma(d + 1) + log(2) * ((d - 2) * (d - 3) / 2 - 1)
 
 
-def to_levels(structure: VineStructure) -> np.ndarray:
+def to_tree_numbers(structure: VineStructure) -> np.ndarray:
     return np.array([e.tree for e in sorted(structure.edges, key=lambda e: sorted(e[:2]))])
 
 
-def as_matrices(levels: np.ndarray) -> np.ndarray:
-    """Return levels (..., pairs) as symmetric matrices with d on the diagonal."""
-    d = dimension(levels.shape[-1])
-    matrices, (a, b) = np.full((*levels.shape[:-1], d, d), d, levels.dtype), np.triu_indices(d, 1)
-    matrices[..., a, b] = matrices[..., b, a] = levels
+def as_matrices(tree_numbers: np.ndarray) -> np.ndarray:
+    """Return tree numbers (..., pairs) as symmetric matrices with d on the diagonal."""
+    d = dimension(tree_numbers.shape[-1])
+    matrices, (a, b) = (
+        np.full((*tree_numbers.shape[:-1], d, d), d, tree_numbers.dtype),
+        np.triu_indices(d, 1),
+    )
+    matrices[..., a, b] = matrices[..., b, a] = tree_numbers
     return matrices
 
 
@@ -47,8 +51,8 @@ def conditioning(matrices: np.ndarray, a: int, b: int) -> np.ndarray:
     return np.maximum(matrices[..., a, :], matrices[..., b, :]) < matrices[..., a, b, None]
 
 
-def to_structure(levels: np.ndarray) -> VineStructure:
-    matrix = as_matrices(levels)
+def to_structure(tree_numbers: np.ndarray) -> VineStructure:
+    matrix = as_matrices(tree_numbers)
     edges = [
         (a, b, np.flatnonzero(conditioning(matrix, a, b)))
         for a, b in combinations(range(len(matrix)), 2)
@@ -57,30 +61,30 @@ def to_structure(levels: np.ndarray) -> VineStructure:
 
 
 @compiled
-def to_plan(levels: np.ndarray, early: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the plan, and the pair of each of its edges; both are empty for invalid levels.
+def to_plan(tree_numbers: np.ndarray, early: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the plan, and the pair of each of its edges; both are empty for invalid tree numbers.
 
     The variables where `early` is not 0 come as soon in the sampling order as the vine allows.
     """
-    count, d = levels.size, early.size
+    count, d = tree_numbers.size, early.size
     plan, pairs = np.zeros((count + d, 3), np.int64), np.empty(count, np.int64)
-    level, place, e = np.full((d, d), d), np.zeros((d, d), np.int64), 0
+    tree_of, place, e = np.full((d, d), d), np.zeros((d, d), np.int64), 0
     for a in range(d):
         for b in range(a + 1, d):
-            level[a, b] = level[b, a] = levels[pair_number(a, b, d)]
+            tree_of[a, b] = tree_of[b, a] = tree_numbers[pair_number(a, b, d)]
     for tree in range(1, d):
         for a in range(d):
             for b in range(a + 1, d):
-                if level[a, b] != tree:
+                if tree_of[a, b] != tree:
                     continue
                 pairs[e], place[a, b], place[b, a] = pair_number(a, b, d), d + 2 * e, d + 2 * e + 1
                 plan[e, 0], plan[e, 1], given = a, b, 0
                 for c in range(d):
-                    if max(level[a, c], level[b, c]) < tree:
+                    if max(tree_of[a, c], tree_of[b, c]) < tree:
                         given += 1
                         for side in range(2):
                             v = b if side else a
-                            if level[v, c] == tree - 1:
+                            if tree_of[v, c] == tree - 1:
                                 wire = plan[e, side] = place[v, c]
                                 plan[(wire - d) // 2, NEEDED] |= 1 << (wire - d) % 2
                 if given != tree - 1:
@@ -94,7 +98,7 @@ def to_plan(levels: np.ndarray, early: np.ndarray) -> tuple[np.ndarray, np.ndarr
         last = -1
         for a in range(d):
             for b in range(a + 1, d):
-                if level[a, b] == tree and gone[a] + gone[b] == 0:
+                if tree_of[a, b] == tree and gone[a] + gone[b] == 0:
                     last, kept = (a, b) if early[b] > early[a] else (b, a)
         if last < 0:
             return plan[:0], pairs[:0]
@@ -104,10 +108,10 @@ def to_plan(levels: np.ndarray, early: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 @compiled
-def random_levels(rng: np.random.Generator, variables: np.ndarray) -> np.ndarray:
+def random_tree_numbers(rng: np.random.Generator, variables: np.ndarray) -> np.ndarray:
     """Draw uniformly from all vines: each new variable follows a random path down the earlier."""
     d = variables.size
-    levels, order = np.zeros(d * (d - 1) // 2, np.int64), np.arange(d)
+    tree_numbers, order = np.zeros(d * (d - 1) // 2, np.int64), np.arange(d)
     for k in range(d):
         j = int(rng.random() * (k + 1))
         order[k], order[j] = order[j], order[k]
@@ -117,19 +121,19 @@ def random_levels(rng: np.random.Generator, variables: np.ndarray) -> np.ndarray
             pick = 0
             for i in range(tree):
                 for j in range(i):
-                    if levels[pair_number(left[i], left[j], d)] == tree - 1:
+                    if tree_numbers[pair_number(left[i], left[j], d)] == tree - 1:
                         pick = i if rng.random() < 0.5 else j
-            levels[pair_number(order[k], left[pick], d)], left[pick] = tree, left[tree - 1]
-    return levels
+            tree_numbers[pair_number(order[k], left[pick], d)], left[pick] = tree, left[tree - 1]
+    return tree_numbers
 
 
 @compiled
 def checked_plan(
-    levels: np.ndarray, early: np.ndarray
+    tree_numbers: np.ndarray, early: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return what `to_plan` does and a 1; or, for invalid levels, a harmless plan and a 0."""
-    plan, pairs = to_plan(levels, early)
+    """Return what `to_plan` does and a 1; or, for invalid tree numbers, a harmless plan and a 0."""
+    plan, pairs = to_plan(tree_numbers, early)
     if pairs.size:
         return plan, pairs, np.ones(1, np.int64)
-    plan = np.zeros((levels.size + early.size, 3), np.int64)
-    return plan, np.arange(levels.size), np.zeros(1, np.int64)
+    plan = np.zeros((tree_numbers.size + early.size, 3), np.int64)
+    return plan, np.arange(tree_numbers.size), np.zeros(1, np.int64)

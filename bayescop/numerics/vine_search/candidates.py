@@ -19,7 +19,7 @@ _STEP = GRID[1] - GRID[0]
 VALUE, SLOPE, PRIOR_SLOPE, PRIOR_CURVATURE, LOCAL_ROWS = range(5)
 
 
-class Menu(NamedTuple):
+class EdgeCandidates(NamedTuple):
     codes: np.ndarray
     log_prior: np.ndarray
     """By tree and candidate."""
@@ -30,17 +30,17 @@ class Menu(NamedTuple):
     guesses: np.ndarray
     """By column, the place from which to look for a mode."""
 
-    def only(self, code: int) -> "Menu":
+    def only(self, code: int) -> "EdgeCandidates":
         return self._replace(codes=np.array([code]), log_prior=np.zeros((len(self.log_prior), 1)))
 
 
-def quantile_places(tables: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return the places of the priors' quantiles, for levels with a last axis of columns."""
-    places = np.zeros(levels.shape)
+def quantile_places(tables: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Return the places of the priors' quantiles, for shares with a last axis of columns."""
+    places = np.zeros(shares.shape)
     for column, (_, log_density) in enumerate(tables):
         mass = np.exp(log_density - log_density.max())
         below = (np.cumsum(mass) - mass / 2) / mass.sum()
-        places[..., column] = np.interp(levels[..., column], below, GRID)
+        places[..., column] = np.interp(shares[..., column], below, GRID)
     return places
 
 

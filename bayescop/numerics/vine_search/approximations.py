@@ -1,6 +1,6 @@
 """A rough posterior for every edge that any vine on a few variables can have.
 
-An edge's inputs depend on the trees below it. The atlas takes, for each conditional distribution,
+An edge's inputs depend on the trees below it. This takes, for each conditional distribution,
 the best route to it.
 """
 
@@ -9,18 +9,20 @@ from itertools import combinations
 import numpy as np
 
 from bayescop.numerics.kernels.layout import COLUMNS, OUTPUTS
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.edge_fit import NORMAL, fit_edges, new_bench, pass_on
-from bayescop.numerics.vine_search.guide import EdgeFits
-from bayescop.numerics.vine_search.menu import Menu
+from bayescop.numerics.vine_search.guide import EdgeApproximations
 
 LARGEST_D = 10
 
 
-def atlas(logits: np.ndarray, menu: Menu, power: float = 1.0) -> EdgeFits:
+def approximate_edges(
+    logits: np.ndarray, candidates: EdgeCandidates, power: float = 1.0
+) -> EdgeApproximations:
     """The entry of the pair e, given a set of variables as bits, is ``e << d | given``."""
     count, d = logits.shape
     pairs = list(combinations(range(d), 2))
-    shape = len(pairs) << d, len(menu.codes)
+    shape = len(pairs) << d, len(candidates.codes)
     trees, normals = np.ones(shape[0], np.int64), np.zeros(shape + NORMAL)
     evidence = np.zeros(shape)
     normals[:, :, 1:] = np.eye(COLUMNS)
@@ -34,12 +36,12 @@ def atlas(logits: np.ndarray, menu: Menu, power: float = 1.0) -> EdgeFits:
                 bits = sum(1 << v for v in given)
                 bench.rows[:2, :count] = known[a, bits][1], known[b, bits][1]
                 trees[entry := e << d | bits] = size + 1
-                normals[entry], _, evidence[entry] = fit_edges(bench, menu, inputs)
-                k = (scores := evidence[entry] + menu.log_prior[size]).argmax()
-                pass_on(bench, menu, inputs, np.array([k]), normals[entry, k, :1], 2)
+                normals[entry], _, evidence[entry] = fit_edges(bench, candidates, inputs)
+                k = (scores := evidence[entry] + candidates.log_prior[size]).argmax()
+                pass_on(bench, candidates, inputs, np.array([k]), normals[entry, k, :1], 2)
                 for row, (v, other) in enumerate([(a, b), (b, a)], 2):
                     key, value = (v, bits | 1 << other), known[v, bits][0] + scores[k]
                     if key not in following or value > following[key][0]:
                         following[key] = value, bench.rows[row, :count].copy()
         known = following
-    return EdgeFits(trees, normals, evidence)
+    return EdgeApproximations(trees, normals, evidence)

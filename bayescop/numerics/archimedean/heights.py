@@ -1,8 +1,8 @@
-"""Levels that rise from the root of a tree to its leaves, from unconstrained values.
+"""Heights that rise from the root of a tree to its leaves, from unconstrained values.
 
-A node's level is its parent's plus softness * softplus((value - parent's level) / softness). Well
+A node's height is its parent's plus softness * softplus((value - parent's height) / softness). Well
 above the parent it is the value itself, so nodes that the data pin down stay uncorrelated. The
-root's parent has the level 0; so has a spare node's, whose softness is 1.
+root's parent has the height 0; so has a spare node's, whose softness is 1.
 """
 
 from collections.abc import Sequence
@@ -19,28 +19,28 @@ from bayescop.numerics.special.logs import Tensor
 
 
 @compiled
-def to_levels(values: np.ndarray, above: np.ndarray, softness: np.ndarray) -> np.ndarray:
+def to_heights(values: np.ndarray, above: np.ndarray, softness: np.ndarray) -> np.ndarray:
     """Map each row of `values`; `softness` has an entry per node."""
-    levels = np.logaddexp(values, 0.0)
+    heights = np.logaddexp(values, 0.0)
     for node in top_down(above):
         for row in range(len(values)):
-            base = levels[row, above[node]] if above[node] >= 0 else 0.0
+            base = heights[row, above[node]] if above[node] >= 0 else 0.0
             rise = np.logaddexp((values[row, node] - base) / softness[node], 0.0)
-            levels[row, node] = base + softness[node] * rise
-    return levels
+            heights[row, node] = base + softness[node] * rise
+    return heights
 
 
-def from_levels(levels: np.ndarray, above: np.ndarray, softness: np.ndarray) -> np.ndarray:
-    """Invert `to_levels` for one row."""
-    rise = (levels - np.where(above >= 0, levels[above], 0.0)) / softness
-    return levels + softness * np.log(-np.expm1(-np.maximum(rise, 1e-300)))
+def from_heights(heights: np.ndarray, above: np.ndarray, softness: np.ndarray) -> np.ndarray:
+    """Invert `to_heights` for one row."""
+    rise = (heights - np.where(above >= 0, heights[above], 0.0)) / softness
+    return heights + softness * np.log(-np.expm1(-np.maximum(rise, 1e-300)))
 
 
 @compiled
 def value_gradient(shares: np.ndarray, above: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """Turn a gradient in the levels into one in the values.
+    """Turn a gradient in the heights into one in the values.
 
-    `shares` are the derivatives of each level in its own value.
+    `shares` are the derivatives of each height in its own value.
     """
     total = seeds.copy()
     for node in top_down(above)[:0:-1]:
@@ -67,8 +67,8 @@ def node_softness(above: Tensor, softness: float) -> Tensor:
     return pt.switch(pt.eq(above, UNUSED), 1.0, np.float64(softness))
 
 
-class Levels(CompiledOp):
-    function, dtypes = to_levels, "dqd"
+class Heights(CompiledOp):
+    function, dtypes = to_heights, "dqd"
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
         return [inputs[0].type()]
@@ -79,10 +79,10 @@ class Levels(CompiledOp):
     def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
         values, above, softness = inputs
         shares = pt.sigmoid((values - of_parents(outputs[0], above, 0.0)) / softness)
-        return [_LevelsGradient()(shares, above, seeds[0]), disconnected(), disconnected()]
+        return [_HeightsGradient()(shares, above, seeds[0]), disconnected(), disconnected()]
 
 
-class _LevelsGradient(CompiledOp):
+class _HeightsGradient(CompiledOp):
     function, dtypes = value_gradient, "dqd"
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:

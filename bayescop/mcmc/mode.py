@@ -10,7 +10,7 @@ _TEMPERATURE = 3.0
 _FAILED = 1e100
 
 
-class Peak:
+class NormalAtMode:
     """Climb from each of the `starts`, for at most so many `iterations`.
 
     `function` returns the value and the gradient. `scales` guesses the sds, and no sd is taken to

@@ -2,8 +2,8 @@ import numpy as np
 import pymc as pm
 import pytest
 
+from bayescop.mcmc.compiled_sampler import CompiledSampler
 from bayescop.mcmc.nuts import as_input
-from bayescop.mcmc.reusable import Reusable
 from bayescop.mcmc.run import Run
 from tests.evaluation import assert_mean
 
@@ -13,7 +13,7 @@ def test_each_table_gets_its_own_posterior_from_the_last_ones_tuning():
     counts = as_input(np.zeros(2))
     with pm.Model() as model:
         pm.Poisson("y", pm.Gamma("rate", 2, 1, shape=2), observed=counts)
-    sampler, tuning, rng = Reusable(model, [counts]), None, np.random.default_rng(0)
+    sampler, tuning, rng = CompiledSampler(model, [counts]), None, np.random.default_rng(0)
     for y in np.array([[0.0, 9], [3, 5]]):
         sampler.use(y)
         run = Run(500, 50, 1, 1, 0.8, False)

@@ -13,8 +13,8 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.replace import graph_replace
 
 from bayescop.mcmc.dense_nuts import dense_nuts
+from bayescop.mcmc.mode import NormalAtMode
 from bayescop.mcmc.nuts import value_and_gradient
-from bayescop.mcmc.peak import Peak
 from bayescop.mcmc.run import Run
 from bayescop.models.base.specification import Start
 from bayescop.numerics.special.logs import Tensor
@@ -85,11 +85,11 @@ class Raveled:
         return dataset
 
 
-def peak_of(function: Callable, start: np.ndarray) -> Peak:
-    return Peak(function, [start], np.full(start.size, _TYPICAL_SD), _WIDEST, _ITERATIONS)
+def normal_at_mode(function: Callable, start: np.ndarray) -> NormalAtMode:
+    return NormalAtMode(function, [start], np.full(start.size, _TYPICAL_SD), _WIDEST, _ITERATIONS)
 
 
-class Reusable(Raveled):
+class CompiledSampler(Raveled):
     """`data` are the shared variables that `use` fills."""
 
     def __init__(self, model: pm.Model, data: Sequence[Any]) -> None:
@@ -101,8 +101,8 @@ class Reusable(Raveled):
             variable.set_value(np.array(value, order="C"))
 
     def at_mode(self, start: Start | None = None) -> Tuning:
-        peak = peak_of(self._function._pytensor_function, self.to_vector(start))
-        return Tuning(peak.mode, peak.covariance)
+        normal = normal_at_mode(self._function._pytensor_function, self.to_vector(start))
+        return Tuning(normal.mode, normal.covariance)
 
     def _chain(self, tuning: Tuning, tune: int, accept: float, rng: Any) -> Iterator[dict]:
         size, root = tuning.mean.size, np.linalg.cholesky(tuning.covariance)
