@@ -1,6 +1,6 @@
 # The public names. Each is imported when it is first used.
 
-from . import stats as stats
+from . import models as models, stats as stats
 from .checks.calibration import Calibration as Calibration, calibrate as calibrate
 from .distributions.additive_factor import AdditiveFactor as AdditiveFactor
 from .distributions.archimedean import (
@@ -151,7 +151,7 @@ from .workflow.backtesting.result import Backtest as Backtest
 from .workflow.backtesting.rolling import backtest as backtest
 from .workflow.by_group import fit_groups as fit_groups
 from .workflow.comparison import compare as compare
-from .workflow.fitting import fit as fit, select_structure as select_structure
+from .workflow.fitting import build as build, fit as fit, select_structure as select_structure
 from .workflow.local_change import local_change_points as local_change_points
 from .workflow.pricing import option_prices as option_prices
 

@@ -71,6 +71,16 @@ def _own_source(module: ModuleType) -> bytes:
     )
 
 
+def _users_methods(kind: type) -> list[FunctionType] | None:
+    """Return the methods of a class that is not installed, and so may change at any time."""
+    file = getattr(module := sys.modules.get(kind.__module__), "__file__", None)
+    scripted = module is None or kind.__module__ == "__main__"
+    if not scripted and (file is None or file.startswith(_INSTALLED)):
+        return None
+    members = (inspect.getattr_static(kind, name, None) for name in dir(kind))
+    return [own for own in members if isinstance(own, FunctionType)]
+
+
 class _Description:
     """Turn a value into lists and arrays. joblib alone sorts a dict, and names a function."""
 
@@ -108,7 +118,8 @@ class _Description:
         if isinstance(value, Variable):
             return self._graph(value)
         if is_dataclass(value) and not isinstance(value, type):
-            return self.of({own.name: getattr(value, own.name) for own in fields(value)})
+            values = {own.name: getattr(value, own.name) for own in fields(value)}
+            return self.of([values, _users_methods(type(value))])
         if isinstance(value, partial):
             return self.of([value.func, value.args, value.keywords])
         if isinstance(value, MethodType):
@@ -146,10 +157,7 @@ class _Description:
     def _object(self, value: Any) -> Any:
         """An object of the user's own class includes its methods."""
         kind = value if isinstance(value, type) else type(value)
-        file = getattr(sys.modules.get(kind.__module__), "__file__", None)
-        if kind.__module__ == "__main__" or not (file is None or file.startswith(_INSTALLED)):
-            members = (inspect.getattr_static(kind, name) for name in dir(kind))
-            methods = [own for own in members if isinstance(own, FunctionType)]
+        if (methods := _users_methods(kind)) is not None:
             if value is kind:
                 return self.of([kind.__qualname__, methods])
             if hasattr(value, "__dict__"):

@@ -28,6 +28,10 @@ class Prior:
     parameters: tuple[float, ...]
     bounds: tuple[float | None, float | None] | None = None
 
+    def __post_init__(self) -> None:
+        if self.distribution not in pm.distributions.continuous.__all__:
+            raise InputError(f"unknown prior distribution {self.distribution!r}")
+
     @classmethod
     def from_dist(
         cls, name: str, dist: Tensor, domain: tuple[float | None, float | None]
@@ -53,14 +57,6 @@ class Prior:
         ]
         spills = np.isfinite(_value(pm.logp(dist, np.array(outside)))).any()
         return cls(known[type(op)], parameters, _overlap(dist, domain) if spills else None)
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> "Prior":
-        """Invert ``dataclasses.asdict``."""
-        if settings["distribution"] not in pm.distributions.continuous.__all__:
-            raise InputError(f"unknown prior distribution {settings['distribution']!r}")
-        bounds = settings["bounds"] and tuple(settings["bounds"])
-        return cls(settings["distribution"], tuple(settings["parameters"]), bounds)
 
     def __str__(self) -> str:
         values = [f"{x:g}" for x in self.parameters]
@@ -112,6 +108,10 @@ def _overlap(dist: Tensor, domain: tuple[Any, Any]) -> tuple[float | None, float
     if not lower < upper:
         raise InputError(f"a prior from {ends[0]:g} to {ends[1]:g} lies outside its domain")
     return float(lower) if lower > -np.inf else None, float(upper) if upper < np.inf else None
+
+
+def support_of(dist: Tensor) -> tuple[float | None, float | None]:
+    return _overlap(dist, (None, None))
 
 
 @cache
@@ -178,3 +178,17 @@ def check_keys(priors: Mapping[str, Any] | None, allowed: list[str]) -> dict[str
 def parameter_prior(name: str, priors: Mapping[str, Any]) -> Prior:
     """Return the user's prior for a parameter, or else the default."""
     return Prior.from_dist(name, priors[name], DOMAINS[name]) if name in priors else DEFAULTS[name]
+
+
+def lkj_shape(priors: Mapping[str, Any]) -> float:
+    eta = priors.get("eta", 1.0)
+    if not (isinstance(eta, int | float | np.number) and 0 < eta < np.inf):
+        raise InputError(f'priors["eta"] must be a number above 0, not {eta!r}')
+    return float(eta)
+
+
+def own_priors(priors: Any) -> dict[str, Any]:
+    """Return a copy, from which each part of a model takes its own."""
+    if priors is not None and not isinstance(priors, Mapping):
+        raise InputError("priors must be a dict")
+    return dict(priors or {})

@@ -20,7 +20,7 @@ from scipy.special import logit
 from scipy.stats import kendalltau, qmc
 
 import bayescop as bc
-from bayescop.models.base.specification import flat, spaced_draws
+from bayescop.mcmc.draws import flat, spaced_draws
 from bayescop.numerics.vines.rosenblatt import inverse_rosenblatt
 
 DESIGNS = {

@@ -57,6 +57,7 @@ def assumed(saved_fit):
 def test_the_reference_is_current():
     script = runpy.run_path(str(ROOT / "docs" / "make_reference.py"))
     assert script["reference"]() == script["TARGET"].read_text(encoding="utf-8")
+    assert script["models"]() == script["MODELS_TARGET"].read_text(encoding="utf-8")
 
 
 def test_the_catalogue_is_current():

@@ -12,7 +12,7 @@ from scipy import stats
 
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError, check_count
-from bayescop.models.base.specification import flat
+from bayescop.mcmc.draws import flat
 from bayescop.models.base.verdict import INTERRUPTED
 from bayescop.parallel import Folder, Result, Task, fixed_seed, run_tasks
 

@@ -12,7 +12,8 @@ from bayescop.checks.counting import count_below
 from bayescop.checks.distances import chi_square_distance, independence_gaps
 from bayescop.checks.replicates import Replicates
 from bayescop.checks.verdicts import ALL, Measure
-from bayescop.models.base.specification import TIES, in_group, some_draws
+from bayescop.mcmc.draws import in_group, some_draws
+from bayescop.models.base.specification import TIES
 from bayescop.numerics.vine_search.pair_taus import kendall_taus
 
 _SHAPE_PAIRS = 6

@@ -18,7 +18,8 @@ def as_sample(u: Any, d: int | None = None) -> np.ndarray:
     values = as_floats(u)
     if values.ndim != 2 or min(values.shape) < 2 or d not in (None, values.shape[1]):
         raise InputError(f"u must be a table of {d or '2 or more'} columns, not {values.shape}")
-    for row, column in np.argwhere(~((values > 0) & (values < 1)))[:1]:
+    if (outside := ~((values > 0) & (values < 1))).any():
+        row, column = np.argwhere(outside)[0]
         raise InputError(
             f"row {row}, column {column} of u is {values[row, column]}, but it must lie strictly "
             "between 0 and 1; see bayescop.pseudo_obs"

@@ -1,6 +1,7 @@
 """The posterior-predictive check of any model."""
 
 from collections.abc import Hashable, Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from bayescop.checks.discrepancies import table_measures
 from bayescop.checks.replicates import Replicates
 from bayescop.checks.serial import path_measures, serial_measures
 from bayescop.checks.verdicts import Measure, judge, users_measure, users_statistics
-from bayescop.models.base.process import Process
+from bayescop.models.base.process import SingleSeries
+from bayescop.models.base.request import Request
+from bayescop.models.base.specification import Specification
 from bayescop.models.base.table_model import TableModel
 
 
@@ -23,7 +26,7 @@ def check_table(
         measures = [users_measure(name, function, tables) for name, function in own.items()]
     names = list(map(str, columns))
     measures += table_measures(replicates, names)
-    if isinstance(replicates.specification, Process):
+    if replicates.specification.over_time:
         measures += serial_measures(replicates, names)
     return judge(measures)
 
@@ -44,3 +47,22 @@ def check_series(
     each = [pd.Series(path, name=name) for path in paths]
     measures = [users_measure(title, function, each) for title, function in own.items()]
     return judge(measures + path_measures(paths, str(name)))
+
+
+@singledispatch
+def check(model: Specification, request: Request, count: int, statistics: Any) -> pd.DataFrame:
+    """Compare the data with so many replicates; by default those of a table's copula."""
+    replicates = Replicates.of(model, request.posterior, request.margins, count, request.rng)
+    return check_table(replicates, request.columns, statistics)
+
+
+@check.register
+def _(model: SingleSeries, request: Request, count: int, statistics: Any) -> pd.DataFrame:
+    paths = model.replicate(request.posterior, request.margins, count, request.rng)
+    return check_series(request.margins.values[:, 0], paths, request.columns[0], statistics)
+
+
+@check.register
+def _(model: TableModel, request: Request, count: int, statistics: Any) -> pd.DataFrame:
+    tables = model.replicates(request.posterior, request.margins.values, count, request.rng)
+    return check_values(model, tables, request.columns, statistics)

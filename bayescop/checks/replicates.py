@@ -7,27 +7,17 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
-from scipy.special import expit, logit
+from scipy.special import expit
 
-from bayescop.margins.empirical import Margins, pseudo_obs
+from bayescop.margins.empirical import KINDS, Margins, pseudo_obs
+from bayescop.mcmc.draws import draw_count, in_group, some_draws
 from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.process import Process
-from bayescop.models.base.specification import Specification, draw_count, flat, in_group, some_draws
-from bayescop.models.dynamic.base import DynamicModel
-from bayescop.models.with_margins.filtered import FilteredModel
-from bayescop.models.with_margins.parametric import JointModel, rows_of
+from bayescop.models.base.specification import Specification
 from bayescop.numerics.vine_search.pair_taus import kendall_taus
 
 REPLICATES = 200
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 3000, 300, 75_000
 _FARTHEST = 36.0
-
-
-def central_draw(posterior: xr.Dataset) -> xr.Dataset:
-    """Return the draw whose parametric margins are nearest their mean."""
-    values = flat(posterior["margin"])
-    distances = np.square((values - values.mean(axis=0)) / (values.std(axis=0) + 1e-300)).sum(1)
-    return some_draws(posterior, distances.argmin(keepdims=True))
 
 
 @dataclass(frozen=True)
@@ -56,20 +46,10 @@ class Replicates:
     ) -> Self:
         n, d = margins.values.shape
         rows = np.sort(rng.permutation(n)[: np.clip(_MOST_CELLS // d, _FEWEST_ROWS, _MOST_ROWS)])
-        if isinstance(model, Process):
-            changing = isinstance(getattr(model, "copula", None), DynamicModel)
-            rows = np.arange(n)[0 if changing or isinstance(model, DynamicModel) else -len(rows) :]
+        if model.over_time:
+            rows = np.arange(n)[0 if model.has_dynamics else -len(rows) :]
         logits = np.empty((count + 1, len(rows), d))
-        if isinstance(model, JointModel):
-            own, draw = rows_of(margins).take(rows), central_draw(posterior)
-            copula, (_, lower, upper) = model.copula.at(own.terms), model.cells(draw, own)
-            logits[0] = copula.sample_within(draw, lower, upper, rng)[0]
-        elif isinstance(model, FilteredModel):
-            draw = flat(central_draw(posterior)["margin"])[0]
-            copula, logits[0] = model.copula, model.filters.cells(draw, margins.values)[1, rows]
-        else:
-            assert isinstance(model, CopulaSpecification)
-            copula, logits[0] = model, logit(margins.to_uniform()[rows])
+        copula, logits[0] = model.on_copula_scale(posterior, margins, rows, rng)
         posterior = some_draws(posterior, np.resize(rng.permutation(draw_count(posterior)), count))
         groups = margins.group_of_row[rows]
         for g, size in zip(*np.unique(groups, return_counts=True), strict=True):
@@ -124,17 +104,6 @@ class Replicates:
         if self.margins.kind == "shared":
             tables = np.array([values, *map(self.margins.from_uniform, self.uniform[1:])])
             return np.where(np.isnan(values), np.nan, tables)
-        if isinstance(model, FilteredModel):
-            before = self.margins.values[: self.rows[0]]
-            drawn = zip(flat(self.posterior["margin"]), self.logits[1:], strict=True)
-            return np.array(
-                [values, *(model.filters.paths(x, before, w[None])[0] for x, w in drawn)]
-            )
-        if not isinstance(model, JointModel):
+        if self.margins.kind in KINDS:
             return self._rearranged(values)
-        own, draws = rows_of(self.margins).take(self.rows), flat(self.posterior["margin"])
-        each = zip([draws.mean(axis=0), *draws], self.logits, strict=True)
-        tables = np.array([model.margins.quantiles(draw, x, own.terms) for draw, x in each])
-        drawn = np.where(own.flags > 0, np.fmax(tables[0], values), np.fmin(tables[0], values))
-        tables[0] = np.where(own.flags == 0, values, drawn)
-        return np.where(np.isnan(values), np.nan, tables)
+        return model.on_data_scale(self.posterior, self.margins, self.rows, self.logits)

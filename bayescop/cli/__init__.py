@@ -12,8 +12,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayescop.atomic import replacing, user_path
-from bayescop.cli.flags import parser, split
+from bayescop.cli.flags import parser
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError, check_count
+from bayescop.models import Vine
+from bayescop.models.base.text import split
 from bayescop.models.base.verdict import INTERRUPTED
 from bayescop.reading.files import read_table
 from bayescop.reading.table import UNSEEN_INDEX
@@ -23,6 +25,7 @@ from bayescop.results.fit import Fit, load
 from bayescop.workflow.backtesting.rolling import backtest
 from bayescop.workflow.comparison import compare
 from bayescop.workflow.fitting import fit
+from bayescop.workflow.keywords import every_keyword, from_keywords
 
 _BAD_INPUT, _INTERRUPTED = 2, 130
 _SAVED, _REPORT = "fit.nc", "report.html"
@@ -102,8 +105,12 @@ def _backtest(
 
 def _fit(data: str, out: Path, **options: Any) -> None:
     table = _read(data, [out / _SAVED, out / _REPORT], options)
+    keywords = {name: options.pop(name, None) for name in every_keyword()}
+    parts = from_keywords(
+        options.pop("copula", Vine.name), options.pop("margins", "ranks"), keywords
+    )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        result = fit(table, **options, progressbar=sys.stdout.isatty())
+        result = fit(table, *parts, **options, progressbar=sys.stdout.isatty())
     saved = result.save(out / _SAVED)
     if INTERRUPTED in result.idata.posterior.attrs:
         _say("note", f"{saved} has the draws so far; no new report was written")

@@ -54,8 +54,8 @@ class GroupedTRV(CopulaRV):
     def log_density(cls, x: Tensor, chol: Tensor, nu: Tensor) -> Tensor:
         own, members = nu[cls.groups, None], 1.0 * (cls.groups == np.unique(cls.groups)[:, None])
         t = t_quantile(x.reshape((-1, cls.groups.size)).T, own)
-        normal = pt.gammaln((own + 1) / 2) - pt.gammaln(own / 2) - pt.log(own / 2) / 2
-        margins = pt.sum(normal - (own + 1) / 2 * pt.log1p(pt.square(t) / own), axis=0)
+        peak = pt.gammaln((own + 1) / 2) - pt.gammaln(own / 2) - pt.log(own / 2) / 2
+        margins = pt.sum(peak - (own + 1) / 2 * pt.log1p(pt.square(t) / own), axis=0)
         # The quadratic form is one in the groups' scales, with coefficients that no node changes.
         inverse = MvGaussianRV.whiten(chol, as_float(np.eye(cls.groups.size)))
         white = pt.stack([(t.T * row) @ inverse for row in members], axis=1)

@@ -12,6 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc import Model, modelcontext
 from pymc.distributions.distribution import Distribution
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.printing import str_for_dist, str_for_model
 from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.op import Op
@@ -71,6 +72,13 @@ def _recording(dist: Callable) -> Callable:
         return result
 
     return recorded
+
+
+def resized(dist: Any, rows: int) -> Any:
+    """Return a ``.dist()`` of so many rows, which prints as the given one does."""
+    result = change_dist_size(dist, (rows,))
+    setattr(result.tag, _CALL, getattr(dist.tag, _CALL, None))
+    return result
 
 
 class _Shown(Op):

@@ -1,16 +1,35 @@
 """A user's conditions on the columns of a fit, from the data's scale to the copula's."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayescop.errors import DataWarning, InputError
+from bayescop.errors import DataWarning, InputError, warn
 from bayescop.frames import widened
 from bayescop.margins.empirical import Margins, as_known
-from bayescop.results.conditional import Condition
+
+
+class Condition(NamedTuple):
+    """Bounds on each variable, on the copula scale. Equal ones give a value."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @property
+    def known(self) -> np.ndarray:
+        return (self.lower > 0) | (self.upper < 1)
+
+
+class Weighted(NamedTuple):
+    """A `condition` with a row per draw, and the log of the margins' density of its values."""
+
+    condition: Condition
+    log_factors: np.ndarray
+
+    def take(self, places: np.ndarray) -> "Weighted":
+        return Weighted(Condition(*(x[places] for x in self.condition)), self.log_factors[places])
 
 
 def _number(value: Any, place: str) -> float:
@@ -54,7 +73,7 @@ def _levels(known: np.ndarray, lower: float, upper: float, place: str) -> tuple[
     span = f"the observed values run from {known[0]:g} to {known[-1]:g}"
     if lower == upper and not known[0] <= lower <= known[-1]:
         message = f"{place} is taken as the most extreme value seen: {span}"
-        warnings.warn(message, DataWarning, stacklevel=7)
+        warn(message, DataWarning)
         lower = upper = np.clip(lower, known[0], known[-1])
     ends: tuple[Any, ...]
     if tied:

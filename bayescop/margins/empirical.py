@@ -1,6 +1,6 @@
 """Between the data's scale and the copula's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -13,8 +13,9 @@ from scipy.special import expit, logit
 from scipy.stats import rankdata
 
 from bayescop.distributions.joint import Joint
+from bayescop.errors import InputError
 from bayescop.frames import as_floats, widened
-from bayescop.margins.design import Design
+from bayescop.margins.design import Design, Rows
 from bayescop.margins.guide import completed
 from bayescop.margins.ranks import RankOrder
 from bayescop.numerics.boxes.intervals import OPEN
@@ -130,6 +131,12 @@ class Margins:
     def rows_by_group(self) -> list[np.ndarray]:
         return [np.flatnonzero(self.group_of_row == g) for g in range(self.group_of_row.max() + 1)]
 
+    def group_number(self, label: Hashable) -> int:
+        if str(label) not in self.group_labels:
+            known = ", ".join(map(repr, self.group_labels)) or "none"
+            raise InputError(f"there is no group {str(label)!r}; the fit has {known}")
+        return self.group_labels.index(str(label))
+
     def within(self, group: int) -> "Margins":
         return Margins(self.kind, self.values[self.rows_by_group[group]])
 
@@ -237,3 +244,8 @@ class Margins:
         return np.concatenate(parts, axis=-2)[
             ..., np.argsort(np.concatenate(self.rows_by_group)), :
         ]
+
+
+def rows_of(margins: Margins) -> Rows:
+    assert margins.design is not None
+    return margins.design.rows

@@ -20,7 +20,7 @@ from bayescop.distributions.garch import GARCH, MEM
 from bayescop.distributions.independence import IndependenceRV
 from bayescop.distributions.univariate import SkewT
 from bayescop.errors import InputError
-from bayescop.models.base.specification import by_draw
+from bayescop.mcmc.draws import by_draw
 from bayescop.numerics.special.logs import Tensor
 from bayescop.priors import DEFAULTS, Prior
 
@@ -123,9 +123,9 @@ class FilterForm:
 
     @property
     def title(self) -> str:
-        arma = "ARMA({}, {})-".format(*self.arma) * any(self.arma)
+        arma = "ARMA({}, {})-".format(*self.arma) if any(self.arma) else ""
         own = "{}{}({}, {})".format(arma, self.kind.upper(), *self.order)
-        return f"{self.innovation} {own}" + " with spillover" * self.spillover
+        return f"{self.innovation} {own}" + (" with spillover" if self.spillover else "")
 
     @property
     def _prior_names(self) -> list[str]:
@@ -179,7 +179,7 @@ class FilterForm:
         model, widths, values = pm.modelcontext(None), self.widths(d), {}
         model.add_coord("series", range(d))
         for name, prior in self.all_priors().items():
-            lagged = [f"{name}_lag"] * (name in ("ar", "ma"))
+            lagged = [f"{name}_lag"] if name in ("ar", "ma") else []
             model.add_coords({dim: range(widths[name]) for dim in lagged})
             value = prior.register(f"margin_{name}", "series", *lagged)
             values[name] = _from_partials(value, widths[name]) if lagged else value[:, None]
@@ -274,5 +274,5 @@ def _compiled(form: FilterForm, name: str, d: int) -> Callable:
         result = op.innovations(table, params)
     else:
         result = op.filter(params).paths(table, noise)
-    inputs = [values, initial, table, *[noise] * (name == "paths")]
+    inputs = [values, initial, table, *([noise] if name == "paths" else [])]
     return pytensor.function(inputs, result, on_unused_input="ignore")

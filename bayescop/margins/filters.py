@@ -1,7 +1,7 @@
 """The GARCH or MEM margins of one table: fitted alone, in a model, and draw by draw."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Self
 
@@ -15,11 +15,10 @@ from bayescop.distributions.garch import early_size
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filter_form import FilterForm
 from bayescop.mcmc.compiled_sampler import CompiledSampler, Tuning
+from bayescop.mcmc.draws import Start
 from bayescop.mcmc.nuts import DATA, as_input
 from bayescop.mcmc.run import Run
-from bayescop.models.base.specification import Start, frozen
 from bayescop.numerics.special.logs import Tensor
-from bayescop.priors import Prior
 
 _LOGITS = -700.0, 36.0
 """Beyond these, a probability rounds to 0 or 1."""
@@ -62,17 +61,6 @@ class Filters:
         means, garch = values.mean(axis=0), form.kind == "garch"
         own = means * garch, values.std(axis=0) if garch else means, early_size(values, garch)
         return cls(form, tuple(names), *(tuple(x.tolist()) for x in own))
-
-    def settings(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        form = {name: frozen(value) for name, value in settings["form"].items()}
-        form["priors"] = tuple((name, Prior.from_settings(x)) for name, x in form["priors"])
-        own: dict[str, Any] = {name: frozen(value) for name, value in settings.items()}
-        own["form"] = FilterForm(**form)
-        return cls(**own)
 
     @property
     def labels(self) -> list[str]:

@@ -57,3 +57,9 @@ def weighted_points(
         noise[:, k] = (z[:, k] - mean) / sd
     z = np.take_along_axis(z, np.argsort(order, axis=1)[..., None], 1).swapaxes(1, 2)
     return np.clip(logits_of_scores(z), lower[:, None], upper[:, None]), log_weights
+
+
+def rough_corr(logits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return a start: the correlations of normal scores, with some noise."""
+    scores = scores_of_logits(logits) + 0.2 * rng.normal(size=logits.shape)
+    return 0.99 * np.corrcoef(scores, rowvar=False) + 0.01 * np.eye(logits.shape[1])

@@ -1,7 +1,7 @@
 """All parametric margins of a table together: in a model, fitted alone, and draw by draw."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import Any, Self
@@ -14,12 +14,13 @@ from pymc.logprob.transforms import Transform
 from pymc.pytensorf import compile as compile_graph
 from scipy.linalg import block_diag
 
+from bayescop.codec import UNSAVED
 from bayescop.errors import InputError
 from bayescop.margins.design import Rows
 from bayescop.margins.regression import Regression
+from bayescop.mcmc.draws import Start, by_draw
 from bayescop.mcmc.mode import NormalAtMode
 from bayescop.mcmc.nuts import DATA
-from bayescop.models.base.specification import Start, by_draw, frozen
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.univariate.columns import Columns
 from bayescop.numerics.univariate.margin import Bound
@@ -58,7 +59,9 @@ class Regressions:
     regressions: tuple[Regression, ...]
     occasions: int
     priors: dict[str, Prior]
-    _functions: dict[str, Callable] = field(default_factory=dict, repr=False, compare=False)
+    _functions: dict[str, Callable] = field(
+        default_factory=dict, repr=False, compare=False, metadata=UNSAVED
+    )
 
     @classmethod
     def choose(cls, regressions: Sequence[Regression], occasions: int, priors: Mapping) -> Self:
@@ -73,22 +76,6 @@ class Regressions:
                 if label in priors:
                     own[label] = Prior.from_dist(label, priors[label], link.domain)
         return cls(tuple(regressions), occasions, own)
-
-    def settings(self) -> dict[str, Any]:
-        return {
-            "regressions": list(map(asdict, self.regressions)),
-            "occasions": self.occasions,
-            "priors": {label: asdict(prior) for label, prior in self.priors.items()},
-        }
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        regressions = tuple(
-            Regression(**{name: frozen(value) for name, value in own.items()})
-            for own in settings["regressions"]
-        )
-        priors = {label: Prior.from_settings(own) for label, own in settings["priors"].items()}
-        return cls(regressions, settings["occasions"], priors)
 
     @cached_property
     def labels(self) -> list[str]:

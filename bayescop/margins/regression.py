@@ -127,7 +127,7 @@ class Regression:
         ):
             name = "the rise" if 0 < k < self._heads else "the value"
             scale = (LOG if 0 < k < self._heads else link).text.format(name)
-            where = " at the covariates' means" * (k == 0 < len(self.terms))
+            where = " at the covariates' means" if k == 0 < len(self.terms) else ""
             texts.append("Normal({:.4g}, {:.4g}) for ".format(*prior) + scale + where)
         return dict(zip(self.labels, texts, strict=True))
 

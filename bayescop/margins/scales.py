@@ -8,13 +8,11 @@ import numpy as np
 from scipy.special import expit, logit
 
 from bayescop.errors import InputError
-from bayescop.margins.conditions import to_condition
+from bayescop.margins.conditions import Condition, Weighted, to_condition
 from bayescop.margins.design import Rows
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filters import Filters
 from bayescop.margins.parametric import Regressions
-from bayescop.results.conditional import Condition
-from bayescop.results.masses import Weighted
 
 _LAST = np.nextafter(1.0, 0.0)
 
@@ -68,7 +66,8 @@ class _ModelledScale(Scale):
         possible = np.where(
             exact, (lower > 0) & (upper < 1) & (log_p[:, 0] > -np.inf), lower < upper
         )
-        for j in np.flatnonzero(~possible.any(axis=0)).tolist():
+        if not (ever := possible.any(axis=0)).all():
+            j = ever.argmin()
             raise InputError(
                 f"{argument}[{self.columns[j]!r}] has no probability under the fitted margin, to "
                 "the precision of a double"

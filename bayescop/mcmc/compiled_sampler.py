@@ -13,10 +13,10 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.replace import graph_replace
 
 from bayescop.mcmc.dense_nuts import dense_nuts
+from bayescop.mcmc.draws import Start
 from bayescop.mcmc.mode import NormalAtMode
 from bayescop.mcmc.nuts import value_and_gradient
 from bayescop.mcmc.run import Run
-from bayescop.models.base.specification import Start
 from bayescop.numerics.special.logs import Tensor
 
 _TYPICAL_SD, _WIDEST, _ITERATIONS = 0.2, 10.0, 200

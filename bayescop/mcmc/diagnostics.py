@@ -153,8 +153,9 @@ def assess(monitored: xr.Dataset, sample_stats: xr.Dataset) -> Convergence:
             f"be at least {worst['min_ess']:.0f}. Raise draws."
         )
     if divergences:
+        count = "1 divergence" if divergences == 1 else f"{divergences} divergences"
         problems.append(
-            f"The sampler had {divergences} divergence{'s' * (divergences > 1)}, so it may have "
-            "missed part of the posterior. Raise target_accept, to 0.95 or more."
+            f"The sampler had {count}, so it may have missed part of the posterior. "
+            "Raise target_accept, to 0.95 or more."
         )
     return Convergence(table, divergences, tuple(problems))

@@ -138,7 +138,8 @@ class Run:
                 for step, record in enumerate(islice(chains[k], tune + self.draws)):
                     if stop.is_set():
                         break
-                    records[k] += [record] * (step >= tune)
+                    if step >= tune:
+                        records[k].append(record)
                     progress.advance(task)
 
             records: list[list[dict[str, Any]]] = [[] for _ in chains]

@@ -96,7 +96,7 @@ def level_notes(columns: Collection) -> list[str]:
         f"{listed(columns)}: these look like levels, such as prices, since each row is close to "
         "the last. The dependence of levels is mostly spurious; fit returns or differences."
     )
-    return [text] * bool(len(columns))
+    return [text] if len(columns) else []
 
 
 def serial_notes(table: pd.DataFrame) -> list[str]:
@@ -119,4 +119,4 @@ def tie_notes(tied: Collection) -> list[str]:
         f"{listed(tied)}: many ties, which bias a model of continuous values. Use "
         'margins="ranks" with MCMC, or a discrete, hurdle or censored margin.'
     )
-    return [text] * bool(len(tied))
+    return [text] if len(tied) else []

@@ -1,6 +1,6 @@
 """Read the columns that go with parametric margins: covariates, censoring flags and clusters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayescop.errors import InputError
 from bayescop.margins.design import Design, Layout, occasion_label
+from bayescop.margins.families import FAMILIES
 from bayescop.reading.table import (
     LEVELS,
     as_frame,
@@ -57,7 +58,8 @@ def _within(column: pd.Series) -> pd.Series:
 def read_layout(frame: pd.DataFrame, roles: Layout) -> Layout:
     """Complete a layout that has only names, with the levels and the occasions in the data."""
     others = [*roles.covariates, *roles.flags.values(), roles.clusters, roles.within]
-    for name in set(roles.outcomes).intersection(others):
+    if both := set(roles.outcomes).intersection(others):
+        name = min(both)
         raise InputError(f"column {name!r} is an outcome, so it cannot also describe the outcomes")
     frame = named(frame, [name for name in others if name is not None])
     levels = {x: [] if x in roles.exposures else _levels(frame[x]) for x in roles.covariates}
@@ -130,3 +132,13 @@ def read_covariates(given: Any, layout: Layout) -> Design:
             frame[layout.within] = np.array(layout.occasions)[occasions]
     unseen = dict.fromkeys(layout.outcomes, np.nan) | dict.fromkeys(layout.flags.values(), 0.0)
     return read_design(frame.assign(**unseen), layout)
+
+
+def check_support(design: Design, families: Mapping[str, str]) -> None:
+    for outcome, family in families.items():
+        column, support = design.records[outcome], FAMILIES[family].support
+        if (wrong := (column.notna() & ~support.holds(column)).to_numpy()).any():
+            raise InputError(
+                f"{place(column, wrong)} is {column.iloc[wrong.argmax()]:g}, but a {family} margin "
+                f"takes {support.text}"
+            )

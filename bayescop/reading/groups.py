@@ -51,7 +51,8 @@ def check_groups(labels: pd.Series, table: pd.DataFrame) -> None:
             f"group {counts.index[-1]!r} has {counts.iloc[-1]} rows, and needs {_MIN_GROUP_ROWS}"
         )
     seen = table.groupby(labels.to_numpy()).count()
-    for group, column in np.argwhere(seen == 0)[:1]:
+    if len(empty := np.argwhere(seen == 0)):
+        group, column = empty[0]
         raise InputError(
             f"group {seen.index[group]!r} has no value in column {str(seen.columns[column])!r}"
         )

@@ -75,8 +75,8 @@ def to_frame(path: Path, every: dict[int, list[str]], notes: list[str]) -> pd.Da
                 f"but the header on line {first} has {len(names)}"
             )
         rows[line] = [*row, ""][: len(names)]
-    for cell in (cell for line in lines[-1:] for cell in rows[line] if _TOTAL.fullmatch(cell)):
-        raise InputError(f"{path}, line {lines[-1]} is a row of totals ({cell!r}); remove it")
+    if totals := [cell for line in lines[-1:] for cell in rows[line] if _TOTAL.fullmatch(cell)]:
+        raise InputError(f"{path}, line {lines[-1]} is a row of totals ({totals[0]!r}); remove it")
     if width == 1 and lines and lines[-1] - lines[0] >= len(lines):
         notes.append("Empty lines within the column were skipped.")
     frame = pd.DataFrame([rows[line] for line in lines], pd.Index(lines, name="line"), dtype=object)

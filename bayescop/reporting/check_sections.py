@@ -20,7 +20,7 @@ _FEWEST_ROWS = 10
 def _point(statistic: str, own: pd.DataFrame) -> str:
     variables, row = own.index[0][1], own.iloc[0]
     place = "" if variables == ALL else f" of {short(variables, 80)}"
-    others = f" It fails for {len(own) - 1} more." * (len(own) > 1)
+    others = f" It fails for {len(own) - 1} more." if len(own) > 1 else ""
     return (
         f"{statistic[0].upper()}{statistic[1:]}{place}: {row['observed']:z.3g} is "
         f"{row['verdict']}, which gives {row['lower']:z.3g} to {row['upper']:z.3g}.{others}"

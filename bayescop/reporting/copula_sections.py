@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.hac.nested import HACModel
 from bayescop.models.hac.pooled import POPULATION, PooledModel
 from bayescop.reporting.dendrogram import dendrogram_size, plot_dendrogram
@@ -47,9 +48,8 @@ def interval_section(summary: pd.DataFrame, labels: list[str], text: str) -> Sec
     return Section("Tau intervals", text, figure=figure, table=summary)
 
 
-def hac_sections(findings: Findings) -> list[Section]:
-    model, posterior = findings.specification, findings.posterior
-    assert isinstance(model, HACModel)
+def hac_sections(model: HACModel, findings: Findings) -> list[Section]:
+    posterior = findings.posterior
     summary, families = model.summary(posterior, INTERVAL), model.family_probabilities(posterior)
     text = f"The strongest nodes, as Kendall's tau with its {INTERVAL:.0%} interval."
     if len(model.candidates) > 1:
@@ -84,9 +84,7 @@ def hac_sections(findings: Findings) -> list[Section]:
     return sections
 
 
-def pooled_sections(findings: Findings) -> list[Section]:
-    model = findings.specification
-    assert isinstance(model, PooledModel)
+def pooled_sections(model: PooledModel, findings: Findings) -> list[Section]:
     summary = model.summary(findings.posterior, INTERVAL)
     text = (
         f"Every group has a {model.shared.candidates[0]} copula on one tree, with its own taus. "
@@ -113,8 +111,8 @@ def pooled_sections(findings: Findings) -> list[Section]:
     ]
 
 
-def elliptical_sections(findings: Findings) -> list[Section]:
-    summary = findings.specification.summary(findings.posterior, INTERVAL)
+def elliptical_sections(model: CopulaSpecification, findings: Findings) -> list[Section]:
+    summary = model.summary(findings.posterior, INTERVAL)
     text = f"The strongest pairs, as Kendall's tau with its {INTERVAL:.0%} interval."
     if "dependence" in findings.posterior:
         text += " Tau follows covariates, and this is its value at their means."

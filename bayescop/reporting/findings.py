@@ -96,4 +96,4 @@ def short(name: str, length: int = 30) -> str:
 
 def as_shown(summary: pd.DataFrame) -> pd.DataFrame:
     """Return a summary for readers, who see bootstrap support under that name alone."""
-    return summary.drop(columns=["edge_probability"] * ("support" in summary))
+    return summary.drop(columns=(["edge_probability"] if "support" in summary else []))

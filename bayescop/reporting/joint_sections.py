@@ -5,8 +5,9 @@ from matplotlib.figure import Figure
 from scipy.special import ndtri
 from scipy.stats import beta
 
-from bayescop.checks.replicates import central_draw
-from bayescop.models.with_margins.parametric import JointModel, rows_of
+from bayescop.margins.empirical import rows_of
+from bayescop.mcmc.draws import central_draw
+from bayescop.models.with_margins.joint import JointModel
 from bayescop.numerics.boxes.intervals import array_between
 from bayescop.numerics.special.normal import scores_of_logits
 from bayescop.reporting.findings import INK, INTERVAL, MUTED, Findings, Section, short
@@ -14,9 +15,8 @@ from bayescop.reporting.findings import INK, INTERVAL, MUTED, Findings, Section,
 _MOST_PANELS = 12
 
 
-def margin_sections(findings: Findings) -> list[Section]:
-    model, values = findings.specification, findings.margins.values
-    assert isinstance(model, JointModel)
+def margin_sections(model: JointModel, findings: Findings) -> list[Section]:
+    values = findings.margins.values
     regressions, rng = model.margins.regressions, np.random.default_rng(0)
     _, lower, upper = model.cells(central_draw(findings.posterior), rows_of(findings.margins))
     scores = scores_of_logits(array_between(lower[0], upper[0], rng.logistic(size=values.shape)))
@@ -41,7 +41,7 @@ def margin_sections(findings: Findings) -> list[Section]:
         "Each value's normal score under its fitted margin, against what is expected. A discrete "
         "or censored value is placed at random within its interval. If the margin fits, most "
         "points lie in the pointwise 95% band."
-    ) + f" These are the first {len(shown)} outcomes." * (len(shown) < len(regressions))
+    ) + (f" These are the first {len(shown)} outcomes." if len(shown) < len(regressions) else "")
     families = [f"{own.outcome}: {own.family}" for own in regressions]
     return [
         Section("Margins", table, families, table=model.coefficients(findings.posterior, INTERVAL)),

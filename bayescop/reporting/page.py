@@ -1,35 +1,17 @@
 """Assemble a fit's report as one HTML file that needs no network."""
 
 import os
-from dataclasses import replace
 from importlib import metadata, resources
 from typing import Any
 
 import jinja2
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from bayescop.atomic import replacing
-from bayescop.checks.predictive import check_table
-from bayescop.checks.replicates import REPLICATES, Replicates
 from bayescop.mcmc.diagnostics import Convergence
-from bayescop.models.base.dist_model import DistModel
-from bayescop.models.base.process import SingleSeries
-from bayescop.models.base.table_model import TableModel
-from bayescop.models.with_margins.filtered import FilteredModel
-from bayescop.models.with_margins.parametric import JointModel
-from bayescop.reporting.check_sections import misfit_section, pair_sections
-from bayescop.reporting.copula_sections import elliptical_sections, hac_sections, pooled_sections
-from bayescop.reporting.findings import INTERVAL, Findings, Section, data_uri, report_style
-from bayescop.reporting.joint_sections import margin_sections
+from bayescop.reporting.findings import Findings, Section, data_uri, report_style
 from bayescop.reporting.sampler_section import sampler_section
-from bayescop.reporting.series_sections import series_sections
-from bayescop.reporting.structured_sections import factor_sections, parameter_sections
-from bayescop.reporting.table_sections import table_sections
-from bayescop.reporting.tau_matrix import matrix_size, plot_tau_matrix
-from bayescop.reporting.time_sections import dynamic_sections, filter_sections
-from bayescop.reporting.vine_sections import vine_sections
+from bayescop.reporting.sections import model_sections
 
 _MARGINS = {
     "ranks": "Margins are unknown: only the ranks are used, and the intervals allow for that.",
@@ -39,16 +21,6 @@ _MARGINS = {
     "modelled": "The distribution of each value follows from the model's parameters.",
     "parametric": "The margins are fitted with the copula, and the intervals allow for that.",
 }
-_SECTIONS = {
-    "vine": vine_sections,
-    "vine_structure": vine_sections,
-    "hac": hac_sections,
-    "pooled_hac": pooled_sections,
-    "elliptical": elliptical_sections,
-    "factor": factor_sections,
-    "pattern": elliptical_sections,
-    **dict.fromkeys(("change_points", "regimes", "latent_tau"), dynamic_sections),
-}
 
 
 def _template(name: str) -> jinja2.Template:
@@ -56,33 +28,6 @@ def _template(name: str) -> jinja2.Template:
     environment.filters.update(data_uri=data_uri, cell=_cell)
     source = resources.files(__package__).joinpath(f"{name}.html.jinja")
     return environment.from_string(source.read_text(encoding="utf-8"))
-
-
-def _sections(findings: Findings) -> list[Section]:
-    """What was found comes first, and then where it misfits."""
-    model, posterior, names = findings.specification, findings.posterior, findings.names
-    if isinstance(model, SingleSeries):
-        return series_sections(findings)
-    if isinstance(model, TableModel):
-        return table_sections(findings)
-    replicates = Replicates.of(
-        model, posterior, findings.margins, REPLICATES, np.random.default_rng(0)
-    )
-    copula = replicates.copula
-    margins = margin_sections(findings) if isinstance(model, JointModel) else []
-    margins += filter_sections(findings) if isinstance(model, FilteredModel) else []
-    misfits = misfit_section(check_table(replicates, names))
-    if copula.kind == "independence":
-        return [margins[0], misfits, *margins[1:]]
-    sections = parameter_sections if isinstance(copula, DistModel) else _SECTIONS[copula.kind]
-    found, *details = sections(replace(findings, specification=copula))
-    if len(names) > 2:
-        figure = Figure(figsize=(9, min(matrix_size(len(names))[1], 8)))
-        plot_tau_matrix(copula.pair_taus(posterior), names, INTERVAL, figure.subplots())
-        details.insert(
-            0, Section("Every pair", "Kendall's tau, with nothing held fixed.", [], figure)
-        )
-    return [found, misfits, *margins, *details, *pair_sections(replicates, names)]
 
 
 def notebook_summary(
@@ -103,7 +48,7 @@ def write_report(
     priors = [f"{name}: {text}" for name, text in specification.describe_priors().items()]
     with report_style():
         sections = [
-            *_sections(findings),
+            *model_sections(specification, findings),
             sampler_section(findings, convergence),
             Section("Priors", "", priors),
         ]

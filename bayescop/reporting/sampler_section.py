@@ -70,10 +70,11 @@ def sampler_section(findings: Findings, convergence: Convergence) -> Section:
         "The traces are those of the log-likelihood and of the parameters that mixed worst. Chains "
         "that agree overlap, and their ranks are flat. The figures in the table are ArviZ's."
     )
-    text += (
-        " Each vine has its own chains, so parameters are shown and judged as departures from "
-        "their vine's mean, one vine after another."
-    ) * centred
+    if centred:
+        text += (
+            " Each vine has its own chains, so parameters are shown and judged as departures from "
+            "their vine's mean, one vine after another."
+        )
     return Section(title, text, points, figure, table)
 
 

@@ -20,9 +20,8 @@ _MEANINGS = {
 }
 
 
-def series_sections(findings: Findings) -> list[Section]:
-    model, posterior, margins = findings.specification, findings.posterior, findings.margins
-    assert isinstance(model, SingleSeries)
+def series_sections(model: SingleSeries, findings: Findings) -> list[Section]:
+    posterior, margins = findings.posterior, findings.margins
     rng, series, name = np.random.default_rng(0), margins.values[:, 0], findings.names[0]
     summary = model.summary(posterior, INTERVAL)
     points = [text for parameter, text in _MEANINGS.items() if parameter in summary.index]
@@ -34,7 +33,7 @@ def series_sections(findings: Findings) -> list[Section]:
 
     steps, ahead = min(max(len(series) // 10, 5), 100), Figure(figsize=(9, 3.2))
     plot_forecast(
-        series, model.forecast(posterior, margins, steps, 2000, rng), name, ahead.subplots()
+        series, model.continued(posterior, margins, steps, 2000, rng), name, ahead.subplots()
     )
     replicates, again = (
         model.replicate(posterior, margins, REPLICATES, rng),

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from bayescop.models.base.parametrised import Parametrised
+from bayescop.models.base.specification import Specification
 from bayescop.models.factor.model import FactorModel
 from bayescop.reporting.copula_sections import interval_section, strongest
 from bayescop.reporting.findings import INTERVAL, Findings, Section, short
@@ -11,9 +11,7 @@ from bayescop.reporting.vine_plots import plot_family_probabilities
 _MOST_POINTS, _MOST_ROWS, _MOST_LINKS = 6, 300, 45
 
 
-def parameter_sections(findings: Findings) -> list[Section]:
-    model = findings.specification
-    assert isinstance(model, Parametrised)
+def parameter_sections(model: Specification, findings: Findings) -> list[Section]:
     summary = model.summary(findings.posterior, INTERVAL)
     kinds = summary.index.str.partition("[").get_level_values(0)
     largest = summary["mean"].abs().groupby(kinds.to_numpy(), sort=False).idxmax()
@@ -32,9 +30,7 @@ def parameter_sections(findings: Findings) -> list[Section]:
     ]
 
 
-def factor_sections(findings: Findings) -> list[Section]:
-    model = findings.specification
-    assert isinstance(model, FactorModel)
+def factor_sections(model: FactorModel, findings: Findings) -> list[Section]:
     summary = model.summary(findings.posterior, INTERVAL)
     text = (
         "The variables are independent given the factors, and a pair copula links each to each "

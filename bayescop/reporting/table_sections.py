@@ -14,9 +14,8 @@ from bayescop.reporting.structured_sections import parameter_sections
 _MOST_PANELS = 6
 
 
-def table_sections(findings: Findings) -> list[Section]:
-    model, rng = findings.specification, np.random.default_rng(0)
-    assert isinstance(model, TableModel)
+def table_sections(model: TableModel, findings: Findings) -> list[Section]:
+    rng = np.random.default_rng(0)
     tables = model.replicates(findings.posterior, findings.margins.values, REPLICATES, rng)
     series = list(model.shown(tables).items())[:_MOST_PANELS]
     figure, ranks = Figure(figsize=(9, 2.8 * len(series))), np.arange(1, tables.shape[1] + 1)
@@ -30,6 +29,6 @@ def table_sections(findings: Findings) -> list[Section]:
         f"The dots are the sorted data, and the bands are those of {REPLICATES} tables from the "
         "posterior. Where the dots leave the bands, the model is wrong."
     )
-    found, *details = parameter_sections(findings)
+    found, *details = parameter_sections(model, findings)
     misfits = misfit_section(check_values(model, tables, findings.names))
     return [found, misfits, *details, Section("Observed against predicted", text, figure=figure)]

@@ -62,7 +62,7 @@ def plot_tree(
         style = {"linewidth": 1.3 + 7 * abs(tau), "linestyle": ":" if absent else "-"}
         ax.plot(*line.T, color=colour, alpha=1 if absent else 0.4 + 0.6 * chances[e], **style)
         parts = [] if absent else [f"{family}\n{tau:.2f}" if len(nodes) <= 20 else f"{tau:.2f}"]
-        parts += [f"({chances[e]:.0%})"] * ("edge_probability" in summary)
+        parts += [f"({chances[e]:.0%})"] if "edge_probability" in summary else []
         if parts:
             ax.annotate(
                 " ".join(parts), (*line.mean(axis=0),), size=size - 1, color=colour, **_LABEL
@@ -73,7 +73,9 @@ def plot_tree(
             x, y, label, size=size, color=INK, ha="center", va="center", bbox=box, parse_math=False
         )
     ax.set_title(f"Tree {tree}", loc="left", fontweight="bold")
-    ax.set_title("Percentages are bootstrap support" * ("support" in summary), loc="right", size=8)
+    ax.set_title(
+        ("Percentages are bootstrap support" if "support" in summary else ""), loc="right", size=8
+    )
     ax.margins(0.12)
     ax.set_axis_off()
     return ax

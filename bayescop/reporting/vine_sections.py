@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayescop.models.vine.base import VineSpecification
-from bayescop.models.vine.sampled import SampledVine
 from bayescop.reporting.findings import INTERVAL, Findings, Section, as_shown, short
 from bayescop.reporting.interval_plot import plot_tau_intervals
 from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree
@@ -26,9 +25,8 @@ _TREES = {
 }
 
 
-def vine_sections(findings: Findings) -> list[Section]:
-    model, names = findings.specification, findings.names
-    assert isinstance(model, VineSpecification)
+def vine_sections(model: VineSpecification, findings: Findings) -> list[Section]:
+    names = findings.names
     structure, sampled = model.likeliest_structure(findings.posterior), "tree" in findings.posterior
     edges, summary = structure.edges, model.summary(findings.posterior, INTERVAL)
     rotated = model.family_probabilities(findings.posterior, rotations=True).loc[summary.index]
@@ -39,7 +37,11 @@ def vine_sections(findings: Findings) -> list[Section]:
     labels = [
         short(edges[e].label(brief).replace(",", ", ").replace("|", " | "), 48) for e in shown
     ]
-    cut = f" It shows the {len(shown)} strongest of {len(edges)} edges." * (len(shown) < len(edges))
+    cut = (
+        f" It shows the {len(shown)} strongest of {len(edges)} edges."
+        if len(shown) < len(edges)
+        else ""
+    )
 
     points = []
     for e in by_strength[:_MOST_POINTS]:
@@ -68,7 +70,7 @@ def vine_sections(findings: Findings) -> list[Section]:
             "Each edge is a pair copula, labelled with its likeliest family and mean tau; a dotted "
             "edge is likeliest independent. The edges of one tree are the nodes of the next, which "
             "holds the dependence that is left once their shared variables are known. "
-        ) + _TREES[model.method if isinstance(model, SampledVine) else None]
+        ) + _TREES[model.tree_sampler]
         if trees < structure.trees:
             text += f" The table of edges has all {structure.trees} trees."
         sections.append(Section("The vine's trees", text, figure=figure))
@@ -87,12 +89,14 @@ def vine_sections(findings: Findings) -> list[Section]:
         plot_family_probabilities(rotated.iloc[shown], pairs, figure.subplots())
         text = (
             "Each row of the figure sums to 1. Clayton has dependence in the lower tail, Gumbel "
-            "and Joe in the upper, Student t in both, and Gaussian and Frank in neither. A rotation "
-            f"by 180 degrees swaps the tails; 90 and 270 give negative dependence.{cut}"
-        ) + " Each row counts all draws, whatever they condition the pair on." * sampled
+            "and Joe in the upper, Student t in both, and Gaussian and Frank in neither. A "
+            f"rotation by 180 degrees swaps the tails; 90 and 270 give negative dependence.{cut}"
+        ) + (" Each row counts all draws, whatever they condition the pair on." if sampled else "")
         sections.append(Section("Family probabilities", text, figure=figure))
-    text = "nu is the median degrees of freedom, where Student t is the likeliest family."
-    text *= "nu" in summary
-    text += " pair_tau is the unconditional tau, which the diagnostics are for." * sampled
+    text = ""
+    if "nu" in summary:
+        text += "nu is the median degrees of freedom, where Student t is the likeliest family."
+    if sampled:
+        text += " pair_tau is the unconditional tau, which the diagnostics are for."
     sections.append(Section("Table of edges", text.strip(), table=as_shown(summary)))
     return sections

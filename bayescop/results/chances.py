@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.special import expit, softmax
 
-from bayescop.results.conditional import Condition
-from bayescop.results.masses import Mass, Weighted
+from bayescop.margins.conditions import Condition, Weighted
+from bayescop.results.masses import Mass
 from bayescop.risk.measures import without_noise
 
 BATCH = 400

@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop.checks.predictive import check_series, check_table, check_values
+from bayescop.checks.predictive import check
 from bayescop.checks.replicates import REPLICATES, Replicates
-from bayescop.errors import InputError, check_count
+from bayescop.errors import InputError, check_count, check_probability
 from bayescop.margins.empirical import KINDS
-from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.process import SingleSeries
-from bayescop.models.base.table_model import TableModel
 from bayescop.models.hac.nested import HACModel
 from bayescop.models.hac.pooled import POPULATION
+from bayescop.models.vine.base import VineSpecification
 from bayescop.reporting import pair_plots
 from bayescop.reporting.check_plot import plot_scores
 from bayescop.reporting.dendrogram import plot_dendrogram
@@ -23,7 +21,9 @@ from bayescop.reporting.findings import short
 from bayescop.reporting.prior_plot import plot_prior_predictive
 from bayescop.reporting.tau_matrix import plot_tau_matrix
 from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree
-from bayescop.results.fitted import Fitted, check_probability
+from bayescop.results import offers
+from bayescop.results.fitted import Fitted
+from bayescop.results.offers import needs
 
 _FEWEST_REPLICATES = 39
 _MOST_EDGES = 45
@@ -31,13 +31,10 @@ Pair = Sequence[Hashable] | None
 
 
 class Checks(Fitted):
-    def _replicated(self, count: int, rng: np.random.Generator) -> Replicates:
-        self._needs(CopulaSpecification, "this plot", "a table's copula")  # type: ignore[type-abstract]
-        return Replicates.of(self._specification, self._posterior, self._margins, count, rng)
-
     @cached_property
     def _replicates(self) -> Replicates:
-        return self._replicated(REPLICATES, np.random.default_rng(0))
+        rng = np.random.default_rng(0)
+        return Replicates.of(self._specification, self._posterior, self._margins, REPLICATES, rng)
 
     def check(
         self,
@@ -64,23 +61,14 @@ class Checks(Fitted):
             `verdict` is "fits" while that is above 0.05.
         """
         check_count("replicates", replicates, _FEWEST_REPLICATES)
-        rng, model = np.random.default_rng(random_seed), self._specification
-        if isinstance(model, SingleSeries):
-            paths = model.replicate(self._posterior, self._margins, replicates, rng)
-            return check_series(self._margins.values[:, 0], paths, self._columns[0], statistics)
-        if isinstance(model, TableModel):
-            tables = model.replicates(self._posterior, self._margins.values, replicates, rng)
-            return check_values(model, tables, self._columns, statistics)
-        return check_table(self._replicated(replicates, rng), self._columns, statistics)
+        return check(self._specification, self._request(seed=random_seed), replicates, statistics)
 
+    @needs(offers.SERIES)
     def check_paths(self, *, random_seed: int | np.random.Generator | None = None) -> pd.DataFrame:
         """Return `check` for a series, by statistic alone."""
-        self._needs(SingleSeries, "check_paths", 'copula="convolution_ar" or "markov"')  # type: ignore[type-abstract]
         return self.check(random_seed=random_seed).droplevel("variables")
 
     def _pair(self, columns: Pair) -> tuple[int, int]:
-        if len(self._columns) < 2:
-            raise InputError("this needs a fit of a table with 2 or more columns")
         if columns is None:
             return self._replicates.strongest_pairs[0]
         if len(set(columns)) != 2 or isinstance(columns, str) or set(columns) - set(self._columns):
@@ -91,6 +79,7 @@ class Checks(Fitted):
         """Draw the scores of a result of `check`, and return the axes."""
         return plot_scores(self.check(random_seed=0) if checks is None else checks, ax)
 
+    @needs(offers.PAIRS)
     def plot_pairs(self, columns: Pair = None, ax: Any = None) -> Any:
         """Draw pairs in normal scores, with predictive contours, and return the axes.
 
@@ -100,14 +89,17 @@ class Checks(Fitted):
         pairs = self._replicates.strongest_pairs if columns is None else [self._pair(columns)]
         return pair_plots.plot_pairs(self._replicates, pairs, self._names, ax)
 
+    @needs(offers.PAIRS)
     def plot_tails(self, columns: Pair = None, ax: Any = None) -> Any:
         """Draw a pair's quantile dependence in its predictive bands; by default the strongest."""
         return pair_plots.plot_tails(self._replicates, self._pair(columns), self._names, ax)
 
+    @needs(offers.PAIRS)
     def plot_kendall(self, columns: Pair = None, ax: Any = None) -> Any:
         """Draw a pair's Kendall plot in its predictive bands; by default the strongest."""
         return pair_plots.plot_kendall(self._replicates, self._pair(columns), self._names, ax)
 
+    @needs(offers.PRIOR_PLOT)
     def plot_prior(self, columns: Pair = None, ax: Any = None) -> Any:
         """Draw a pair's tau under the prior predictive distribution, or a process's paths."""
         pair = (0, 1) if len(self._columns) == 1 else self._pair(columns)
@@ -115,12 +107,14 @@ class Checks(Fitted):
         observed = self._margins.to_uniform() if ranked else self._margins.values
         return plot_prior_predictive(self.model, pair, ax, observed)
 
+    @needs(offers.PAIRS)
     def plot_tau_matrix(self, ax: Any = None, prob: float = 0.9) -> Any:
         """Draw every pair's unconditional tau with its interval, and return the axes."""
         check_probability("prob", prob)
-        model = self._needs(CopulaSpecification, "plot_tau_matrix", "a table's copula")  # type: ignore[type-abstract]
+        model = self._specification.copula_part
         return plot_tau_matrix(model.pair_taus(self._posterior), self._names, prob, ax)
 
+    @needs(offers.FAMILIES)
     def plot_families(self, ax: Any = None) -> Any:
         """Draw the family probabilities of up to 45 edges, the strongest, and return the axes."""
         table = self.family_probabilities(rotations=True)
@@ -128,17 +122,19 @@ class Checks(Fitted):
             table = table.loc[self.summary()["tau"].abs().nlargest(_MOST_EDGES).index]
         return plot_family_probabilities(table, [short(x, 40) for x in table.index], ax)
 
+    @needs(offers.VINE)
     def plot_tree(self, tree: int = 1, ax: Any = None) -> Any:
         """Draw one tree of `structure`, with probabilities or support, and return the axes."""
-        model, structure = self._vine("plot_tree"), self.structure
+        model, structure = self._part(VineSpecification), self.structure
         if tree not in range(1, structure.trees + 1):
             raise InputError(f"tree must be from 1 to {structure.trees}, not {tree!r}")
         first = dict(zip(model.pairs, self.edge_probabilities()[1], strict=True))
         return plot_tree(structure, tree, list(model.names), self.summary(), first, ax)
 
+    @needs(offers.NESTED)
     def plot_dendrogram(self, ax: Any = None, prob: float = 0.9) -> Any:
         """Draw `tree` with an interval for each node's tau, and return the axes."""
-        model = self._needs(HACModel, "plot_dendrogram", 'copula="hac"')
+        model = self._part(HACModel)
         summary, tree = self.summary(prob), model.summary_tree(self._posterior)
         summary = summary if summary.index.nlevels == 1 else summary.loc[POPULATION]
         return plot_dendrogram(tree, model.names, summary, ax)

@@ -8,13 +8,13 @@ with none of these and at most one range, all weights of a draw are equal.
 
 from collections.abc import Iterator
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 from scipy.special import betaincinv, expit, gammainccinv, gammaincinv, gammaln, logit, ndtri, stdtr
 
+from bayescop.margins.conditions import Condition
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.numerics.special.normal import logits_of_scores
 
@@ -26,7 +26,7 @@ _FARTHEST = 700.0
 def _quantile_tables() -> tuple[CubicSpline, CubicSpline]:
     """Return asinh of the t quantile and the log of its scale's, against asinh of the logit.
 
-    They are within 1e-8 of SciPy's functions, and ten times as fast.
+    They are within 1e-8 of SciPy's functions, which are too slow to call for every row.
     """
     places = np.linspace(0, np.arcsinh(_FARTHEST), 1500)[1:]
     tails = expit(-np.sinh(places))
@@ -50,17 +50,6 @@ def student_quantile(u: np.ndarray) -> np.ndarray:
 def student_scale(u: np.ndarray) -> np.ndarray:
     """Return the quantile of the factor that turns a normal variable into a Student t one."""
     return np.exp(_quantile_tables()[1](_place_of(u)))
-
-
-class Condition(NamedTuple):
-    """Bounds on each variable, on the copula scale. Equal ones give a value."""
-
-    lower: np.ndarray
-    upper: np.ndarray
-
-    @property
-    def known(self) -> np.ndarray:
-        return (self.lower > 0) | (self.upper < 1)
 
 
 def _regression(covariance: np.ndarray, free: np.ndarray, given: np.ndarray) -> tuple:

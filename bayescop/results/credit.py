@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop.errors import InputError, check_count
-from bayescop.models.base.specification import draw_count
+from bayescop.errors import InputError, check_count, check_probability
+from bayescop.mcmc.draws import draw_count
 from bayescop.models.named.defaults import DefaultCountModel
-from bayescop.results.fitted import Fitted, check_probability
+from bayescop.results import offers
+from bayescop.results.fitted import Fitted
+from bayescop.results.offers import needs
 from bayescop.risk.measures import risk_table
 
 _DRAWS, _IN_TAIL, _MOST_ROWS, _CELLS_AT_ONCE = 200, 40, 100_000, 2**22
@@ -46,10 +48,11 @@ def _losses(
 
 
 class Credit(Fitted):
-    def _default_model(self, feature: str, portfolio: Any) -> tuple[DefaultCountModel, Any]:
-        model = self._needs(DefaultCountModel, feature, 'copula="defaults"')
+    def _default_model(self, portfolio: Any) -> tuple[DefaultCountModel, Any]:
+        model = self._part(DefaultCountModel)
         return model, int(self._margins.values[-1, 1]) if portfolio is None else portfolio
 
+    @needs(offers.DEFAULT_COUNTS)
     def credit_losses(
         self,
         n: int,
@@ -70,12 +73,13 @@ class Credit(Fitted):
             The share of an exposure that is recovered.
         random_seed : int or Generator, optional
         """
-        model, portfolio = self._default_model("credit_losses", portfolio)
+        model, portfolio = self._default_model(portfolio)
         check_count("n", n)
         rng = np.random.default_rng(random_seed)
         rates = model.drawn_rows(self._posterior, np.zeros((n, 2)), rng, "rate")
         return pd.Series(_losses(rates, portfolio, recovery, rng), name="loss")
 
+    @needs(offers.DEFAULT_COUNTS)
     def credit_risk(
         self,
         portfolio: Any = None,
@@ -86,7 +90,7 @@ class Credit(Fitted):
         random_seed: int | np.random.Generator | None = None,
     ) -> pd.DataFrame:
         """Return the value at risk and expected shortfall of `credit_losses`, as `risk` does."""
-        model, portfolio = self._default_model("credit_risk", portfolio)
+        model, portfolio = self._default_model(portfolio)
         check_probability("level", level)
         check_probability("prob", prob)
         rng, levels = np.random.default_rng(random_seed), np.ravel(level)

@@ -1,5 +1,6 @@
 """The result of a fit."""
 
+import json
 import os
 from pathlib import Path
 
@@ -7,11 +8,15 @@ import pandas as pd
 
 from bayescop import compat
 from bayescop.atomic import user_path
-from bayescop.models.base.specification import draw_count
+from bayescop.margins.empirical import TIME
+from bayescop.mcmc.draws import Groups, draw_count
+from bayescop.models.base.inputs import Reading
+from bayescop.models.base.specification import Specification
 from bayescop.reporting.findings import Findings, as_shown
 from bayescop.reporting.page import notebook_summary, write_report
 from bayescop.results import schema, storage
 from bayescop.results.credit import Credit
+from bayescop.results.labels import Labels
 from bayescop.results.replication import Replication
 from bayescop.results.risk import Risks
 from bayescop.results.tails import Tails
@@ -20,6 +25,8 @@ from bayescop.results.timeline import Timeline
 
 class Fit(Tails, Risks, Timeline, Credit, Replication):
     """A fitted model, from `fit` or `load`.
+
+    A fit offers the members that suit its model, and ``dir(fit)`` lists those.
 
     Attributes
     ----------
@@ -41,7 +48,7 @@ class Fit(Tails, Risks, Timeline, Credit, Replication):
 
     def _tables(self) -> list[pd.DataFrame]:
         tables = [as_shown(self.summary())]
-        tables += [self.coefficients()] if "margin" in self._posterior else []
+        tables += [self.coefficients()] if "coefficients" in dir(self) else []
         return tables[:1] if tables[0].equals(tables[-1]) else tables
 
     def _repr_html_(self) -> str:
@@ -56,11 +63,22 @@ class Fit(Tails, Risks, Timeline, Credit, Replication):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the fit as netCDF for `load`, and return its path. A failure changes nothing."""
-        saved = storage.Saved(
+        saved = storage.SavedFit(
             compat.groups(self.idata), self._specification, self._margins.kind, self._columns
         )
         storage.write(path, saved)
         return user_path(path)
+
+
+def new_fit(specification: Specification, groups: Groups, reading: Reading, labels: Labels) -> Fit:
+    """Return the fit whose sampler gave these `groups`."""
+    margins, times = reading.margins, reading.times
+    observed = margins.to_dataset(reading.names).assign_attrs(notes=json.dumps(reading.notes))
+    if times is not None:
+        observed.coords[TIME] = "row", times.to_numpy(), {"column": times.name}
+    groups = groups | {"observed_data": labels.added_to(observed)}
+    idata = compat.inference_data(schema.completed(groups, specification, margins.kind))
+    return Fit(idata, specification, margins.kind, reading.columns, labels)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:

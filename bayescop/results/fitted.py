@@ -1,7 +1,7 @@
 """A fit's draws and data, and its summaries."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -11,30 +11,25 @@ import pymc as pm
 import xarray as xr
 
 from bayescop import compat
-from bayescop.errors import InputError, NotForThisFit
-from bayescop.margins.design import Design
+from bayescop.codec import described, restored
+from bayescop.errors import check_probability
 from bayescop.margins.empirical import Margins, times_of
 from bayescop.mcmc.diagnostics import Convergence
+from bayescop.models.base.request import Request
 from bayescop.models.base.sampling import build_model
-from bayescop.models.base.specification import Specification, described, restored
+from bayescop.models.base.specification import Specification
 from bayescop.models.base.verdict import judge
 from bayescop.models.hac.nested import HACModel
-from bayescop.models.hac.pooled import PooledModel
 from bayescop.models.vine.base import VineSpecification
-from bayescop.models.with_margins.parametric import WithMargins
+from bayescop.models.with_margins.specification import WithMargins
 from bayescop.numerics.archimedean.tree import Tree, relabelled
 from bayescop.numerics.vines.structure import VineStructure
 from bayescop.reading.series import row_labels
-from bayescop.results import prediction
+from bayescop.results import offers
 from bayescop.results.labels import Labels
+from bayescop.results.offers import needs
 
 _Kind = TypeVar("_Kind")
-
-
-def check_probability(name: str, value: Any) -> None:
-    values = np.asarray(value)
-    if values.dtype.kind != "f" or not values.size or not np.all((values > 0) & (values < 1)):
-        raise InputError(f"{name} must lie between 0 and 1, not {value!r}")
 
 
 class Fitted:
@@ -70,25 +65,21 @@ class Fitted:
     def _posterior(self) -> xr.Dataset:
         return self._group("posterior")
 
-    def _needs(self, kind: type[_Kind], feature: str, fits: str) -> _Kind:
-        """Return the model, which must be of this kind."""
-        model = self._specification
-        if isinstance(model, WithMargins) and not issubclass(kind, WithMargins):
-            model = model.copula
-        if isinstance(model, PooledModel) and kind is HACModel:
-            model = model.shared
-        if not isinstance(model, kind):
-            raise NotForThisFit(
-                f"{feature} is for fits of {fits}, and this is a {self._specification.title}"
-            )
-        return model
+    def __dir__(self) -> list[str]:
+        """Leave out the members that are for other kinds of model."""
+        members = {name: getattr(type(self), name, None) for name in super().__dir__()}
+        model, width = self._specification, len(self._columns)
+        return [name for name, own in members.items() if offers.is_offered(own, model, width)]
 
-    def _vine(self, feature: str) -> VineSpecification:
-        return self._needs(VineSpecification, feature, 'copula="vine"')  # type: ignore[type-abstract]
+    def _part(self, kind: Callable[..., _Kind]) -> _Kind:
+        """Return the part of the model that has this class, for a member that `needs` one."""
+        return next(own for own in self._specification.parts if isinstance(own, kind))  # type: ignore[arg-type,return-value]
 
-    def _table(self, design: Design, values: np.ndarray) -> pd.DataFrame:
-        labels = {} if design.layout.occasions else {str(label): label for label in self._columns}
-        return design.with_values(values).rename(columns=labels).reset_index(drop=True)
+    def _request(
+        self, scale: str = "data", group: Any = None, covariates: Any = None, seed: Any = None
+    ) -> Request:
+        rng = np.random.default_rng(seed)
+        return Request(self._posterior, self._margins, self._columns, scale, group, covariates, rng)
 
     @property
     def _names(self) -> list[str]:
@@ -116,24 +107,23 @@ class Fitted:
     @property
     def data(self) -> pd.DataFrame:
         """The fitted table, with the index that it had."""
-        if (design := self._margins.design) is not None:
-            table = self._table(design, self._margins.values)
-        else:
-            table = prediction.labelled(self._margins, self._margins.values, self._columns)
+        table = self._request().table(self._margins.values, self._margins.design)
         return self._labels.indexed(self._labels.decoded(table))
 
     @property
+    @needs(offers.VINE)
     def structure(self) -> VineStructure:
         """A vine's trees: if they were sampled, the commonest. Variables number the columns."""
-        return self._vine("structure").likeliest_structure(self._posterior)
+        return self._part(VineSpecification).likeliest_structure(self._posterior)
 
     @property
+    @needs(offers.NESTED)
     def tree(self) -> Tree:
         """A nested copula's tree, by column name.
 
         Where it was sampled, this is the tree of the clusters that are likelier than not.
         """
-        model = self._needs(HACModel, "tree", 'copula="hac"')
+        model = self._part(HACModel)
         return relabelled(model.summary_tree(self._posterior), self._columns)
 
     @cached_property
@@ -163,6 +153,7 @@ class Fitted:
         check_probability("prob", prob)
         return self._specification.summary(self._posterior, prob)
 
+    @needs(offers.FITTED_MARGINS)
     def coefficients(self, prob: float = 0.9) -> pd.DataFrame:
         """Return the parameters of parametric margins, and all slopes on covariates.
 
@@ -170,9 +161,10 @@ class Fitted:
         as ``"loss: alpha"`` and ``"visits ~ age"``, are also the keys of `priors`.
         """
         check_probability("prob", prob)
-        model = self._needs(WithMargins, "coefficients", "parametric margins")  # type: ignore[type-abstract]
+        model = self._part(WithMargins)
         return model.coefficients(self._posterior, prob)
 
+    @needs(offers.FAMILIES)
     def family_probabilities(self, rotations: bool = False) -> pd.DataFrame:
         """Return posterior probabilities with a column per candidate family, and a row per edge.
 
@@ -182,20 +174,23 @@ class Fitted:
         """
         return self._specification.family_probabilities(self._posterior, rotations)
 
+    @needs(offers.VINE)
     def edge_probabilities(self) -> pd.DataFrame:
         """Return the probability that a vine joins each pair of variables in each tree.
 
         Every pair is joined in exactly one tree, so rows sum to 1. Under ``structure="search"``
         the figures are bootstrap support, and not posterior probabilities.
         """
-        return self._vine("edge_probabilities").edge_probabilities(self._posterior)
+        return self._part(VineSpecification).edge_probabilities(self._posterior)
 
+    @needs(offers.NESTED)
     def cluster_probabilities(self) -> pd.DataFrame:
         """Return the probability that a nested copula has a node of just these variables."""
-        model = self._needs(HACModel, "cluster_probabilities", 'copula="hac"')
+        model = self._part(HACModel)
         return model.cluster_probabilities(self._posterior)
 
+    @needs(offers.NESTED)
     def tree_probabilities(self) -> pd.DataFrame:
         """Return the trees of a nested copula that were drawn, the likeliest first."""
-        model = self._needs(HACModel, "tree_probabilities", 'copula="hac"')
+        model = self._part(HACModel)
         return model.tree_probabilities(self._posterior, self._columns)

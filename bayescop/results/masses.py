@@ -12,7 +12,8 @@ import numpy as np
 from scipy.special import logsumexp, ndtr, ndtri, softmax
 from scipy.stats import qmc
 
-from bayescop.results.conditional import Condition, Conditional
+from bayescop.margins.conditions import Condition, Weighted
+from bayescop.results.conditional import Conditional
 
 ROWS = 2048
 """Per draw and visit, in two halves that are independent."""
@@ -26,16 +27,6 @@ def effective_size(log_weights: np.ndarray) -> np.ndarray:
     """Return it along the last axis."""
     with np.errstate(invalid="ignore"):
         return np.exp(2 * logsumexp(log_weights, axis=-1) - logsumexp(2 * log_weights, axis=-1))
-
-
-class Weighted(NamedTuple):
-    """A `condition` with a row per draw, and the log of the margins' density of its values."""
-
-    condition: Condition
-    log_factors: np.ndarray
-
-    def take(self, places: np.ndarray) -> "Weighted":
-        return Weighted(Condition(*(x[places] for x in self.condition)), self.log_factors[places])
 
 
 class _Tilt(NamedTuple):

@@ -6,20 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop.errors import InputError, check_count
-from bayescop.margins.scales import FittedScale, FixedScale, NextScale, Scale
-from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.process import Process, SingleSeries
-from bayescop.models.base.specification import flat, in_group
-from bayescop.models.base.table_model import TableModel
-from bayescop.models.with_margins.filtered import FilteredModel
-from bayescop.models.with_margins.parametric import JointModel
+from bayescop.errors import InputError, check_count, check_probability
+from bayescop.models.base.outlook import Outlook
+from bayescop.models.base.process import Process
+from bayescop.models.base.request import Request
 from bayescop.reading.table import new_rows
-from bayescop.results import prediction
-from bayescop.results.fitted import Fitted, check_probability
+from bayescop.results import offers
+from bayescop.results.fitted import Fitted
 from bayescop.results.forecast import Forecast
 from bayescop.results.imputation import impute
-from bayescop.results.outlook import Outlook
+from bayescop.results.offers import needs
 from bayescop.results.scenarios import Scenario
 
 
@@ -27,23 +23,8 @@ class Predictions(Fitted):
     def _outlook(
         self, steps: int, scale: str, group: Any, covariates: Any, random_seed: Any
     ) -> Outlook:
-        model = self._needs(CopulaSpecification, "a condition or a portfolio", "a table's copula")  # type: ignore[type-abstract]
-        prediction.check_scale(scale)
-        if group is None and self._margins.groups is not None:
-            raise InputError("this fit has groups, so a condition needs group= to name one")
-        number = 0 if group is None else prediction.group_number(self._margins, group)
-        posterior, whole = in_group(self._posterior, number), self._specification
-        wanted = prediction.one_row(self._margins, covariates)
-        own: Scale = FixedScale(self._margins.within(number), self._columns)
-        if isinstance(whole, JointModel) and wanted is not None:
-            model = model.at(terms := wanted.rows.terms)
-            own = FittedScale(flat(posterior["margin"]), self._columns, whole.margins, terms)
-        if isinstance(whole, FilteredModel):
-            history = self._margins.values
-            own = NextScale(flat(posterior["margin"]), self._columns, whole.filters, history)
-        own = own if scale == "data" else FixedScale(None, self._columns)
-        rng = np.random.default_rng(random_seed)
-        return Outlook(*model.ahead(posterior, steps, rng), own, len(self._columns), rng)
+        request = self._request(scale, group, covariates, random_seed)
+        return Outlook.of(self._specification, request, steps)
 
     def _conditions(self, argument: str, conditions: Any, scale: str) -> Any:
         if scale == "data" and self._labels.levels:
@@ -54,11 +35,6 @@ class Predictions(Fitted):
         given = self._conditions("given", given, scale)
         posterior, rng = outlook.posteriors[0], outlook.rng
         return Scenario(outlook.model, posterior, outlook.scale, self._columns, given, rng)
-
-    @property
-    def _copula(self) -> CopulaSpecification:
-        assert isinstance(self._specification, CopulaSpecification)
-        return self._specification
 
     def simulate(
         self,
@@ -94,58 +70,24 @@ class Predictions(Fitted):
         random_seed : int or Generator, optional
         """
         check_count("n", n)
-        prediction.check_scale(scale)
-        rows = self._simulated(
-            n, given, scale, group, covariates, np.random.default_rng(random_seed)
-        )
-        if (
-            scale == "data"
-            and isinstance(self._specification, SingleSeries)
-            and self._labels.levels
-        ):
+        model, request = self._specification, self._request(scale, group, covariates, random_seed)
+        rows = model.simulate(request, n) if given is None else self._given(request, n, given)
+        if scale != "data":
+            return rows
+        if model.simulates_paths and self._labels.levels:
             return rows.apply(lambda step: self._labels.category(self._columns[0], step))
-        return self._labels.decoded(rows) if scale == "data" else rows
+        return self._labels.decoded(rows)
 
-    def _simulated(
-        self, n: int, given: Any, scale: str, group: Any, covariates: Any, rng: np.random.Generator
-    ) -> pd.DataFrame:
-        number = 0 if group is None else prediction.group_number(self._margins, group)
-        if given is not None:
-            outlook = self._outlook(1, scale, group, covariates, rng)
-            values, ess = self._scenario(outlook, given, scale).simulate(n)
-            if (wanted := prediction.one_row(self._margins, covariates)) is None:
-                table = prediction.labelled(
-                    self._margins, values, self._columns, np.full(n, number)
-                )
-            else:
-                table = self._table(wanted.repeated(np.zeros(n, dtype=int)), values)
-            table.attrs["ess"] = ess
-            return table
-        wanted = prediction.wanted_rows(self._margins, covariates) or self._margins.design
-        if isinstance(model := self._specification, JointModel) and wanted is not None:
-            count = len(wanted.rows.values)
-            rows = rng.integers(count, size=n) if covariates is None else np.arange(n) % count
-            design = wanted.repeated(rows)
-            values = prediction.simulate_jointly(model, self._posterior, design, scale, rng)
-            return self._table(design, values)
-        if isinstance(model, TableModel):
-            if scale != "data":
-                raise InputError(f"a {model.title} is simulated on the data's scale")
-            values = model.simulate(self._posterior, self._margins.values, n, rng)
-            return pd.DataFrame(values, columns=self._columns)
-        if isinstance(self._specification, SingleSeries):
-            if scale != "data" or group is not None:
-                raise InputError("a series is simulated on the data's scale, and has no groups")
-            return pd.DataFrame(
-                self._specification.replicate(self._posterior, self._margins, n, rng)
-            )
-        if isinstance(self._specification, Process):
-            values = self._outlook(1, scale, group, covariates, rng).paths(n)[:, 0]
-            return pd.DataFrame(values, columns=self._columns)
-        return prediction.simulate(
-            self._copula, self._posterior, self._margins, self._columns, n, scale, group, rng
-        )
+    def _given(self, request: Request, n: int, given: Any) -> pd.DataFrame:
+        offers.COPULA.check("a condition", self._specification, len(self._columns))
+        outlook = Outlook.of(self._specification, request, 1)
+        values, ess = self._scenario(outlook, given, request.scale).simulate(n)
+        design = request.one_row and request.one_row.repeated(np.zeros(n, dtype=int))
+        table = request.table(values, design, np.full(n, request.group_number))
+        table.attrs["ess"] = ess
+        return table
 
+    @needs(offers.COPULA)
     def quantiles(
         self,
         q: float | Sequence[float] = (0.05, 0.5, 0.95),
@@ -170,6 +112,7 @@ class Predictions(Fitted):
         table = self._scenario(outlook, given, scale).quantiles(levels, prob)
         return self._labels.decoded_quantiles(table) if scale == "data" else table
 
+    @needs(offers.COPULA)
     def probability(
         self,
         event: Mapping[Hashable, Any],
@@ -192,21 +135,16 @@ class Predictions(Fitted):
         event = self._conditions("event", event, scale)
         return self._scenario(outlook, given, scale).probability(event, prob)
 
+    @needs(offers.OVER_TIME)
     def forecast(
         self, steps: int, *, paths: int = 4000, random_seed: int | np.random.Generator | None = None
     ) -> Forecast:
         """Simulate the next `steps` rows from the posterior predictive distribution."""
-        if not isinstance(model := self._specification, Process):
-            raise InputError(f"forecast is for a process over time, and this is a {model.title}")
         if self._labels.levels:
             raise InputError("forecast needs numbers, and this fit has ordered categories")
         check_count("steps", steps)
         check_count("paths", paths)
-        rng = np.random.default_rng(random_seed)
-        if isinstance(model, SingleSeries):
-            drawn = model.forecast(self._posterior, self._margins, steps, paths, rng)[..., None]
-        else:
-            drawn = self._outlook(steps, "data", None, None, rng).paths(paths)
+        drawn = self._part(Process).forecast(self._request(seed=random_seed), steps, paths)
         if len(self._columns) == 1:
             return Forecast(self.data.iloc[:, 0], drawn[..., 0])
         return Forecast(self.data, drawn)
@@ -228,16 +166,11 @@ class Predictions(Fitted):
         design = self._margins.design
         frame = new_rows(new_data, self._columns if design is None else design.layout.outcomes)
         frame = self._labels.encoded(frame)
-        if isinstance(model := self._specification, JointModel) and design is not None:
-            if groups is not None:
-                raise InputError("groups is for fits that have groups")
-            return prediction.log_predictive_jointly(model, self._posterior, design, frame)
         if isinstance(groups, pd.Series) and not isinstance(new_data, pd.DataFrame):
             groups = groups.to_numpy()
-        return prediction.log_predictive(
-            model, self._posterior, self._margins, self._columns, frame, groups
-        )
+        return self._specification.log_predictive(self._request(), frame, groups)
 
+    @needs(offers.INDEPENDENT_ROWS)
     def impute(
         self,
         n: int | None = None,
@@ -257,21 +190,13 @@ class Predictions(Fitted):
             Whether censored values are replaced too, by values beyond their limits.
         random_seed : int or Generator, optional
         """
-        if isinstance(self._specification, Process | TableModel):
-            raise InputError(
-                f"impute is for a table's copula, and this is a {self._specification.title}"
-            )
         check_count("n", 1 if n is None else n)
-        margins, rng = self._margins, np.random.default_rng(random_seed)
+        margins, request = self._margins, self._request(seed=random_seed)
         unknown, design = np.isnan(margins.values), margins.design
         if censored and design is not None:
             unknown |= design.rows.flags != 0
-        tables = [
-            prediction.labelled(margins, x, self._columns)
-            if design is None
-            else self._table(design, x)
-            for x in impute(self._specification, self._posterior, margins, unknown, n, rng)
-        ]
+        drawn = impute(self._specification, self._posterior, margins, unknown, n, request.rng)
+        tables = [request.table(values, design) for values in drawn]
         tables = [self._labels.indexed(self._labels.decoded(table)) for table in tables]
         if n is None:
             return tables[0]

@@ -10,8 +10,8 @@ import xarray as xr
 from bayescop import compat
 from bayescop.errors import check_count
 from bayescop.margins.empirical import DIMS
+from bayescop.mcmc.draws import draw_count
 from bayescop.models.base.sampling import MOST_CELLS, build_model
-from bayescop.models.base.specification import draw_count
 from bayescop.results.fitted import Fitted
 
 

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit, logsumexp
 
-from bayescop.errors import DataWarning, InputError, check_count
-from bayescop.results.fitted import check_probability
+from bayescop.errors import DataWarning, InputError, check_count, check_probability
+from bayescop.results import offers
+from bayescop.results.losses import weighted_losses
+from bayescop.results.offers import needs
 from bayescop.results.predicting import Predictions
 from bayescop.risk.measures import Portfolio, risk_table
 
@@ -18,6 +20,7 @@ _FEWEST_IN_TAIL = 3
 
 
 class Risks(Predictions):
+    @needs(offers.COPULA)
     def risk(
         self,
         weights: Any = None,
@@ -80,7 +83,7 @@ class Risks(Predictions):
                 f"The margins are those of the {rows} rows, which say little about the level "
                 f"{levels.max():g}: no value beyond their range is drawn. Fit parametric margins.",
                 DataWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         if given is None:
             if method is None:
@@ -88,7 +91,7 @@ class Risks(Predictions):
             count, in_tail = (400, 2) if method == "importance" else (100, 80)
             draws = outlook.some_draws(count)
             rows = 4 * int(np.clip(in_tail / (1 - levels.max()), _FEWEST_ROWS, _MOST_ROWS) // 4)
-            found = outlook.weighted_losses(portfolio, draws, rows, method, levels.max())
+            found = weighted_losses(outlook, portfolio, draws, rows, method, levels.max())
             losses, each = np.stack(list(found), axis=1)
             return risk_table(losses, each, np.ones(len(draws)), levels, prob)
         parts = {}

@@ -1,6 +1,5 @@
 """Posterior-predictive rows, quantiles and probabilities under conditions on some columns."""
 
-import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -13,14 +12,14 @@ import xarray as xr
 from scipy.special import expit, logit, logsumexp, softmax
 from scipy.stats import qmc
 
-from bayescop.errors import ConvergenceWarning, InputError
-from bayescop.margins.conditions import read_bounds
+from bayescop.errors import ConvergenceWarning, InputError, warn
+from bayescop.margins.conditions import Weighted, read_bounds
 from bayescop.margins.scales import Scale
+from bayescop.mcmc.draws import draw_count, spaced_draws
 from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.specification import draw_count, spaced_draws
 from bayescop.results.chances import BATCH, Chances
 from bayescop.results.conditional import Conditional
-from bayescop.results.masses import ROWS, Mass, Weighted, effective_size
+from bayescop.results.masses import ROWS, Mass, effective_size
 
 _LARGEST_ERROR = 0.01
 """Of a probability, relative to the rarer of the event and its complement."""
@@ -41,11 +40,10 @@ def _quantiles(values: np.ndarray, levels: Any, log_weights: np.ndarray) -> np.n
 
 def _check_weights(ess: float, wanted: float, unit: str) -> None:
     if not ess >= wanted:
-        warnings.warn(
+        warn(
             f"The importance weights are uneven: they are worth only {ess:.0f} independent {unit}. "
             "The condition is extreme for this model, or names many columns.",
             ConvergenceWarning,
-            stacklevel=4,
         )
 
 
@@ -152,11 +150,10 @@ class Scenario:
             sizes.append(size)
         _check_weights(ess := float(np.median(sizes)), 100, "rows per draw")
         if given.condition.known.any() and ess * min(min(levels), 1 - max(levels)) < _FEWEST_BEYOND:
-            warnings.warn(
+            warn(
                 f"Under conditions, each draw has {ess:.0f} effective rows, too few for the most "
                 "extreme q. That quantile is too near the centre; search for it with probability.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         with np.errstate(divide="ignore"):
             log_weights = np.add.outer(masses, np.log(cells)).ravel()
@@ -205,12 +202,11 @@ class Scenario:
     def probability(self, event: Any, prob: float) -> pd.Series:
         chances = self._chances(event, *self._given(None))
         if chances.error > _LARGEST_ERROR:
-            warnings.warn(
+            warn(
                 "The importance weights are uneven: the rarer of the event and its complement has "
                 f"a Monte Carlo error of {chances.error:.0%}, or perhaps more. The event is "
                 "extreme for this model, or names many columns.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         lower, upper = chances.interval(prob)
         found = {"estimate": chances.estimate, "lower": lower, "upper": upper, "ess": chances.ess}

@@ -3,12 +3,9 @@
 New fits and loaded ones of every format version pass through here.
 """
 
-import xarray as xr
-
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import Groups
 from bayescop.models.base.specification import Specification
-
-Groups = dict[str, xr.Dataset]
 
 
 def completed(groups: Groups, specification: Specification, kind: str) -> Groups:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from bayescop.errors import InputError
+from bayescop.errors import InputError, check_probability
 from bayescop.models.base import clusters
+from bayescop.models.base.outlook import Outlook
 from bayescop.numerics.vine_search.pair_taus import kendall_taus
-from bayescop.results.fitted import check_probability
-from bayescop.results.outlook import Outlook
+from bayescop.results import offers
+from bayescop.results.offers import needs
 from bayescop.results.predicting import Predictions
 from bayescop.risk.measures import without_noise
 
@@ -46,6 +47,7 @@ class Tails(Predictions):
         """Return by draw the probability or the density of `_beyond`."""
         return self._scenario(outlook, _beyond(ends, tail), "uniform").masses()
 
+    @needs(offers.COPULA)
     def tail_function(
         self,
         weights: Any,
@@ -65,6 +67,7 @@ class Tails(Predictions):
         outlook = self._outlook(1, "uniform", group, covariates, random_seed)
         return self._mass(_corner(weights, tail, level), tail, outlook) / level
 
+    @needs(offers.COPULA)
     def orthant_coefficient(
         self,
         columns: Any,
@@ -81,6 +84,7 @@ class Tails(Predictions):
         inner, outer = (_beyond(_corner(own, tail, level), tail) for own in (columns, given))
         return self._scenario(outlook, outer, "uniform").probabilities(inner | outer)
 
+    @needs(offers.COPULA)
     def tail_density(
         self,
         weights: Any,
@@ -96,6 +100,7 @@ class Tails(Predictions):
         ends = _corner(weights, tail, level)
         return self._mass(ends, None, outlook) * level ** (len(ends) - 1)
 
+    @needs(offers.COPULA)
     def stressed_tau(
         self,
         column: Hashable,

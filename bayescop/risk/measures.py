@@ -22,8 +22,8 @@ class Portfolio:
         names = list(map(str, columns))
         if isinstance(weights, Mapping | pd.Series):
             given = {str(name): weight for name, weight in weights.items()}
-            for name in given.keys() - names:
-                raise InputError(f"weights names {name!r}, but the columns are {names}")
+            if unknown := given.keys() - names:
+                raise InputError(f"weights names {min(unknown)!r}, but the columns are {names}")
             weights = [given.get(name, 0.0) for name in names]
         try:
             values = np.array([1 / len(names)] * len(names) if weights is None else weights, float)

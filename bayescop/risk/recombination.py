@@ -15,7 +15,8 @@ def _table(argument: str, x: Any) -> np.ndarray:
     values = as_floats(x)
     if values.ndim != 2:
         raise InputError(f"{argument} must be a table, with a scenario in each row")
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+    if not np.isfinite(values).all():
+        row, column = np.argwhere(~np.isfinite(values))[0]
         raise InputError(f"{argument} has {values[row, column]} in row {row}, column {column}")
     return values
 

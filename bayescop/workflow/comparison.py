@@ -8,9 +8,9 @@ import pandas as pd
 
 from bayescop import compat
 from bayescop.errors import ConvergenceWarning, InputError
-from bayescop.margins.empirical import MODELLED, PARAMETRIC
+from bayescop.margins.empirical import MODELLED, PARAMETRIC, rows_of
 from bayescop.models.base.verdict import loo
-from bayescop.models.with_margins.parametric import JointModel, rows_of
+from bayescop.models.with_margins.joint import JointModel
 from bayescop.results.fit import Fit
 
 _SUBJECTS = {PARAMETRIC: "the values", MODELLED: "a series"}
@@ -19,8 +19,7 @@ _ESTIMATES = ["elpd_loo", "se", "p_loo", "elpd_diff", "dse", "weight", "high_k"]
 
 def _masses(fit: Fit) -> np.ndarray:
     """Return the cells whose likelihood is a probability, and not a density."""
-    model = fit._specification
-    assert isinstance(model, JointModel)
+    model = fit._part(JointModel)
     _, lower, upper = model.cells(fit._posterior.isel(chain=[0], draw=[0]), rows_of(fit._margins))
     return np.where(lower[0] < upper[0], 1 + 2 * rows_of(fit._margins).flags, 0)
 
@@ -47,7 +46,9 @@ def _obstacle(first: Fit, second: Fit) -> str | None:
     if not np.array_equal(a.values, b.values[:, order], equal_nan=True):
         return "they were fitted to different values"
     if a.kind == PARAMETRIC:
-        for j in np.flatnonzero(np.any(_masses(first) != _masses(second)[:, order], axis=0)):
+        differ = np.any(_masses(first) != _masses(second)[:, order], axis=0)
+        if differ.any():
+            j = differ.argmax()
             return f"they differ on which cells of {names[0][j]!r} are discrete or censored"
     if len({fit._group("log_likelihood").sizes["row"] for fit in (first, second)}) > 1:
         return "only one of them models the first value"
@@ -92,8 +93,8 @@ def compare(fits: Mapping[Hashable, Fit] | Sequence[Fit]) -> pd.DataFrame:
         if fit._specification.has_loo
     }
     for name, fit in named.items():
-        for doubt in _concerns(name, fit, results.get(name)):
-            warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
+        for concern in _concerns(name, fit, results.get(name)):
+            warnings.warn(concern, ConvergenceWarning, stacklevel=2)
     estimates = _estimates(results)
     rows = [estimates.get(name, [np.nan] * len(_ESTIMATES)) for name in named]
     table = pd.DataFrame(rows, pd.Index(list(named), name="model"), _ESTIMATES)
@@ -129,13 +130,16 @@ def _concerns(name: Hashable, fit: Fit, result: compat.Loo | None) -> list[str]:
             "them. Fit it by MCMC, or compare log_predictive on rows that were held out."
         ]
     high = f"a high Pareto k for {result.unreliable} of {result.pointwise.size} rows"
-    faults = [high] * (result.unreliable > 0) + ["not converged"] * bool(fit.convergence.problems)
-    faults += ["approximate draws"] * (fit.approximation is not None)
-    doubts = [f"The estimate for {name!r} may be wrong: it has {', and '.join(faults)}."]
-    doubts *= bool(faults)
+    found = {
+        high: result.unreliable > 0,
+        "not converged": bool(fit.convergence.problems),
+        "approximate draws": fit.approximation is not None,
+    }
+    faults = ", and ".join(fault for fault, holds in found.items() if holds)
+    concerns = [f"The estimate for {name!r} may be wrong: it has {faults}."] if faults else []
     if selection := fit._specification.selection:
-        doubts.append(
+        concerns.append(
             f"The estimate for {name!r} is optimistic, because the selection of {selection} has "
             "seen every row. For a fair test, compare log_predictive on rows that were held out."
         )
-    return doubts
+    return concerns

@@ -8,12 +8,11 @@ import pandas as pd
 from scipy.special import logit
 
 from bayescop.checks.local_change import LocalFits, critical_values
-from bayescop.errors import DataWarning, InputError, check_count
+from bayescop.errors import DataWarning, InputError, check_count, check_probability
 from bayescop.models.base import clusters
-from bayescop.models.base.inputs import read_inputs
+from bayescop.models.base.inputs import read_empirical
 from bayescop.numerics.archimedean import tree as trees
 from bayescop.reading.series import row_labels
-from bayescop.results.fitted import check_probability
 from bayescop.results.labels import Labels
 
 _MOST_CELLS = 500_000
@@ -73,7 +72,7 @@ def local_change_points(
     check_count("replicates", replicates, int(np.ceil(2 / level)))
     if not (isinstance(growth, int | float) and 1 + 2 / shortest <= growth <= 10):
         raise InputError(f"growth must be from {1 + 2 / shortest:.3g} to 10, not {growth!r}")
-    table, treated, notes, times = read_inputs(data, None, margins, ordered=True)
+    table, treated, notes, times, _ = read_empirical(data, margins, ordered=True)
     for note in notes:
         warnings.warn(note, DataWarning, stacklevel=2)
     (rows, d), lengths = table.shape, [int(shortest * growth**k) for k in range(intervals + 1)]

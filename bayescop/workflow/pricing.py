@@ -11,12 +11,12 @@ from scipy.special import expit, logit, ndtri, softmax
 from scipy.stats import qmc
 
 from bayescop.distributions.base import unpack_dense
-from bayescop.errors import InputError
-from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.specification import some_draws, spaced_draws
+from bayescop.errors import InputError, check_probability
+from bayescop.mcmc.draws import some_draws, spaced_draws
 from bayescop.numerics.special.logs import as_float
 from bayescop.numerics.special.normal import logits_of_scores, scores_of_logits
-from bayescop.results.fitted import Fitted, check_probability
+from bayescop.results import offers
+from bayescop.results.fitted import Fitted
 
 _SCRAMBLES, _DRAWS, _FEWEST_EFFECTIVE = 8, 200, 200
 
@@ -30,7 +30,8 @@ def _weighing(copula: Any, rng: np.random.Generator) -> tuple[np.ndarray, Callab
         u = pm.draw(change_dist_size(copula, (4096,)), random_seed=rng)
         corr = np.corrcoef(scores_of_logits(logit(u)).T)
         return corr, lambda x: op.log_density(as_float(x), *params).eval()[None], 2**14
-    model = copula._needs(CopulaSpecification, "option_prices", "a table's copula")  # type: ignore[type-abstract]
+    offers.COPULA.check("option_prices", copula._specification, len(copula._columns))
+    model = copula._specification.copula_part
     if (margins := copula._margins).groups is not None or "dependence" in copula._posterior:
         raise InputError(
             "option_prices needs one copula for all rows, without groups or covariates"

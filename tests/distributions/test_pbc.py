@@ -10,7 +10,7 @@ from scipy import stats
 
 import bayescop as bc
 from bayescop.distributions.base import unpack
-from bayescop.models.base.dist_model import family_dist
+from bayescop.models.base.parts import family_dist
 from bayescop.numerics.families.registry import FAMILIES
 from tests.evaluation import (
     assert_draws_follow_density,

@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 
+import bayescop as bc
 from bayescop.margins.families import FAMILIES
 from bayescop.margins.parametric import Regressions
-from bayescop.models.with_margins.parametric_options import JointOptions
 
 N, RNG = 2000, np.random.default_rng(0)
 X, U = RNG.normal(50, 10, N), RNG.random(N)
@@ -42,9 +42,10 @@ for name in "poisson", "negative_binomial", "gamma", "lognormal":
 
 
 def assert_found(table, family, truth, **options):
-    _, design, own, _ = JointOptions(family, "x", **options).read(
-        table.assign(other=table["y"].to_numpy()[::-1]), ["y", "other"]
+    reading, own = bc.models.ParametricMargins(family, covariates="x", **options).read(
+        table.assign(other=table["y"].to_numpy()[::-1]), ["y", "other"], []
     )
+    design = reading.margins.design
     margins = Regressions(tuple(own[:1]), 1, {})
     (peak,) = margins.fit_alone(design.rows)
     # The sigma points of the normal approximation give the parameters' sds.

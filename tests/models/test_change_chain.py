@@ -6,7 +6,7 @@ import pytest
 from scipy.special import betaln, expit, logit
 
 import bayescop as bc
-from bayescop.models.base.specification import flat
+from bayescop.mcmc.draws import flat
 from bayescop.models.hac import tree_target
 from bayescop.numerics.archimedean.tree import meeting_nodes, to_parents
 from tests.evaluation import ONE_CHAIN, assert_mean, draw, quickly

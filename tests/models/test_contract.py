@@ -15,15 +15,16 @@ from scipy.special import ndtri
 
 import bayescop as bc
 from bayescop import compat
-from bayescop.models import choice
+from bayescop.models.base.options import is_built_in
 from bayescop.models.base.process import Process
-from bayescop.models.named.constructions import RECIPES, TIED
+from bayescop.workflow.keywords import copula_names
 from tests.evaluation import ONE_CHAIN, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
 FOLDER = Path(__file__).parents[1] / "saved_fits"
 LATENT = {"u", "u_latent", "y_latent", "factor_logits"}
 TABLES = 80
+BUILT_IN = [name for name in copula_names() if is_built_in(bc.models.MODELS[name])]
 
 
 @pytest.fixture(autouse=True)
@@ -233,6 +234,8 @@ CALLS = {
         RETURNS,
         {"margins": "garch", "arma": (2, 1), "order": (2, 1), "spillover": True},
     ),
+    "independence": (RETURNS, {"margins": "garch"}),
+    "hac, regimes": (table(3, 40), {"dynamics": "regimes"} | UNIFORM),
     "gaussian, fimem": (np.exp(RETURNS), {"margins": "fimem", "stages": 2}),
 }
 
@@ -240,20 +243,18 @@ CALLS = {
 def call_for(name):
     if name in CALLS:
         return CALLS[name]
-    options = OPTIONS.get(name, {}) | UNIFORM
-    if name not in RECIPES:
+    kind, options = bc.models.MODELS[name], OPTIONS.get(name, {}) | UNIFORM
+    if not issubclass(kind, bc.models.Declared):
         return table(3), options
-    if name.startswith("hierarchical"):
+    if "blocks" in kind.keywords():
         options["blocks"] = "xxyy"
-    data = table(
-        4 if "blocks" in options else 3 if name in ("triple_stochastic", "multivariate_fgm") else 2
-    )
-    return data, options | ({"bins": 2} if name in TIED else {})
+    data = table(4 if "blocks" in options else 3 if name == "triple_stochastic" else 2)
+    return data, options | ({"bins": 2} if kind.supports.likelihood == "ties" else {})
 
 
 def every_name():
     """The sample files cover each kind of model in CI, and these its other options."""
-    for name in dict.fromkeys([*choice._OPTIONS, *CALLS]):
+    for name in dict.fromkeys([*BUILT_IN, *CALLS]):
         in_ci = name in CALLS and not name.startswith("convolution")
         yield pytest.param(name, marks=pytest.mark.slow if in_ci else pytest.mark.long)
 

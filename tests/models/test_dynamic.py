@@ -9,7 +9,7 @@ from scipy import signal, stats
 from scipy.special import expit, logsumexp
 
 import bayescop as bc
-from bayescop.models.base.specification import flat
+from bayescop.mcmc.draws import flat
 from tests.evaluation import ONE_CHAIN, draw, quickly
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")

@@ -11,7 +11,6 @@ from bayescop.margins.empirical import Margins
 from bayescop.margins.ranks import RankOrder
 from bayescop.models.base.sampling import build_model
 from bayescop.models.factor import draw as factor_draw, step as factor_step
-from bayescop.models.factor.model import FactorModel
 from bayescop.numerics.families import registry
 from bayescop.numerics.structured.factor import log_probability
 from tests.evaluation import assert_mean, draw, quickly
@@ -59,7 +58,9 @@ def test_the_step_targets_the_integrated_posterior(factors, d, rows, nodes, monk
         monkeypatch.setattr(factor_step, name, 1)
     margins, names, links = Margins("ranks", ranked_table(rows, d)), list("abcde"[:d]), factors * d
     priors = {"families": dict(zip(FAMILIES, WEIGHTS, strict=True)), "tau": pm.Beta.dist(12, 12)}
-    specification = FactorModel.choose(names, margins, FAMILIES, factors, priors)
+    specification = bc.models.Factor(families=FAMILIES, factors=factors).specify(
+        names, margins, priors, None
+    )
     model = build_model(specification, margins, names)
     step = factor_step.FactorStep(model["family"], sweeps=1, model=model, rng=0)
     point, ranks = model.initial_point(0), model.rvs_to_transforms[model["u"]]

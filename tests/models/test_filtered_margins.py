@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from scipy.special import gamma, logsumexp
 
 import bayescop as bc
-from bayescop.models.base.specification import flat
+from bayescop.mcmc.draws import flat
 from tests.evaluation import ONE_CHAIN, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
@@ -138,7 +138,7 @@ def test_empirical_margins_warn_beyond_their_data(saved_fit):
         ({"margins": "mem"}, "column 'a', row 2020-.* above 0"),
         ({"margins": "garch", "innovation": "gamma"}, "innovation"),
         ({"margins": "garch", "order": (0, 1)}, "order"),
-        ({"margins": "garch", "stages": 1, "dynamics": "ar1"}, "stages=1"),
+        ({"margins": "garch", "stages": 1, "dynamics": "regimes"}, "stages=1"),
         ({"margins": "garch", "columns": ["a"], "families": "frank"}, "no copula"),
         ({"arma": (1, 0)}, "arma is for"),
         ({"dynamics": "ar1"}, "one family"),

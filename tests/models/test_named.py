@@ -9,7 +9,7 @@ from scipy import stats
 import bayescop as bc
 from bayescop.catalogue import ENTRIES
 from bayescop.cli import main
-from bayescop.models.named.constructions import RECIPES
+from bayescop.models.base.options import is_built_in, kinds_of
 from tests.evaluation import ONE_CHAIN, assert_mean, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
@@ -118,7 +118,8 @@ def assert_usable(fit, folder):
 
 
 def test_every_recipe_has_a_case_and_an_entry():
-    assert set(CASES) == set(RECIPES) <= {entry.fit for entry in ENTRIES.values()}
+    named = {name for name, kind in kinds_of(bc.models.Declared).items() if is_built_in(kind)}
+    assert set(CASES) == named <= {entry.fit for entry in ENTRIES.values()}
 
 
 @pytest.mark.long

@@ -9,7 +9,6 @@ from scipy.special import logsumexp, ndtri
 import bayescop as bc
 from bayescop import compat
 from bayescop.margins.empirical import Margins
-from bayescop.models import choice
 from bayescop.models.base import verdict
 from bayescop.models.vine.sampled import SampledVine
 from bayescop.numerics.vine_search import search
@@ -59,7 +58,7 @@ def test_models_of_one_vine_take_it_from_the_search(misleading):
     best = bc.select_structure(misleading, "evidence", margins="uniform")
     assert first_tree(best) == first_tree(PATH)
     assert bc.fit(misleading, method="laplace", **QUIET).structure == best
-    held = choice.held("vine", list("abc"), Margins("uniform", misleading), None)
+    held = bc.models.Vine().fixed(list("abc"), Margins("uniform", misleading), None, None)
     assert len(held.search_scores) == search.SEARCHES
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayescop as bc
-from bayescop.models.base.inputs import read_inputs
+from bayescop.models.base.inputs import read_empirical
 
 GOOD = bc.example_data().iloc[:30, :3]
 
@@ -89,5 +89,5 @@ NOISE = pd.DataFrame(RNG.normal(size=(300, 2)), columns=["a", "b"])
     ],
 )
 def test_the_usual_mistakes_are_noticed(data, margins, note):
-    notes = read_inputs(data, None, margins, None, False)[2]
+    notes = read_empirical(data, margins).notes
     assert [note in own for own in notes] == [True] * bool(note), notes

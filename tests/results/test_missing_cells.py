@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 import bayescop as bc
 from bayescop.margins.empirical import Margins
-from bayescop.models.base.specification import some_draws
+from bayescop.mcmc.draws import some_draws
 from bayescop.models.vine.fixed import VineModel
 from bayescop.numerics.boxes.intervals import OPEN, array_log_mass
 from bayescop.numerics.boxes.recursion import log_box

@@ -12,10 +12,12 @@ import xarray as xr
 from scipy.special import logsumexp
 
 import bayescop as bc
+from bayescop import codec
 from bayescop.results.storage import FORMAT_VERSION
 from tests.evaluation import quickly
 
 FOLDER = Path(__file__).parents[1] / "saved_fits"
+RECIPES = json.loads((FOLDER / "recipes.json").read_text())
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 
 
@@ -77,3 +79,48 @@ def test_other_files_are_refused(saved_fit, tmp_path):
             bc.load(path)
     with pytest.raises(bc.InputError, match="no file"):
         bc.load(tmp_path / "absent.nc")
+
+
+def description_in(path):
+    with xr.open_datatree(path, engine="h5netcdf") as opened:
+        return json.loads(opened.attrs["bayescop_model"])
+
+
+def assert_holds(new, old):
+    """A later format may add settings, and changes none."""
+    if not isinstance(old, dict):
+        assert new == old
+        return
+    for key, value in old.items():
+        assert_holds(new[key], value)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.name)
+def test_a_sample_files_model_is_written_as_it_was_read(path):
+    before = description_in(path)
+    after = json.loads(json.dumps(codec.described(codec.restored(before))))
+    assert_holds(after, {key: before[key] for key in after})
+    if path.stem.endswith(f"_v{FORMAT_VERSION}"):
+        assert after["settings"] == before["settings"]
+
+
+def test_every_kind_has_a_sample():
+    texts = "".join(json.dumps(description_in(path)) for path in FOLDER.glob("*.nc"))
+    assert [kind for kind in codec._KINDS if f'"kind": "{kind}"' not in texts] == []
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_a_named_copula_keeps_its_variables_and_their_dims(name):
+    saved = RECIPES[name]
+    model = codec.restored({"kind": "recipe", "settings": saved["settings"]})
+    dims = {x: own.dim for x, own in model.variables.items()}
+    dims |= {x: dim for x, (dim, _) in model.declared.derived.items()}
+    assert {x: [dim] if dim else [] for x, dim in dims.items()} == saved["dims"]
+    assert model.with_priors(None).priors == model.priors
+
+
+def test_a_setting_from_a_later_release_is_refused():
+    description = description_in(FOLDER / "elliptical_v1.nc")
+    description["settings"]["skew"] = 1.0
+    with pytest.raises(ValueError, match="skew"):
+        codec.restored(description)

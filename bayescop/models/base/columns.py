@@ -12,10 +12,10 @@ from bayescop.numerics.families import registry
 Edges = tuple[tuple[int, int], ...]
 
 
-def one_family(families: Any, default: str) -> str:
+def one_family(families: Any) -> str:
     if np.size(families) != 1:
         raise InputError(f"families must name one family for this model, not {families!r}")
-    return registry.label(registry.encode(default if families is None else np.ravel(families)[0]))
+    return registry.label(registry.encode(np.ravel(families)[0]))
 
 
 def position(argument: str, column: Any, names: Sequence[str]) -> int:
@@ -46,8 +46,8 @@ def _by_column(argument: str, value: Any, names: Sequence[str]) -> list:
         value = dict(zip(value.index, value.to_numpy(), strict=True)) if keyed else value.to_numpy()
     if isinstance(value, Mapping):
         value = {str(key): own for key, own in value.items()}
-        for name in (name for name in names if name not in value):
-            raise InputError(f"{argument} has no entry for the column {name!r}")
+        if absent := [name for name in names if name not in value]:
+            raise InputError(f"{argument} has no entry for the column {absent[0]!r}")
         return [value[name] for name in names]
     if isinstance(value, str) or not np.iterable(value) or len(value := list(value)) != len(names):
         raise InputError(f"{argument} must have an entry for each of the {len(names)} columns")
@@ -64,8 +64,17 @@ def read_locations(locations: Any, names: Sequence[str]) -> tuple[tuple[float, .
         points = np.array(rows, dtype=float).reshape(len(names), -1)
     except (TypeError, ValueError):
         raise InputError("locations must be numbers, as many for each column") from None
-    for j in np.flatnonzero(~np.isfinite(points).all(axis=1)).tolist():
+    if not (finite := np.isfinite(points).all(axis=1)).all():
+        j = finite.argmin()
         raise InputError(f"locations has a missing coordinate for the column {names[j]!r}")
     if not np.ptp(points, axis=0).any():
         raise InputError("locations must not all be equal")
     return tuple(map(tuple, points.tolist()))
+
+
+def column_names(argument: str, value: Any) -> list[str]:
+    if value is None:
+        return []
+    if isinstance(value, Mapping) or np.ndim(value) > 1:
+        raise InputError(f"{argument} must be a column's name, or a list of them")
+    return [str(name) for name in ([value] if np.ndim(value) == 0 else value)]

@@ -1,10 +1,11 @@
 """What a model of a copula provides, beside what every model does."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import xarray as xr
 from scipy.special import expit, logsumexp
@@ -12,22 +13,18 @@ from scipy.stats import qmc
 
 from bayescop.margins.empirical import Margins
 from bayescop.margins.guide import weighted_points
+from bayescop.mcmc.draws import Start, draw_count, in_group, some_draws, spaced_draws
 from bayescop.mcmc.nuts import copula_nuts
-from bayescop.models.base.specification import (
-    Specification,
-    Start,
-    draw_count,
-    in_group,
-    some_draws,
-    spaced_draws,
-)
+from bayescop.models.base.request import Request
+from bayescop.models.base.specification import Specification
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.special.normal import scores_of_logits
 from bayescop.numerics.vine_search.pair_taus import kendall_taus
+from bayescop.reading.table import check_complete
 
 _NODES, _CANDIDATES = 64, 128
 """Points in a box: to integrate over it, and to resample one from it."""
-_CELLS_AT_ONCE = 2**23
+_CELLS_AT_ONCE, DENSITIES_AT_ONCE = 2**23, 2**22
 
 
 class Completion(NamedTuple):
@@ -40,12 +37,6 @@ class Completion(NamedTuple):
     fill: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
     order: np.ndarray | None = None
     loadings: np.ndarray | None = None
-
-
-def per_draw(posterior: xr.Dataset, table: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield a copy for each draw, from one table or from one per draw."""
-    for own in np.broadcast_to(table, (draw_count(posterior), *table.shape[-2:])):
-        yield np.array(own, order="C")
 
 
 def box_effort(wide_rows: int, d: int) -> float:
@@ -62,6 +53,13 @@ class CopulaSpecification(Specification):
     has_rosenblatt: ClassVar[bool] = True
     has_mode: ClassVar[bool] = True
     """Whether one NUTS, tuned at a mode, can stand in for the model's own `steps`."""
+
+    has_parameters: ClassVar[bool] = True
+    imputes = True
+
+    @property
+    def copula_part(self) -> Self:
+        return self
 
     @property
     def singular(self) -> bool:
@@ -117,6 +115,42 @@ class CopulaSpecification(Specification):
             values = margins.within(g).from_uniform(own.reshape(-1, own.shape[-1]))
             data[:, rows] = values.reshape(own.shape)
         return {"data": data, "u": u}
+
+    def simulate(self, request: Request, n: int) -> pd.DataFrame:
+        posterior, margins, rng = request.posterior, request.margins, request.rng
+        groups, d = np.full(n, request.group_number), len(request.columns)
+        if request.group is None and margins.groups is not None:
+            groups = rng.choice(margins.group_of_row, n)
+        values = np.empty((n, d))
+        for g, count in zip(*np.unique(groups, return_counts=True), strict=True):
+            draws = rng.permutation(draw_count(posterior))[:count]
+            logits = self.sample(in_group(posterior, g), draws, -(-count // len(draws)), rng)
+            u = expit(rng.permutation(logits.reshape(-1, d))[:count])
+            values[groups == g] = (
+                margins.within(g).from_uniform(u) if request.scale == "data" else u
+            )
+        return request.table(values, groups=groups)
+
+    def log_predictive(self, request: Request, frame: pd.DataFrame, groups: Any) -> np.ndarray:
+        table, numbers = request.new_rows(frame, groups)
+        if self.singular:
+            check_complete(table, "a copula with a singular part needs every value")
+        values, result = table.to_numpy(), np.empty(len(table))
+        count = draw_count(request.posterior)
+        for g in np.unique(numbers):
+            rows, posterior = np.flatnonzero(numbers == g), in_group(request.posterior, g)
+            for block in np.array_split(rows, 1 + len(rows) * count // DENSITIES_AT_ONCE):
+                cells = request.margins.within(g).cells(values[block])
+                result[block] = logsumexp(self.log_box(posterior, *cells), axis=0)
+        return result - np.log(count)
+
+    def completed_rows(
+        self, posterior: xr.Dataset, margins: Margins, rows: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        lower, upper = margins.cells(margins.values[rows])
+        logits = self.sample_within(posterior, lower, upper, rng)
+        u = expit(logits.reshape(-1, logits.shape[-1]))
+        return margins.from_uniform(u).reshape(logits.shape)
 
     def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         """Return by draw the logit of each variable's cdf given those before it in some order."""

@@ -1,42 +1,33 @@
-"""The model of any of `recipes`, fitted to exact values, to patterns of ties, or to bins."""
+"""A model that is its priors and a ``.dist()``, fitted to values, to their ties, or to bins."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from inspect import getdoc, signature
-from typing import Any, Self
+from abc import abstractmethod
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from inspect import cleandoc
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
-from pymc.distributions.shape_utils import change_dist_size
+from pymc.pytensorf import rvs_in_graph
 from scipy.special import expit, logit
 
-from bayescop.distributions import functions
+from bayescop.codec import UNSAVED, encoded
 from bayescop.distributions.base import unpack
-from bayescop.distributions.constructed.extendible import MOST_VARIABLES
-from bayescop.errors import InputError, check_count
+from bayescop.errors import InputError, UndefinedModel
 from bayescop.margins.empirical import Margins
-from bayescop.models.base.columns import read_blocks
-from bayescop.models.base.declarations import Declarations
+from bayescop.mcmc.draws import Start, flat, some_draws
+from bayescop.models.base.declarations import Parameters
 from bayescop.models.base.dist_model import DistModel
-from bayescop.models.base.parametrised import Values, Variable
-from bayescop.models.base.specification import TIES, Start, flat
-from bayescop.models.named.constructions import BINNED, RECIPES, TIED
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.options import is_built_in, kinds_of
+from bayescop.models.base.specification import TIES, Specification
 from bayescop.numerics.boxes.intervals import OPEN
 from bayescop.numerics.special.logs import Tensor
 
 _MOST_CELLS, _ROWS_PER_CELL, _MOST_BY_DEFAULT = 4096, 5, 10
-_TITLES = {"levy": "Lévy", "auge": "Augé", "frechet": "Fréchet", "ev": "extreme-value"}
-_TITLES |= {x: x.upper() for x in ("bc2", "djm")}
-_NAMES = "cuadras marshall olkin dirichlet sato liebscher liouville archimax maresias"
-_TITLES |= {x: x.title() for x in _NAMES.split()}
-
-
-def recipe_options(name: str) -> tuple[str, ...]:
-    return (*list(signature(RECIPES[name]).parameters)[1:], *["bins"] * (name in TIED | BINNED))
 
 
 def repeats_caution(values: np.ndarray, remedy: str) -> list[str]:
@@ -51,67 +42,160 @@ def repeats_caution(values: np.ndarray, remedy: str) -> list[str]:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Declared(Model):
+    """The base class for a model of your own, from its priors and a copula's ``.dist()``.
+
+    Give the class a name and a `declare` method. It then has ``bc.fit``, predictions, checks, the
+    report, and ``save`` and ``bc.load`` wherever the class is defined. The report shows the first
+    paragraph of its docstring. ``priors=`` replaces a prior, within the support of its default.
+
+    For options, make it a frozen dataclass whose fields hold numbers, text, or lists of those.
+
+    Examples
+    --------
+    >>> class SkewedGumbel(bc.models.Declared, name="skewed_gumbel"):
+    ...     "A Gumbel copula with the Kendall's tau `tau`, made asymmetric by the power `a`."
+    ...
+    ...     def declare(self, new):
+    ...         gumbel = bc.Gumbel.dist(tau=new("tau", pm.Beta.dist(2, 2)))
+    ...         return bc.Khoudraji.dist(gumbel, new("a", pm.Uniform.dist(0, 1)), 1.0)
+    >>> bc.fit(pair, SkewedGumbel())
+    """
+
+    title: ClassVar[str] = ""
+    """For the report; by default from the name."""
+    explanation: ClassVar[str] = ""
+    """For the report, the meaning of the parameters; by default from the docstring."""
+
+    @abstractmethod
+    def declare(self, new: Parameters) -> Tensor:
+        """Declare each parameter by calling `new`, and return the copula's ``.dist()``."""
+
+    def for_columns(self, names: list[str]) -> Self:
+        """Return this with any options that name columns in the columns' order."""
+        return self
+
+    def _bins(self, rows: int, d: int) -> int | None:
+        if self.supported.likelihood != "bins":
+            return None
+        usual = int(np.clip((rows / _ROWS_PER_CELL) ** (1 / d), 2, _MOST_BY_DEFAULT))
+        bins = int(self.given.get("bins", usual))
+        if bins**d > _MOST_CELLS or 2**d * bins**d > 64 * _MOST_CELLS:
+            raise InputError(f"{bins} bins in each of {d} columns make too many cells; use fewer")
+        return bins
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        bins, own = self._bins(*margins.values.shape), self.for_columns(names)
+        options = {name: x for name, x in own.given.items() if not (bins and name == "bins")}
+        try:
+            # A saved fit has its options as JSON, and so does a new one.
+            options = json.loads(json.dumps(encoded(options)))
+            copula = DeclaredCopula(
+                names=tuple(names),
+                recipe=self.name,
+                options=options,
+                bins=bins,
+                _model=replace(own, **options),
+            )
+            op, params = unpack(copula.declared.dist, "the result of declare")
+        except (TypeError, ValueError) as error:
+            raise InputError(f"copula={self.name!r}: {error}") from error
+        if (found := op.dimension(*params)) != len(names):
+            what = "is a pair copula" if found == 2 else f"has {found} variables"
+            raise InputError(f"{self.name!r} {what}, but the data have {len(names)} columns")
+        if fault := _fault(copula, op.singular):
+            raise InputError(f"{self.name!r} {fault}")
+        return copula.with_priors(priors)
+
+    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+        if "name" not in vars(cls):
+            raise InputError(
+                f"{cls.__name__} needs a name of its own, under which its fits are saved: "
+                f'class {cls.__name__}(bc.models.Declared, name="...")'
+            )
+        if cls.supports.groups or cls.supports.dynamics:
+            raise InputError(f"a declared model such as {cls.__name__} has no groups or dynamics")
+        return super().__new__(cls)
+
+
+def _fault(copula: "DeclaredCopula", singular: bool) -> str | None:
+    if not copula.variables:
+        return "declares no parameter"
+    if copula.declared.dist.ndim != 1:
+        return "must return one copula for all rows, without a size"
+    if rvs_in_graph(unpack(copula.declared.dist)[1]):
+        return 'has a random parameter that is not declared; write new("name", prior) for it'
+    if singular and not copula.singular:
+        return (
+            'has a singular part, so its class needs supports = Supports(likelihood="ties", '
+            'margins=("uniform", "shared"), missing=False), or the likelihood "bins"'
+        )
+    return None
+
+
+@dataclass(frozen=True, kw_only=True)
 class DeclaredCopula(DistModel):
+    """`recipe` is the name of the `Declared` class."""
+
     recipe: str
     options: dict[str, Any] = field(default_factory=dict)
     bins: int | None = None
+    _model: Declared | None = field(default=None, repr=False, compare=False, metadata=UNSAVED)
 
     kind = "recipe"
 
-    @classmethod
-    def choose(
-        cls,
-        recipe: str,
-        names: Sequence[str],
-        margins: Margins,
-        priors: Any = None,
-        bins: Any = None,
-        **options: Any,
-    ) -> Self:
-        rows, d = margins.values.shape
-        if bins is None and recipe in BINNED:
-            bins = int(np.clip((rows / _ROWS_PER_CELL) ** (1 / d), 2, _MOST_BY_DEFAULT))
-        if bins is not None:
-            check_count("bins", bins, 2)
-            if int(bins) ** d > _MOST_CELLS or 2**d * int(bins) ** d > 64 * _MOST_CELLS:
-                raise InputError(
-                    f"{bins} bins in each of {d} columns make too many cells; use fewer"
-                )
-        if recipe.endswith("_ev") and d > MOST_VARIABLES:
-            raise InputError(f"the density of {recipe!r} ends at {MOST_VARIABLES} columns")
-        if "blocks" in options:
-            options["blocks"] = read_blocks(options["blocks"], names)
+    def __post_init__(self) -> None:
+        if self._model is not None:
+            return
+        kind: Any = kinds_of(Declared).get(self.recipe)
+        if kind is None:
+            raise UndefinedModel(
+                f"it is a fit of the model {self.recipe!r}, which is not defined; import or run "
+                "the code of its class first"
+            )
         try:
-            options = json.loads(json.dumps(options, default=lambda x: np.asarray(x).tolist()))
-            model = cls(names=tuple(names), recipe=recipe, options=options, bins=bins and int(bins))
-            found = model._declared[1].type.shape[-1]
-        except (TypeError, ValueError) as error:
-            raise InputError(f"copula={recipe!r}: {error}") from None
-        if found != d:
-            raise InputError(f"{recipe!r} is a pair copula, but the data have {d} columns")
-        return model.with_priors(priors)
+            object.__setattr__(self, "_model", kind(**self.options))
+        except TypeError as error:
+            raise UndefinedModel(f"the class of {self.recipe!r} has changed: {error}") from None
 
-    def _built(self, values: Values | None) -> tuple[Declarations, Tensor]:
-        new = Declarations(self.d, values)
-        return new, RECIPES[self.recipe](new, **self.options)
+    @property
+    def model(self) -> Declared:
+        assert self._model is not None
+        return self._model
 
-    @cached_property
-    def _declared(self) -> tuple[Declarations, Tensor]:
-        return self._built(None)
+    @property
+    def identity(self) -> Hashable:
+        """A user's class may be defined anew under its name, or read variables that change."""
+        return super().identity if is_built_in(type(self.model)) else id(self.model)
+
+    def declare(self, new: Parameters) -> Tensor:
+        return self.model.declare(new)
+
+    def probe(self, posterior: xr.Dataset) -> list[float]:
+        if is_built_in(type(self.model)):
+            return []
+        first = some_draws(posterior, np.zeros(1, dtype=int))
+        points = np.sin(np.arange(1, 1 + 4 * self.d)).reshape(4, self.d)
+        points[0] = points[0, 0]
+        return np.nan_to_num(self.log_box(first, points, points)[0]).tolist()
 
     @property
     def title(self) -> str:
-        words = " ".join(_TITLES.get(x, x) for x in self.recipe.split("_"))
-        return f"{words} copula".replace("l Olkin", "l-Olkin").replace("s Augé", "s-Augé")
+        return self.model.title or f"{self.recipe.replace('_', ' ')} copula"
 
     @property
     def explanation(self) -> str:  # type: ignore[override]
-        binned = f" The data were counted in {self.bins} bins per column." * bool(self.bins)
-        return f"{getdoc(RECIPES[self.recipe])}{binned}".replace("`", "")
+        docstring = cleandoc(type(self.model).__doc__ or "").partition("\n\n")[0]
+        # A dataclass without a docstring gets its signature as one.
+        written = not docstring.startswith(f"{type(self.model).__name__}(")
+        text = self.model.explanation or (docstring.replace("`", "") if written else "")
+        if self.bins:
+            text += f" The data were counted in {self.bins} bins per column."
+        return text
 
     @property
     def singular(self) -> bool:
-        return self.recipe in TIED | BINNED
+        return self.model.supports.likelihood != "density"
 
     @property
     def has_mode(self) -> bool:  # type: ignore[override]
@@ -123,28 +207,6 @@ class DeclaredCopula(DistModel):
         if self.bins:
             return f"the probability of one of {self.bins} bins per column"
         return TIES if self.singular else DistModel.measure
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        return self._declared[0].variables
-
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        new = self._declared[0]
-        return super().coords | new.coords | {"place": new.measured or []}
-
-    def dist(self, values: Values, **size: Any) -> Tensor:
-        copula = self._built(values)[1]
-        return change_dist_size(copula, (size["size"],)) if size else copula
-
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        new, copula = self._built(values)
-        if self.recipe not in TIED:
-            return new.derived
-        dim, tails = new.measured and "place", functions.tail_dependence(copula)
-        found = {"kendall_tau": functions.kendall_tau(copula)}
-        found |= {"lower_tail": tails[..., 0], "upper_tail": tails[..., 1]}
-        return new.derived | {name: (dim or None, x) for name, x in found.items()}
 
     def cautions(self, margins: Margins) -> list[str]:
         if self.measure != TIES:

@@ -1,6 +1,5 @@
 """A copula model that follows from its variables' priors and its ``.dist()``."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,41 +10,19 @@ import xarray as xr
 from pytensor.tensor.random.type import random_generator_type
 
 from bayescop.distributions.base import unpack
-from bayescop.distributions.by_family import BY_FAMILY
-from bayescop.errors import InputError
+from bayescop.distributions.printing import resized
 from bayescop.margins.empirical import Margins
-from bayescop.models.base.copula_specification import CopulaSpecification, per_draw
-from bayescop.models.base.parametrised import Parametrised, Values, Variable
-from bayescop.models.base.specification import Start, flat
-from bayescop.models.one_family.elliptical import rough_corr
-from bayescop.models.with_margins.parametric import joint_sampler
-from bayescop.numerics.families import registry
+from bayescop.margins.guide import rough_corr
+from bayescop.mcmc.draws import Start, flat, per_draw
+from bayescop.mcmc.from_modes import joint_sampler
+from bayescop.models.base.copula_specification import CopulaSpecification
+from bayescop.models.base.declarations import Values
+from bayescop.models.base.parametrised import Parametrised
 from bayescop.numerics.special.logs import Tensor
-from bayescop.priors import DEFAULTS, DOMAINS, Prior
+from bayescop.priors import DEFAULTS
 
 _MOST_DENSE = 40
 """With more parameters, tuning is too short for a dense mass matrix."""
-
-
-def family_variables(
-    name: str, dim: str | None, positive: bool, prefix: str = ""
-) -> dict[str, Variable]:
-    """Return a family's tau, along `dim`, and its shapes, which all entries share."""
-    family, rotation = registry.decode(registry.encode(name))
-    if rotation % 180 or family.name == "independence":
-        raise InputError(f"families cannot have {name!r} in this model")
-    ends = 0.0 if positive else float(family.tau_range[0]), float(family.tau_range[1])
-    shapes = {prefix + x: Variable(DEFAULTS[x], None, DOMAINS[x]) for x in family.shapes}
-    return {f"{prefix}tau": Variable(Prior("Uniform", ends), dim, ends)} | shapes
-
-
-def family_dist(name: str, values: Values, prefix: str = "", d: int = 2) -> Tensor:
-    family, rotation = registry.decode(registry.encode(name))
-    kind, tau = BY_FAMILY[family.name], values[f"{prefix}tau"]
-    shapes = {x: values[prefix + x] for x in family.shapes}
-    if d == 2:
-        return kind._dist(None, tau, *shapes.values(), rotation=rotation)
-    return kind.dist(tau=tau, d=d, **shapes, **({"rotation": rotation} if rotation else {}))
 
 
 def tau_of(rho: Any) -> Any:
@@ -58,17 +35,19 @@ def by_pair(matrix: Any, d: int) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class DistModel(Parametrised, CopulaSpecification):
+    """Where it shows no ``pair_tau``, the pairs' taus are simulated."""
+
     has_rosenblatt = False
 
-    @abstractmethod
-    def dist(self, values: Values, **size: Any) -> Tensor: ...
+    def dist(self, values: Values) -> Tensor:
+        return self.record(values).dist
 
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         """Return starts, from the correlations of normal scores. Others start at a prior draw."""
         return {}
 
     def copula(self, margins: Margins) -> Tensor:
-        return self.dist(self.register(), size=len(margins.values))
+        return resized(self.dist(self.register()), len(margins.values))
 
     def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
         starts = []
@@ -115,7 +94,7 @@ class DistModel(Parametrised, CopulaSpecification):
         return np.array(self.map("rosenblatt", posterior, slice(None), per_draw(posterior, logits)))
 
     def integrate(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        op, params = unpack(self.dist(self.inputs()))
+        op, params = unpack(self.declared.dist)
         if not op.integrable(*params).all():
             return super().integrate(posterior, lower, upper)
         ends = (per_draw(posterior, x) for x in (lower, upper))

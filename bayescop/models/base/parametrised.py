@@ -1,11 +1,11 @@
-"""A model that follows from a list of variables with their priors."""
+"""A model that follows from the parameters that it declares."""
 
 import json
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,52 +14,50 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
+from bayescop.codec import described
 from bayescop.distributions.correlation import LKJCholesky
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import describe
+from bayescop.mcmc.draws import Start, by_draw, flat
 from bayescop.models.base import clusters
-from bayescop.models.base.specification import Specification, Start, described, flat, restored
-from bayescop.models.one_family.elliptical import lkj_shape
+from bayescop.models.base.declarations import Parameters, Record, Values, Variable
+from bayescop.models.base.specification import Specification
 from bayescop.numerics.special.logs import Tensor
-from bayescop.priors import Prior, check_keys
+from bayescop.priors import Prior, check_keys, lkj_shape
 
-Values = Mapping[str, Tensor]
 _CANDIDATES = 100
-
-
-class Variable(NamedTuple):
-    """Without a `prior`, it is the Cholesky factor of a correlation matrix."""
-
-    prior: Prior | None = None
-    dim: str | None = None
-    domain: tuple[Any, Any] = (None, None)
-    shown: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parametrised(Specification):
-    """The posterior has the `variables`, and what is `derived` from them."""
+    """The posterior has the variables that `declare` names, and what it shows."""
 
     names: tuple[str, ...]
     priors: dict[str, Prior] = field(default_factory=dict)
     eta: float = 1.0
 
     target_accept = 0.85
-    explanation = ""
-    """For the report: the model and its parameters."""
 
-    @property
     @abstractmethod
-    def variables(self) -> dict[str, Variable]: ...
+    def declare(self, new: Parameters) -> Tensor:
+        """Declare the parameters, and return the ``.dist()`` of a row."""
 
     @abstractmethod
     def graph(self, method: str, values: Values) -> tuple[list[Tensor], Any]:
         """Return the further inputs and the result of a function that `map` applies."""
 
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        """Return more quantities with their dims. Without ``pair_tau``, taus are simulated."""
-        return {}
+    def record(self, values: Values | None) -> Record:
+        new = Parameters(self.names, values)
+        return Record.of(new, self.declare(new))
+
+    @cached_property
+    def declared(self) -> Record:
+        return self.record(None)
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return self.declared.variables
 
     @property
     def d(self) -> int:
@@ -67,14 +65,16 @@ class Parametrised(Specification):
 
     @property
     def coords(self) -> dict[str, Sequence[str]]:
-        return {"column": self.names, "pair": clusters.pair_labels(self.names)}
+        return self.declared.coords
 
     def labelled(self, pairs: Iterable[Sequence[int]]) -> list[str]:
         return clusters.labels(list(map(tuple, pairs)), self.names)
 
     def with_priors(self, given: Any) -> Self:
         scalars = {name: own for name, own in self.variables.items() if own.prior}
-        given = check_keys(given, [*scalars, *["eta"] * (len(scalars) < len(self.variables))])
+        given = check_keys(
+            given, [*scalars, *(["eta"] if len(scalars) < len(self.variables) else [])]
+        )
         priors: Any = {
             name: Prior.from_dist(name, given[name], own.domain) if name in given else own.prior
             for name, own in scalars.items()
@@ -83,14 +83,6 @@ class Parametrised(Specification):
 
     def describe_priors(self) -> dict[str, str]:
         return {name: str(self.priors.get(name, f"LKJ({self.eta:g})")) for name in self.variables}
-
-    def settings(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        priors = {name: Prior.from_settings(own) for name, own in settings["priors"].items()}
-        return super().from_settings({**settings, "priors": priors})
 
     def _shape(self, own: Variable) -> tuple[int, ...]:
         return (len(self.coords[own.dim]),) if own.dim else () if own.prior else (self.d, self.d)
@@ -112,9 +104,14 @@ class Parametrised(Specification):
             for x, own in self.variables.items()
         }
 
+    @property
+    def identity(self) -> Hashable:
+        """Models that agree on this share their compiled functions."""
+        return json.dumps(described(self))
+
     def map(self, method: str, posterior: xr.Dataset, draws: Any, *others: Iterable) -> list:
         """Apply a method of the random variable. The `others` yield arguments by draw."""
-        function = _compiled(json.dumps(described(self)), method, pytensor.config.mode)
+        function = _compiled(_Equal(self.identity, self), method, pytensor.config.mode)
         values = (flat(posterior[name])[draws] for name in self.variables)
         with np.errstate(all="ignore"):
             return [function(*own) for own in zip(*values, *others, strict=True)]
@@ -123,15 +120,15 @@ class Parametrised(Specification):
         return list(map(np.array, zip(*self.map("derived", draws, slice(None)), strict=True)))
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
-        if derived := self.derived(self.inputs()):
+        if derived := self.declared.derived:
             for (name, (dim, _)), x in zip(derived.items(), self.derive(draws), strict=True):
-                x = x.reshape(draws.sizes["chain"], draws.sizes["draw"], *[-1] * bool(dim))
+                x = x.reshape(draws.sizes["chain"], draws.sizes["draw"], *([-1] if dim else []))
                 draws = draws.assign({name: (("chain", "draw", dim)[: x.ndim], x)})
         return draws.assign_coords({k: list(x) for k, x in self.coords.items() if k in draws.dims})
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
         shown = [name for name, own in self.variables.items() if own.shown and own.prior]
-        return posterior[shown + list(self.derived(self.inputs()))]
+        return posterior[shown + list(self.declared.derived)]
 
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         tables = []
@@ -146,21 +143,22 @@ class Parametrised(Specification):
         """Return the best few of many draws from the prior."""
         count = max(_CANDIDATES, chains)
         each = [
-            self.priors[x].dist((count, *self._shape(own))) for x, own in self.variables.items()
+            self.priors[x].dist((count, *self._shape(own)))
+            if own.prior
+            else LKJCholesky.dist(self.d, self.eta, size=count)
+            for x, own in self.variables.items()
         ]
         drawn = dict(
             zip(self.variables, pm.draw(each, random_seed=rng, mode="FAST_COMPILE"), strict=True)
         )
-        candidates = xr.Dataset(
-            {
-                name: (("chain", "draw", self.variables[name].dim)[: x.ndim + 1], x[None])
-                for name, x in drawn.items()
-            }
-        )
+        candidates = xr.Dataset()
+        for name, x in drawn.items():
+            candidates.update(by_draw(name, x[None]))
         logs = np.fmax(self.log_likelihood(candidates, margins), -np.inf)
         best = np.argsort(-logs.sum(axis=1))[:chains]
         best = np.resize(best[np.isfinite(logs[best].sum(axis=1)) | (best == best[0])], chains)
-        for row in np.flatnonzero(np.isinf(logs[best[0]])).tolist():
+        if (impossible := np.isinf(logs[best[0]])).any():
+            row = impossible.argmax()
             raise InputError(
                 f"row {row}, counted from 0, has no probability under a {self.title}: "
                 "it lies outside the support, or has a tie that the model cannot make"
@@ -168,12 +166,21 @@ class Parametrised(Specification):
         return [{name: x[k] for name, x in drawn.items()} for k in best]
 
 
+@dataclass(frozen=True)
+class _Equal:
+    """A model that is hashed by its identity alone."""
+
+    identity: Hashable
+    model: Parametrised = field(compare=False)
+
+
 @lru_cache(32)
-def _compiled(description: str, method: str, mode: Any) -> Callable:
-    model = restored(json.loads(description))
+def _compiled(key: _Equal, method: str, mode: Any) -> Callable:
+    model = key.model
     values = model.inputs()
     if method == "derived":
-        others, result = [], [x for _, x in model.derived(values).values()]
+        others: list[Tensor] = []
+        result = [x for _, x in model.record(values).derived.values()]
     else:
         others, result = model.graph(method, values)
     return pytensor.function(

@@ -11,10 +11,10 @@ from threadpoolctl import ThreadpoolController
 
 from bayescop.distributions.printing import print_as_given
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import Groups, draw_count
 from bayescop.mcmc.run import Run
-from bayescop.models.base.specification import Specification, draw_count
+from bayescop.models.base.specification import Specification
 from bayescop.models.base.verdict import BUDGET, INTERRUPTED, TOTAL, judge, shortfall
-from bayescop.results.schema import Groups
 
 _RESERVE, _HOPE = 1.2, 2.0
 """A longer run has this multiple of the draws that seem to be needed. That estimate is rough, so

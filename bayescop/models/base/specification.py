@@ -1,7 +1,7 @@
 """What a kind of model provides, so that fitting, results, files and reports serve every kind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -9,25 +9,25 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
+from scipy.special import logit
 
-from bayescop.errors import InputError
+from bayescop.codec import Saved
 from bayescop.margins.empirical import Margins
+from bayescop.margins.scales import FixedScale, Scale
 from bayescop.mcmc.diagnostics import Convergence
+from bayescop.mcmc.draws import Start
 from bayescop.mcmc.run import Run
+from bayescop.models.base.request import Request
 
-Start = dict[str, np.ndarray]
 Source = Callable[[int], tuple[xr.Dataset, xr.Dataset]]
 """Given a number of draws per chain, more each time, it returns what `Specification.draw` does."""
 
 TIES = "a density by pattern of ties"
-_KINDS: dict[str, Any] = {}
 
 
-class Specification(ABC):
+class Specification(Saved, ABC):
     """A model with all its options settled. Methods take draws flattened over chains."""
 
-    kind: str
-    """The name in saved fits."""
     observed: str = "u"
     """The name of the model's variable for the data."""
     tune: int = 500
@@ -42,9 +42,28 @@ class Specification(ABC):
     composite: bool = False
     """Whether `log_likelihood` is a sum over parts of a row, and so no log-density."""
 
-    def __init_subclass__(cls) -> None:
-        if "kind" in vars(cls):
-            _KINDS[cls.kind] = cls
+    explanation: str = ""
+    """For the report: the model, and what its summary shows."""
+    has_families: bool = False
+    """Whether it has `family_probabilities`."""
+    over_time: bool = False
+    """Whether its rows follow each other in time."""
+    has_dynamics: bool = False
+    """Whether its copula differs from row to row."""
+    imputes: bool = False
+    """Whether it has `completed_rows`."""
+    simulates_paths: bool = False
+    """Whether a row of `simulate` is a whole series."""
+
+    @property
+    def parts(self) -> tuple["Specification", ...]:
+        """This, and the models inside it that answer for it, from the outermost on."""
+        return (self,)
+
+    @property
+    def copula_part(self) -> Any:
+        """The `CopulaSpecification` of a row, or None for a model without one."""
+        return None
 
     @property
     @abstractmethod
@@ -54,14 +73,6 @@ class Specification(ABC):
     @abstractmethod
     def describe_priors(self) -> dict[str, str]:
         """Return each prior in words."""
-
-    @abstractmethod
-    def settings(self) -> dict[str, Any]:
-        """Return JSON data from which `from_settings` rebuilds this."""
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(**{name: frozen(value) for name, value in settings.items()})
 
     @abstractmethod
     def build(self, margins: Margins) -> None:
@@ -158,6 +169,40 @@ class Specification(ABC):
         """Return ``data``, and ``u`` if that is observed, each by draw, row and variable."""
 
     @abstractmethod
+    def simulate(self, request: Request, n: int) -> pd.DataFrame:
+        """Return rows from the posterior predictive distribution."""
+
+    @abstractmethod
+    def log_predictive(self, request: Request, frame: pd.DataFrame, groups: Any) -> np.ndarray:
+        """Return the log posterior-predictive density of each new row."""
+
+    def row_scale(self, request: Request) -> Scale:
+        """Return the map between the copula's scale and the data's, for a new row."""
+        return FixedScale(request.margins.within(request.group_number), request.columns)
+
+    def completed_rows(
+        self, posterior: xr.Dataset, margins: Margins, rows: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Return these rows of one group under every draw, with a value drawn for every cell."""
+        raise NotImplementedError
+
+    def on_copula_scale(
+        self, posterior: xr.Dataset, margins: Margins, rows: np.ndarray, rng: np.random.Generator
+    ) -> tuple[Any, np.ndarray]:
+        """Return the `copula_part` for these fitted rows, and their logits."""
+        return self.copula_part, logit(margins.to_uniform()[rows])
+
+    def on_data_scale(
+        self, posterior: xr.Dataset, margins: Margins, rows: np.ndarray, logits: np.ndarray
+    ) -> np.ndarray:
+        """Under fitted margins, map the `logits` of these rows, and then those of each draw."""
+        raise NotImplementedError
+
+    def probe(self, posterior: xr.Dataset) -> list[float]:
+        """Return numbers that change with any code of the user's that defines this model."""
+        return []
+
+    @abstractmethod
     def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
         """Return that of the fitted data, by draw and row."""
 
@@ -194,49 +239,4 @@ class Specification(ABC):
         """Return one row per edge, node or parameter, with intervals of probability `prob`."""
 
     def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
-        raise InputError(f"a {self.title} has no choice of families")
-
-
-def described(model: Specification) -> dict[str, Any]:
-    return {"kind": model.kind, "settings": model.settings()}
-
-
-def restored(description: Mapping[str, Any]) -> Any:
-    """Invert `described`."""
-    return _KINDS[description["kind"]].from_settings(description["settings"])
-
-
-def draw_count(posterior: xr.Dataset) -> int:
-    return posterior.sizes["chain"] * posterior.sizes["draw"]
-
-
-def spaced_draws(posterior: xr.Dataset, most: int) -> np.ndarray:
-    return np.arange(0, draw_count(posterior), -(-draw_count(posterior) // most))
-
-
-def some_draws(posterior: xr.Dataset, draws: np.ndarray) -> xr.Dataset:
-    """Return these draws, which are numbered across chains, as one chain."""
-    places = np.divmod(draws, posterior.sizes["draw"])
-    chain, draw = (xr.DataArray(place, dims="picked") for place in places)
-    picked = posterior.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"], errors="ignore")
-    return picked.rename(picked="draw").expand_dims("chain")
-
-
-def by_draw(name: str, values: np.ndarray, *dims: str) -> dict[str, tuple]:
-    """Return a posterior's variable for ``assign``. Without `dims`, they get PyMC's names."""
-    own = dims or (f"{name}_dim_{k}" for k in range(values.ndim - 2))
-    return {name: (("chain", "draw", *own), values)}
-
-
-def in_group(posterior: xr.Dataset, group: int) -> xr.Dataset:
-    return posterior.isel(group=group, missing_dims="ignore")
-
-
-def frozen(value: Any) -> Any:
-    return tuple(map(frozen, value)) if isinstance(value, list) else value
-
-
-def flat(variable: xr.DataArray) -> np.ndarray:
-    """Return a variable's values with chains and draws as one leading axis."""
-    values = variable.transpose("chain", "draw", ...).to_numpy()
-    return values.reshape(-1, *values.shape[2:])
+        raise NotImplementedError

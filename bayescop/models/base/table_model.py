@@ -3,23 +3,26 @@
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.tensor.random.type import random_generator_type
+from scipy.special import logsumexp
 
+from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import Start, draw_count, per_draw
+from bayescop.mcmc.from_modes import joint_sampler
 from bayescop.mcmc.nuts import copula_nuts
-from bayescop.models.base.copula_specification import per_draw
-from bayescop.models.base.declarations import Declarations
-from bayescop.models.base.parametrised import Parametrised, Values, Variable
-from bayescop.models.base.specification import Start, draw_count
-from bayescop.models.with_margins.parametric import joint_sampler
+from bayescop.models.base.declarations import Parameters, Values
+from bayescop.models.base.parametrised import Parametrised
+from bayescop.models.base.request import Request
 from bayescop.numerics.special.logs import Tensor
+from bayescop.reading.table import check_complete, place
 
 _DIMS = "row", "outcome"
 
@@ -31,7 +34,7 @@ class TableModel(Parametrised):
     observed, has_mode = "y", True
 
     @abstractmethod
-    def declare(self, new: Declarations, table: Tensor) -> Tensor:
+    def rows(self, new: Parameters, table: Tensor) -> Tensor:
         """Return the ``.dist()`` of the outcomes in these rows."""
 
     @abstractmethod
@@ -43,7 +46,7 @@ class TableModel(Parametrised):
         """Yield columns, each with its rows that break a rule, and the rule."""
 
     @abstractmethod
-    def simulate(
+    def new_rows(
         self, posterior: xr.Dataset, table: np.ndarray, n: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Return new rows of the table."""
@@ -58,29 +61,24 @@ class TableModel(Parametrised):
     def statistics(self, tables: np.ndarray) -> Iterator[tuple[str, Sequence[str], Any]]:
         """Yield each one's name, its labels, and its values by table."""
 
+    def check_rows(self, table: pd.DataFrame) -> None:
+        check_complete(table, f"a {self.title} needs every value")
+        for j, wrong, rule in self.faults(table.to_numpy()):
+            if wrong.any():
+                column = table.iloc[:, j]
+                raise InputError(
+                    f"{place(column, wrong)} is {column.iloc[wrong.argmax()]:g}, but {rule}"
+                )
+
     def shown(self, tables: np.ndarray) -> dict[str, np.ndarray]:
         """Return the series to draw, each by table and row."""
         return {name: tables[..., j] for j, name in enumerate(self.names)}
 
-    @cached_property
-    def _declared(self) -> Declarations:
-        self.declare(new := Declarations(self.d), pt.dmatrix())
-        return new
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        return self._declared.variables
-
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        return self._declared.coords
-
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        self.declare(new := Declarations(self.d, values), pt.dmatrix())
-        return new.derived
+    def declare(self, new: Parameters) -> Tensor:
+        return self.rows(new, pt.dmatrix())
 
     def build(self, margins: Margins) -> None:
-        dist = self.declare(Declarations(self.d, self.register()), pt.constant(margins.values))
+        dist = self.rows(Parameters(self.names, self.register()), pt.constant(margins.values))
         model, values = pm.modelcontext(None), self.outcomes(margins.values)
         if values.ndim > 1:
             model.add_coord("outcome", self.names)
@@ -110,7 +108,7 @@ class TableModel(Parametrised):
         return [copula_nuts(model, point, **nuts)]
 
     def graph(self, method: str, values: Values) -> tuple[list[Tensor], Any]:
-        node = self.declare(Declarations(self.d, values), table := pt.dmatrix()).owner
+        node = self.rows(Parameters(self.names, values), table := pt.dmatrix()).owner
         op, params = node.op, node.op.dist_params(node)
         if method == "log_p":
             return [table], op.log_p(self.outcomes(table), *params)
@@ -121,6 +119,19 @@ class TableModel(Parametrised):
     def log_rows(self, posterior: xr.Dataset, table: np.ndarray) -> np.ndarray:
         """Return the log-likelihood by draw and row."""
         return np.array(self.map("log_p", posterior, slice(None), per_draw(posterior, table)))
+
+    def simulate(self, request: Request, n: int) -> pd.DataFrame:
+        if request.scale != "data":
+            raise InputError(f"a {self.title} is simulated on the data's scale")
+        return request.table(
+            self.new_rows(request.posterior, request.margins.values, n, request.rng)
+        )
+
+    def log_predictive(self, request: Request, frame: pd.DataFrame, groups: Any) -> np.ndarray:
+        table, _ = request.new_rows(frame, groups)
+        self.check_rows(table.set_axis(request.columns, axis=1))
+        logs = self.log_rows(request.posterior, table.to_numpy())
+        return logsumexp(logs, axis=0) - np.log(len(logs))
 
     def log_likelihood(self, posterior: xr.Dataset, margins: Margins) -> np.ndarray:
         return self.log_rows(posterior, margins.values)

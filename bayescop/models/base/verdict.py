@@ -7,7 +7,8 @@ import xarray as xr
 
 from bayescop import compat
 from bayescop.mcmc.diagnostics import Convergence, assess
-from bayescop.models.base.specification import Specification, draw_count
+from bayescop.mcmc.draws import draw_count
+from bayescop.models.base.specification import Specification
 
 TOTAL = "total_log_likelihood"
 INTERRUPTED = "interrupted_before"

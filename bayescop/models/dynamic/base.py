@@ -1,9 +1,9 @@
 """What the models share whose copula changes over time."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,9 @@ import xarray as xr
 from scipy.special import logit
 
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import draw_count, some_draws, spaced_draws
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.base.process import Process
-from bayescop.models.base.specification import (
-    described,
-    draw_count,
-    restored,
-    some_draws,
-    spaced_draws,
-)
 from bayescop.numerics.special.logs import Tensor
 
 STATE = "state"
@@ -28,10 +22,12 @@ STATE = "state"
 
 
 @dataclass(frozen=True)
-class DynamicModel(CopulaSpecification, Process):
+class DynamicModel(Process, CopulaSpecification):
     """Each row's copula is of the kind `static`. Tables of logits stand for all the fitted rows."""
 
     static: CopulaSpecification
+
+    has_dynamics = True
 
     @property
     def selection(self) -> str | None:
@@ -40,13 +36,9 @@ class DynamicModel(CopulaSpecification, Process):
     def remarks(self, posterior: xr.Dataset) -> list[str]:
         return self.static.remarks(posterior)
 
-    def settings(self) -> dict[str, Any]:
-        own = {field.name: getattr(self, field.name) for field in fields(self)}
-        return own | {"static": described(self.static)}
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(**{**settings, "static": restored(settings["static"])})
+    def highlights(self, posterior: xr.Dataset) -> list[str]:
+        """Return for the report what the summary does not show."""
+        return []
 
     @abstractmethod
     def tau_paths(self, posterior: xr.Dataset) -> Iterator[np.ndarray]:
@@ -160,6 +152,10 @@ class SwitchingModel(DynamicModel):
         taus = [self.static.pair_taus(in_states(posterior, k)) for k in range(states.max() + 1)]
         for by_state in np.transpose(taus):
             yield np.take_along_axis(by_state, states, axis=1)
+
+    @property
+    def has_families(self) -> bool:  # type: ignore[override]
+        return self.static.has_families
 
     def family_probabilities(self, posterior: xr.Dataset, rotations: bool = False) -> pd.DataFrame:
         return self.static.family_probabilities(in_states(posterior, 0), rotations)

@@ -175,7 +175,7 @@ class ChangeChain:
         gain += sum(own.prior - self._log_guess(own.piece, *guesses) for own in others)
         gain += self._log_prior[fewer + extra - 1] - self._log_prior[fewer - 1]
         if self._accepts(gain if birth else -gain):
-            new = [self._whole(own.piece) for own in others * birth]
+            new = [self._whole(own.piece) for own in others] if birth else []
             new.insert(len(new) * on_left, kept)
             places = self._places(sums, forward) if birth else []
             self._parts[k : k + span] = new

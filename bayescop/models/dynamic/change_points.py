@@ -1,7 +1,7 @@
 """A copula whose parameters, and perhaps its tree, change at unknown rows."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +9,12 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from bayescop.codec import UNSAVED
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import Convergence
+from bayescop.mcmc.draws import flat, some_draws
 from bayescop.mcmc.run import Run
 from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.specification import flat, some_draws
 from bayescop.models.dynamic.base import STATE, SwitchingModel, in_states, mean_tau
 from bayescop.models.dynamic.change_chain import (
     MOST_CHANGES,
@@ -36,13 +37,11 @@ class ChangePointModel(SwitchingModel):
 
     rows: int
     expected: float
-    segments: int = MOST_CHANGES + 1
+    segments: int = field(default=MOST_CHANGES + 1, metadata=UNSAVED)
     """The most that the PyMC model has. The sampler does not use that model."""
 
     kind, prefix, tune = "change_points", "segment", 300
-
-    def settings(self) -> dict[str, Any]:
-        return {name: x for name, x in super().settings().items() if name != "segments"}
+    explanation = "These are the segments of the draws that have the commonest number of them."
 
     def sized(self, posterior: xr.Dataset) -> Self:
         return replace(self, segments=posterior.sizes[STATE])
@@ -141,7 +140,7 @@ class ChangePointModel(SwitchingModel):
 
     def problems(self, posterior: xr.Dataset, diagnostics: Convergence) -> list[str]:
         text = f'Some draws have the most change points, {MOST_CHANGES}. Try dynamics="ar1".'
-        return [text] * bool(posterior["changes"].max() == MOST_CHANGES)
+        return [text] if posterior["changes"].max() == MOST_CHANGES else []
 
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         """Describe the segments of the draws that have the commonest number."""
@@ -151,6 +150,14 @@ class ChangePointModel(SwitchingModel):
         rows = np.quantile(starts, levels, axis=0, method="inverted_cdf").T
         table = pd.DataFrame(rows, columns=["start", "start_lower", "start_upper"])
         return self._summaries(own, prob, table.rename_axis("segment"))
+
+    def highlights(self, posterior: xr.Dataset) -> list[str]:
+        shares = np.bincount(flat(posterior["changes"])) / posterior["changes"].size
+        return [
+            f"{k} change point{'' if k == 1 else 's'}: probability {share:.0%}."
+            for k, share in enumerate(shares)
+            if share >= 0.05
+        ]
 
     def change_points(self, posterior: xr.Dataset, names: list) -> pd.DataFrame:
         starts = flat(posterior["start"])

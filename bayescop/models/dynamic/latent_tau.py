@@ -1,7 +1,7 @@
 """A copula of one family whose tau follows a latent autoregression."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import repeat
 from math import comb
@@ -16,9 +16,9 @@ from scipy.special import expit, logit, softmax
 
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import describe
+from bayescop.mcmc.draws import Start, draw_count, flat, some_draws, spaced_draws
 from bayescop.mcmc.nuts import copula_nuts
 from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.specification import Start, draw_count, flat, some_draws, spaced_draws
 from bayescop.models.dynamic.base import DynamicModel
 from bayescop.models.one_family.pattern import TAU, PatternModel
 from bayescop.numerics.recursions import hidden
@@ -46,6 +46,10 @@ class LatentTauModel(DynamicModel):
     priors: dict[str, Prior]
 
     kind, target_accept = "latent_tau", 0.9
+    explanation = (
+        "Tau moves around its typical value. Spread is the sd of the logit of its place in its "
+        "range, and persistence the autocorrelation from row to row."
+    )
 
     @classmethod
     def choose(cls, names: Sequence[str], code: int, priors: Mapping[str, Any]) -> Self:
@@ -62,14 +66,6 @@ class LatentTauModel(DynamicModel):
 
     def describe_priors(self) -> dict[str, str]:
         return self.static.describe_priors() | {name: str(x) for name, x in self.priors.items()}
-
-    def settings(self) -> dict[str, Any]:
-        return super().settings() | {"priors": {k: asdict(x) for k, x in self.priors.items()}}
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        priors = {name: Prior.from_settings(x) for name, x in settings["priors"].items()}
-        return super().from_settings({**settings, "priors": priors})
 
     @cached_property
     def _varying(self) -> PatternModel:

@@ -13,10 +13,10 @@ from scipy.special import expit
 
 from bayescop.distributions.regimes import RegimeSwitching
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import Start, by_draw, draw_count, flat, some_draws
+from bayescop.mcmc.from_modes import joint_sampler
 from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.specification import Start, by_draw, draw_count, flat, some_draws
 from bayescop.models.dynamic.base import STATE, SwitchingModel, in_states, mean_tau
-from bayescop.models.with_margins.parametric import joint_sampler
 from bayescop.numerics.recursions import hidden
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.special.normal import scores_of_logits
@@ -33,6 +33,7 @@ class RegimeModel(SwitchingModel):
     stay: float
 
     kind, prefix, target_accept = "regimes", "regime", 0.9
+    explanation = "Share is the part of the rows in a regime, and stay the chance that it goes on."
 
     @property
     def title(self) -> str:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ import xarray as xr
 
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import flat
 from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.specification import flat
 from bayescop.models.edges import family_prior
 from bayescop.numerics.families import registry
 from bayescop.numerics.kernels import library
@@ -40,8 +40,9 @@ def edge_options(
     if not used.any():
         raise InputError("independence alone has no parameters to fit; add another family")
     parameters = [registry.PARAMETERS[column] for column in np.flatnonzero(used)]
-    keys = ["families"] * (len(candidates) > 1)
-    keys += ["independence", *["truncation"] * sampled] * ("independence" in candidates)
+    keys = ["families"] if len(candidates) > 1 else []
+    if "independence" in candidates:
+        keys += ["independence", "truncation"] if sampled else ["independence"]
     priors = check_keys(priors, parameters + keys)
     table = family_prior.family_probabilities(candidates, trees, priors)
     return candidates, table, {name: parameter_prior(name, priors) for name in parameters}
@@ -68,7 +69,7 @@ class EdgeSpecification(CopulaSpecification):
     family_prior: np.ndarray
     priors: dict[str, Prior]
 
-    threaded = True
+    threaded, has_families = True, True
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -87,20 +88,6 @@ class EdgeSpecification(CopulaSpecification):
                 shares = (f"{name} {p:.3g}" for name, p in zip(self.candidates, row, strict=True))
                 described[f"family in tree {tree}"] = ", ".join(shares)
         return described
-
-    def settings(self) -> dict[str, Any]:
-        return {
-            "names": self.names,
-            "candidates": self.candidates,
-            "family_prior": self.family_prior.tolist(),
-            "priors": {name: asdict(prior) for name, prior in self.priors.items()},
-        }
-
-    @staticmethod
-    def _shared_fields(settings: Mapping[str, Any]) -> tuple[tuple, tuple, np.ndarray, dict]:
-        priors = {name: Prior.from_settings(prior) for name, prior in settings["priors"].items()}
-        names, candidates = tuple(settings["names"]), tuple(settings["candidates"])
-        return names, candidates, np.array(settings["family_prior"]), priors
 
     @property
     def labels(self) -> list[str]:

@@ -11,9 +11,9 @@ import xarray as xr
 
 from bayescop.distributions.vine import edges_from_names
 from bayescop.mcmc.diagnostics import mixing
+from bayescop.mcmc.draws import Start
 from bayescop.mcmc.family_jumps.step import FamilyStep
 from bayescop.mcmc.nuts import copula_nuts
-from bayescop.models.base.specification import Start
 from bayescop.models.edges.base import EdgeSpecification, make_candidates
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor

@@ -1,19 +1,20 @@
 """The model of Oh and Patton's factor copula, with a skewed t factor and t noise."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from bayescop.distributions.additive_factor import AdditiveFactor
+from bayescop.distributions import additive_factor
 from bayescop.distributions.univariate import SkewT
 from bayescop.margins.empirical import Margins
+from bayescop.models.base.declarations import Parameters, Variable, between, normal
 from bayescop.models.base.dist_model import DistModel
-from bayescop.models.base.parametrised import Values, Variable
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.specification import Specification
 from bayescop.models.factor.model import leading_loadings
 from bayescop.numerics.special.logs import Tensor
-from bayescop.priors import DEFAULTS, Prior
+from bayescop.priors import DEFAULTS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,22 +26,37 @@ class AdditiveModel(DistModel):
         "joint highs."
     )
 
-    @classmethod
-    def choose(cls, names: Sequence[str], margins: Margins, priors: Any = None) -> Self:
-        return cls(names=tuple(names)).with_priors(priors)
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        return {
-            "loading": Variable(Prior("Normal", (0.0, 2.0)), "column"),
-            "nu": Variable(DEFAULTS["nu"], None, (2.0, None)),
-            "skew": Variable(Prior("Uniform", (-1.0, 1.0)), None, (-1.0, 1.0)),
-        }
-
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         rho = leading_loadings(corr)[:, 0]
         return {"loading": rho / np.sqrt(1 - rho**2), "skew": 0.0}
 
-    def dist(self, values: Values, **size: Any) -> Tensor:
-        laws = (SkewT.dist(values["nu"], skew) for skew in (values["skew"], 0.0))
-        return AdditiveFactor.dist(values["loading"], *laws, d=self.d, **size)
+    def declare(self, new: Parameters) -> Tensor:
+        loading = new("loading", normal(2), dim="column")
+        nu, skew = new("nu", Variable(DEFAULTS["nu"], (2.0, None))), new("skew", between(-1, 1))
+        return additive_factor.AdditiveFactor.dist(
+            loading, SkewT.dist(nu, skew), SkewT.dist(nu, 0.0), d=self.d
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdditiveFactor(Model, name="additive_factor"):
+    r"""One common cause W with a heavy and skewed tail, plus Student t noise.
+
+    .. math:: X_j = \lambda_j W + \varepsilon_j
+
+    Priors: each ``"loading"`` is Normal(0, 2). ``"nu"``, which factor and noise share, is Gamma(2,
+    scale 10) above 2. The factor's ``"skew"`` is Uniform(-1, 1).
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.AdditiveFactor())
+
+    References
+    ----------
+    Oh and Patton (2017), *Modeling dependence in high dimensions with factor copulas*.
+    """
+
+    distribution = additive_factor.AdditiveFactor
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        return AdditiveModel(names=tuple(names)).with_priors(priors)

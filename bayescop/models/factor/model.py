@@ -4,25 +4,27 @@ The sampler holds each row's factors as latent variables, which makes the likeli
 pointwise likelihood and predictions integrate them out.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from bayescop.distributions import factor
 from bayescop.distributions.base import ComposedCopula
-from bayescop.distributions.factor import GivenFactorsRV
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
-from bayescop.models.base.copula_specification import per_draw
-from bayescop.models.base.specification import Start
+from bayescop.margins.guide import rough_corr
+from bayescop.mcmc.draws import Start, per_draw
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.options import option
+from bayescop.models.base.shared_options import Families, candidates_option
+from bayescop.models.base.specification import Specification
+from bayescop.models.base.supports import Supports
 from bayescop.models.edges.base import edge_options
 from bayescop.models.edges.fixed import FixedEdges
 from bayescop.models.factor.step import FACTORS, FactorStep
-from bayescop.models.one_family.elliptical import rough_corr
 from bayescop.numerics.boxes.intervals import array_log_mass
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.special.normal import logits_of_scores, scores_of_logits
@@ -47,31 +49,9 @@ class FactorModel(FixedEdges):
     kind, has_mode, has_rosenblatt, latent = "factor", False, False, True
     family_step = FactorStep
 
-    @classmethod
-    def choose(
-        cls,
-        names: Sequence[str],
-        margins: Margins,
-        families: Any = None,
-        factors: Any = 1,
-        priors: Any = None,
-    ) -> Self:
-        if factors not in (1, 2):
-            raise InputError(f"factors must be 1 or 2, not {factors!r}")
-        if len(names) <= 2 * factors:
-            raise InputError(f"factors={factors} needs {2 * factors + 1} or more columns")
-        return cls(tuple(names), *edge_options(families, priors, int(factors)), int(factors))
-
     @property
     def title(self) -> str:
         return f"{('one', 'two')[self.factors - 1]}-factor copula"
-
-    def settings(self) -> dict[str, Any]:
-        return super().settings() | {"factors": self.factors}
-
-    @classmethod
-    def from_settings(cls, settings: Any) -> Self:
-        return cls(*cls._shared_fields(settings), settings["factors"])
 
     @property
     def nodes(self) -> tuple[str, ...]:
@@ -90,7 +70,7 @@ class FactorModel(FixedEdges):
         edges, rows = self._register(), len(margins.values)
         factors = pm.Logistic(FACTORS, shape=(rows, self.factors))
         return ComposedCopula.dist(
-            [self._plan, *edges, factors], variable=GivenFactorsRV, size=rows
+            [self._plan, *edges, factors], variable=factor.GivenFactorsRV, size=rows
         )
 
     def kept(self, model: pm.Model) -> list[str]:
@@ -154,3 +134,44 @@ class FactorModel(FixedEdges):
 
     def pair_taus(self, posterior: xr.Dataset) -> np.ndarray:
         return self.simulated_taus(posterior, len(self.names))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Factor(Model, name="factor"):
+    r"""Columns that are independent given one or two latent factors, each linked by a pair copula.
+
+    .. math:: c(u) = \int_0^1 \prod_j c_j(u_j, v) \, dv
+
+    A second factor's links join it to the cdfs given the first. Each link's family is sampled.
+
+    Priors: those of a `Vine`'s edges, with a tree for each factor.
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.Factor(families=["gaussian", "gumbel"]))
+
+    References
+    ----------
+    Krupskii and Joe (2013), *Factor copula models for multivariate data*.
+    """
+
+    families: Families | None = candidates_option()
+    factors: int = option(1, "The number of factors, 1 or 2")
+
+    supports = Supports(columns=(3, None))
+    distribution = factor.Factor
+
+    def __post_init__(self) -> None:
+        if self.factors not in (1, 2):
+            raise InputError(f"factors must be 1 or 2, not {self.factors!r}")
+
+    def specify(
+        self, names: list[str], margins: Margins, priors: Priors, rng: Rng
+    ) -> Specification:
+        if len(names) <= 2 * self.factors:
+            raise InputError(f"factors={self.factors} needs {2 * self.factors + 1} or more columns")
+        return super().specify(names, margins, priors, rng)
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        count = int(self.factors)
+        return FactorModel(tuple(names), *edge_options(self.families, priors, count), count)

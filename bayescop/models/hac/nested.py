@@ -12,14 +12,15 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 
+from bayescop.codec import UNSAVED
 from bayescop.distributions.hac import FreeHAC, by_generator, theta_from_tau
 from bayescop.distributions.nested_tau import FreeNestedTau, NestedHeights
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import Convergence, describe_tau
+from bayescop.mcmc.draws import Start, by_draw, flat, per_draw
 from bayescop.mcmc.nuts import copula_nuts
 from bayescop.models.base import clusters
-from bayescop.models.base.copula_specification import CopulaSpecification, per_draw
-from bayescop.models.base.specification import Start, by_draw, flat
+from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.hac import options, tree_prior, tree_target
 from bayescop.models.hac.tree_search import Survey, survey
 from bayescop.models.hac.tree_step import NESTED, Names, TreeStep
@@ -57,9 +58,9 @@ class HACModel(CopulaSpecification):
     node_prior: tuple[float, ...]
     tau_shapes: tuple[float, float]
     estimated: bool
-    survey: Survey | None = field(default=None, repr=False, compare=False)
+    survey: Survey | None = field(default=None, repr=False, compare=False, metadata=UNSAVED)
 
-    kind = "hac"
+    kind, has_families = "hac", True
 
     @classmethod
     def choose(
@@ -79,11 +80,9 @@ class HACModel(CopulaSpecification):
         tree = (0, 1) if tree is None and d == 2 else tree
         parents = None if tree is None else trees.to_parents(tree, names)[0]
         candidates = options.candidate_names(families, parents is None or len(parents) > d + 1)
-        keys = (
-            ["tau"]
-            + ["families"] * (len(candidates) > 1)
-            + ["nodes"] * (parents is None and not estimated)
-        )
+        keys = ["tau", "families"] if len(candidates) > 1 else ["tau"]
+        if parents is None and not estimated:
+            keys.append("nodes")
         priors = check_keys(priors, keys)
         weights = options.family_probabilities(candidates, priors)
         nodes, shapes = tree_prior.node_probabilities(d, priors), options.tau_shapes(priors)
@@ -125,9 +124,6 @@ class HACModel(CopulaSpecification):
             )
             described |= {"number of nodes": counts, "tree": "uniform, given the number of nodes"}
         return described
-
-    def settings(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "survey"}
 
     @property
     def _parents(self) -> np.ndarray:

@@ -1,13 +1,12 @@
 """Check the options of ``bc.fit`` for a nested Archimedean copula."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from bayescop.errors import InputError
+from bayescop.errors import InputError, warn
 from bayescop.models.edges import family_prior
 from bayescop.numerics.families import registry
 from bayescop.priors import Prior
@@ -54,8 +53,7 @@ def warn_of_negative_dependence(taus: np.ndarray, rows: int, names: Sequence[str
     i, j = divmod(int(taus.argmin()), len(taus))
     error = np.sqrt(2 * (2 * rows + 5) / (9 * rows * (rows - 1)))
     if taus[i, j] < error * ndtri(0.002 / (len(taus) * (len(taus) - 1))):
-        warnings.warn(
+        warn(
             f"Columns {names[i]!r} and {names[j]!r} have a tau of {taus[i, j]:.2f}, but this model "
             "has no negative dependence. Change the sign of one, or fit a vine.",
-            stacklevel=5,
         )

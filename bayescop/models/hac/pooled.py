@@ -5,7 +5,7 @@ rise is normal around that of the population's tau, so every group has a valid n
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,13 +15,15 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.logprob.transforms import Transform
 
+from bayescop.codec import WITHOUT_KIND
 from bayescop.distributions.hac import HAC
 from bayescop.distributions.nested_tau import NestedHeights, NestedTau
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import describe_tau
+from bayescop.mcmc.draws import Start, flat
 from bayescop.models.base import clusters
 from bayescop.models.base.copula_specification import CopulaSpecification
-from bayescop.models.base.specification import Start, flat
+from bayescop.models.base.specification import Specification
 from bayescop.models.hac.nested import ESTIMATE, HACModel
 from bayescop.models.hac.tree_search import survey
 from bayescop.models.hac.tree_target import LARGEST_TAU, standard_error, to_tau
@@ -67,14 +69,18 @@ class _Shrunk(Transform):
 class PooledModel(CopulaSpecification):
     """`shared` has the one tree and family. `selected` lists those of them that were estimated."""
 
-    shared: HACModel
+    shared: HACModel = field(metadata=WITHOUT_KIND)
     groups: tuple[str, ...]
     spread_prior: Prior
     selected: tuple[str, ...]
     rises: np.ndarray = field(repr=False)
     """Rough estimates, by group and node."""
 
-    kind, target_accept = "pooled_hac", 0.9
+    kind, target_accept, has_families = "pooled_hac", 0.9, True
+
+    @property
+    def parts(self) -> tuple[Specification, ...]:
+        return self, self.shared
 
     @classmethod
     def choose(
@@ -94,7 +100,8 @@ class PooledModel(CopulaSpecification):
         )
         assert free.survey is not None
         d, choice, tree = len(names), int(free.survey.scores.argmax()), free.tree
-        selected = ("family",) * (len(free.candidates) > 1) + ("tree",) * free.estimated
+        was_open = {"family": len(free.candidates) > 1, "tree": free.estimated}
+        selected = tuple(name for name in was_open if was_open[name])
         shared = replace(free, candidates=(free.candidates[choice],), family_prior=(1.0,))
 
         target = replace(free.survey.target, codes=free.survey.target.codes[[choice]])
@@ -121,20 +128,6 @@ class PooledModel(CopulaSpecification):
             "a group's log rise": "normal around the population's, with the node's spread as sd",
             "spread": str(self.spread_prior),
         }
-
-    def settings(self) -> dict[str, Any]:
-        own = {"shared": self.shared.settings(), "spread_prior": asdict(self.spread_prior)}
-        return vars(self) | own | {"rises": self.rises.tolist()}
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(
-            HACModel.from_settings(settings["shared"]),
-            tuple(settings["groups"]),
-            Prior.from_settings(settings["spread_prior"]),
-            tuple(settings["selected"]),
-            np.array(settings["rises"]),
-        )
 
     @property
     def _code(self) -> int:

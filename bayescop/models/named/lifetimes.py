@@ -1,28 +1,34 @@
 """The Marshall-Olkin model of lifetimes."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
 from bayescop.distributions import functions
-from bayescop.distributions.singular.lifetimes import MarshallOlkin
+from bayescop.distributions.singular import lifetimes
 from bayescop.distributions.singular.max_linear import MarshallOlkinCopula
+from bayescop.errors import InputError, check_choice
 from bayescop.margins.empirical import Margins
-from bayescop.models.base import clusters
-from bayescop.models.base.declarations import Declarations, positive
+from bayescop.models.base import clusters, text
+from bayescop.models.base.columns import position
+from bayescop.models.base.declarations import Parameters, Variable, hidden, positive
 from bayescop.models.base.declared import repeats_caution
-from bayescop.models.base.parametrised import Variable
-from bayescop.models.base.specification import TIES
+from bayescop.models.base.inputs import Reading, read_values
+from bayescop.models.base.model import Columns, Model, Priors, Rng
+from bayescop.models.base.options import option
+from bayescop.models.base.specification import TIES, Specification
+from bayescop.models.base.supports import OWN_MARGINS
 from bayescop.models.base.table_model import TableModel
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.vine_search.pair_taus import kendall_taus
 from bayescop.priors import Prior
+from bayescop.reading.table import check_size
 
-_MOST_PAIRED = 20
+_MOST_PAIRED, _MOST_WITH_EVERY_SHOCK = 20, 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,16 +68,16 @@ class LifetimeModel(TableModel):
                 found[..., column] *= outcomes[..., j] >= tables[..., j]
         return found
 
-    def declare(self, new: Declarations, table: Tensor) -> Tensor:
+    def rows(self, new: Parameters, table: Tensor) -> Tensor:
         labels, theta = self.labelled(self.shocks), None
-        prior = Variable(Prior("Exponential", (2.0,)), None, (0.0, None))
+        prior = Variable(Prior("Exponential", (2.0,)), (0.0, None))
         if self.baseline == "generalized_exponential":
             theta = new("theta", positive(-np.log(self.scale), 1.5))
             rates = new("rate", prior, labels)
             upper = None
         else:
             theta = new("theta", positive(0, 1)) if self.baseline == "weibull" else None
-            scaled = new("scaled_rate", prior._replace(shown=False), labels)
+            scaled = new("scaled_rate", hidden(prior), labels)
             rates = new.show(
                 "rate", scaled / np.float64(self.scale) ** (1.0 if theta is None else theta), labels
             )
@@ -81,7 +87,7 @@ class LifetimeModel(TableModel):
                 functions.kendall_tau(MarshallOlkinCopula.dist(rates, self.shocks, d=self.d))
             )
             new.show("kendall_tau", tau, clusters.pair_labels(self.names))
-        return MarshallOlkin.dist(
+        return lifetimes.MarshallOlkin.dist(
             rates,
             self.shocks,
             baseline=self.baseline,
@@ -102,7 +108,7 @@ class LifetimeModel(TableModel):
         ended = np.where(self.censored(margins.values), np.nan, self.outcomes(margins.values))
         return repeats_caution(ended, "")
 
-    def simulate(
+    def new_rows(
         self, posterior: xr.Dataset, table: np.ndarray, n: int, rng: np.random.Generator
     ) -> np.ndarray:
         rows = np.zeros((n, table.shape[1]))
@@ -145,3 +151,108 @@ class LifetimeModel(TableModel):
         yield "Kendall's tau", pairs, [kendall_taus(own) for own in times]
         ended = np.where(censored, np.nan, times)
         yield "share of ties", pairs, [np.mean(x[:, a] == x[:, b], axis=0) for x in ended]
+
+
+def _shocks(shocks: Any, names: list[str], times: np.ndarray) -> list[tuple[int, ...]]:
+    d = len(names)
+    if shocks is None and d <= _MOST_WITH_EVERY_SHOCK:
+        return lifetimes.every_shock(d)
+    if shocks is None:
+        seen = {tuple(np.flatnonzero(row == x).tolist()) for row in times for x in row} - {()}
+        return sorted(
+            seen | {tuple(range(d)), *zip(range(d), strict=True)}, key=lambda x: (len(x), x)
+        )
+    if isinstance(shocks, str) or not np.iterable(shocks):
+        raise InputError('shocks must list tuples of columns, such as ["a", "b", ("a", "b")]')
+    listed = (own if isinstance(own, list | tuple | set) else [own] for own in shocks)
+    found = [tuple(sorted({position("shocks", x, names) for x in own})) for own in listed]
+    if len(set(found) - {()}) < len(found):
+        raise InputError("shocks has a set twice, or an empty one")
+    if spared := set(range(d)).difference(*found):
+        raise InputError(f"shocks has none that hits the column {names[min(spared)]!r}")
+    return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarshallOlkin(Model, name="marshall_olkin"):
+    r"""Lifetimes that end at the first shock to hit them, where each set has its own shocks.
+
+    .. math:: P(T > t) = \exp\left(-\sum_I \lambda_I \max_{k \in I} t_k^\theta\right)
+
+    It is fitted to the lifetimes themselves, and exact ties carry information. Theta is 1 but for
+    the Weibull baseline. The generalised exponential baseline is a model of maxima, and takes no
+    censoring.
+
+    Priors: each rate is exponential with the mean 2, in units of the mean lifetime
+    (``"scaled_rate"``). A Weibull ``"theta"`` is LogNormal(0, 1).
+
+    Parameters
+    ----------
+    censored : dict, optional
+        By lifetime, a column of flags: 1 where it lasted at least that long, and else 0.
+    shocks : list of tuples of columns, optional
+        The sets that can end together. By default they are all sets of up to 4 columns. With more
+        columns they are the single ones, the whole, and those that tie in the data.
+    baseline : {"exponential", "weibull", "generalized_exponential"}
+
+    Examples
+    --------
+    >>> bc.fit(lifetimes, bc.models.MarshallOlkin(baseline="weibull"))
+
+    References
+    ----------
+    Marshall and Olkin (1967), *A multivariate exponential distribution*.
+    """
+
+    censored: Mapping[Hashable, Hashable] | None = option(
+        None, "Each lifetime's column of flags, such as a=flag", parse=text.one_or_by_key
+    )
+    shocks: Sequence[Hashable | Sequence[Hashable]] | None = option(
+        None, "The lifetimes that can end together, such as a,b,a:b", parse=text.tuples
+    )
+    baseline: Literal["exponential", "weibull", "generalized_exponential"] = option(
+        "exponential", "exponential, weibull or generalized_exponential"
+    )
+
+    supports = OWN_MARGINS
+    distribution = MarshallOlkinCopula
+
+    def __post_init__(self) -> None:
+        check_choice("baseline", self.baseline, lifetimes.BASELINES)
+        of_maxima = self.baseline == "generalized_exponential"
+        if self.censored is not None and (not isinstance(self.censored, Mapping) or of_maxima):
+            raise InputError(
+                "censored must be a dict from a lifetime to its column of flags, and is not for "
+                "the baseline generalized_exponential"
+            )
+        if len(set(self._flags.values())) < len(self._flags):
+            raise InputError("censored must give each lifetime its own column of flags")
+
+    @property
+    def _flags(self) -> dict[str, str]:
+        return {str(name): str(flag) for name, flag in (self.censored or {}).items()}
+
+    def read(self, data: Any, columns: Columns, margins: str) -> Reading:
+        reading = read_values(data, columns, list(self._flags.values()), 2)
+        check_size(len(reading.table), len(reading.names) - len(self._flags))
+        self._without_shocks(reading.names, reading.margins.values).check_rows(reading.table)
+        return reading
+
+    def _without_shocks(self, names: list[str], values: np.ndarray) -> LifetimeModel:
+        flagged = list(self._flags)
+        names = names[: (d := len(names) - len(flagged))]
+        if unknown := [name for name in flagged if name not in names]:
+            raise InputError(f"censored names {unknown[0]!r}, but the lifetimes are {names}")
+        return LifetimeModel(
+            names=tuple(names),
+            shocks=(),
+            baseline=self.baseline,
+            flags=tuple(d + flagged.index(x) if x in flagged else None for x in names),
+            scale=float(values[:, :d].mean()),
+        )
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        model = self._without_shocks(names, values := margins.values)
+        ended = np.where(model.censored(values), np.nan, model.outcomes(values))
+        shocks = _shocks(self.shocks, list(model.names), ended)
+        return replace(model, shocks=tuple(shocks)).with_priors(priors)

@@ -1,7 +1,7 @@
 """The model of a Gaussian or Student t copula with a free correlation matrix."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self
 
@@ -13,28 +13,14 @@ import xarray as xr
 
 from bayescop.distributions.correlation import LKJCholesky
 from bayescop.distributions.elliptical import Gaussian, MvGaussianRV, MvStudentTRV, StudentT
-from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
+from bayescop.margins.guide import rough_corr
 from bayescop.mcmc.diagnostics import describe_tau
+from bayescop.mcmc.draws import Start, by_draw, flat, per_draw
 from bayescop.models.base import clusters
-from bayescop.models.base.copula_specification import CopulaSpecification, per_draw
-from bayescop.models.base.specification import Start, by_draw, flat
+from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.numerics.special.logs import Tensor
-from bayescop.numerics.special.normal import scores_of_logits
-from bayescop.priors import Prior, check_keys, parameter_prior
-
-
-def lkj_shape(priors: Mapping[str, Any]) -> float:
-    eta = priors.get("eta", 1.0)
-    if not (isinstance(eta, int | float | np.number) and 0 < eta < np.inf):
-        raise InputError(f'priors["eta"] must be a number above 0, not {eta!r}')
-    return float(eta)
-
-
-def rough_corr(logits: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Return a start: the correlations of normal scores, with some noise."""
-    scores = scores_of_logits(logits) + 0.2 * rng.normal(size=logits.shape)
-    return 0.99 * np.corrcoef(scores, rowvar=False) + 0.01 * np.eye(logits.shape[1])
+from bayescop.priors import Prior, check_keys, lkj_shape, parameter_prior
 
 
 @dataclass(frozen=True)
@@ -49,7 +35,7 @@ class EllipticalModel(CopulaSpecification):
 
     @classmethod
     def choose(cls, names: Sequence[str], student: bool, priors: Any = None) -> Self:
-        priors = check_keys(priors, ["eta"] + ["nu"] * student)
+        priors = check_keys(priors, ["eta"] + (["nu"] if student else []))
         nu_prior = parameter_prior("nu", priors) if student else None
         return cls(tuple(names), lkj_shape(priors), nu_prior)
 
@@ -60,14 +46,6 @@ class EllipticalModel(CopulaSpecification):
     def describe_priors(self) -> dict[str, str]:
         nu = {"nu": str(self.nu_prior)} if self.nu_prior else {}
         return {"correlation matrix": f"LKJ({self.eta:g})"} | nu
-
-    def settings(self) -> dict[str, Any]:
-        return asdict(self)
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        nu_prior = settings["nu_prior"] and Prior.from_settings(settings["nu_prior"])
-        return cls(tuple(settings["names"]), settings["eta"], nu_prior)
 
     def copula(self, margins: Margins) -> Tensor:
         chol, rows = LKJCholesky("chol", len(self.names), self.eta), len(margins.values)

@@ -1,6 +1,7 @@
 """No dependence: the copula of a single series, and the benchmark for the others."""
 
-from dataclasses import asdict, dataclass
+from collections.abc import Collection
+from dataclasses import dataclass
 from math import comb
 from typing import Any
 
@@ -10,11 +11,16 @@ import pymc as pm
 import xarray as xr
 
 from bayescop.distributions.independence import IndependenceRV
+from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import Start, draw_count, per_draw
 from bayescop.mcmc.run import Run
-from bayescop.models.base.copula_specification import CopulaSpecification, per_draw
-from bayescop.models.base.specification import Start, draw_count
+from bayescop.models.base.copula_specification import CopulaSpecification
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.specification import Specification
+from bayescop.models.base.supports import FILTERED, Supports
 from bayescop.numerics.special.logs import Tensor
+from bayescop.priors import own_priors
 
 
 @dataclass(frozen=True)
@@ -22,12 +28,10 @@ class IndependenceModel(CopulaSpecification):
     d: int
 
     kind, title = "independence", "independence copula"
+    has_parameters = False
 
     def describe_priors(self) -> dict[str, str]:
         return {}
-
-    def settings(self) -> dict[str, Any]:
-        return asdict(self)
 
     def copula(self, margins: Margins) -> Tensor:
         return IndependenceRV.rv_op(np.arange(self.d))
@@ -67,3 +71,35 @@ class IndependenceModel(CopulaSpecification):
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
     ) -> np.ndarray:
         return rng.logistic(size=(len(draws), rows, self.d))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Independence(Model, name="independence"):
+    r"""No dependence: the benchmark for a copula under GARCH or MEM margins, and in a backtest.
+
+    .. math:: c(u) = 1
+
+    Priors: none, beside those of the margins.
+
+    Examples
+    --------
+    >>> bc.fit(returns, bc.models.Independence(), "garch")
+    """
+
+    supports = Supports(
+        margins=FILTERED,
+        columns=(1, None),
+        optional=True,
+        wrong_margins="independence alone has no parameters to fit; add another family",
+    )
+
+    @staticmethod
+    def refuse(options: Collection[str]) -> None:
+        """Refuse the options or the priors that were meant for a copula."""
+        if options:
+            name = next(iter(options))
+            raise InputError(f"these margins have no {name!r}, and there is no copula to fit")
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        self.refuse(own_priors(priors))
+        return IndependenceModel(len(names))

@@ -1,7 +1,7 @@
 """A copula of one family with a pattern: one tau that may follow covariates, or a Kronecker one."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
+from bayescop.codec import UNSAVED
 from bayescop.distributions import boxed
 from bayescop.distributions.base import unpack
 from bayescop.distributions.by_family import BY_FAMILY
@@ -26,16 +27,15 @@ from bayescop.margins.design import Design
 from bayescop.margins.empirical import Margins
 from bayescop.margins.regression import check_terms, chosen_terms
 from bayescop.mcmc.diagnostics import describe_tau
+from bayescop.mcmc.draws import Start, flat, per_draw
 from bayescop.mcmc.nuts import as_input
 from bayescop.models.base import clusters
-from bayescop.models.base.copula_specification import CopulaSpecification, per_draw
-from bayescop.models.base.specification import Start, flat
-from bayescop.models.one_family.elliptical import lkj_shape
+from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.numerics.families import registry
 from bayescop.numerics.families.base import Family
 from bayescop.numerics.special.logs import Tensor, logit
 from bayescop.numerics.special.normal import scores_of_logits
-from bayescop.priors import Prior, check_keys, parameter_prior
+from bayescop.priors import Prior, check_keys, lkj_shape, parameter_prior
 
 CORRELATIONS = ("exchangeable", "ar1", "unstructured")
 ELLIPTICAL = ("gaussian", "studentt")
@@ -79,8 +79,10 @@ class PatternModel(CopulaSpecification):
     means: tuple[float, ...]
     slope_sds: tuple[float, ...]
     priors: dict[str, Prior]
-    _x: np.ndarray | None = field(default=None, repr=False, compare=False)
-    _functions: dict[str, Callable] = field(default_factory=dict, repr=False, compare=False)
+    _x: np.ndarray | None = field(default=None, repr=False, compare=False, metadata=UNSAVED)
+    _functions: dict[str, Callable] = field(
+        default_factory=dict, repr=False, compare=False, metadata=UNSAVED
+    )
 
     kind = "pattern"
 
@@ -95,8 +97,8 @@ class PatternModel(CopulaSpecification):
         free = correlation == "unstructured"
         if free and covariates:
             raise InputError('dependence needs one tau: use correlation="exchangeable" or "ar1"')
-        names = ["tau"] * (not free) + list(family.shapes)
-        priors = check_keys(priors, names + ["eta"] * bool(outer))
+        names = (["tau"] if not free else []) + list(family.shapes)
+        priors = check_keys(priors, names + (["eta"] if outer else []))
         reach = _tau_range(code, len(inner), correlation)
         own = _priors(family, priors, None if free else reach)
         terms = chosen_terms(layout, covariates)
@@ -117,7 +119,7 @@ class PatternModel(CopulaSpecification):
     @property
     def title(self) -> str:
         pattern = f"Kronecker, {self.correlation}" if self.outer else self.correlation
-        return f"{self.family} copula" + f" ({pattern})" * (self._d > 2)
+        return f"{self.family} copula" + (f" ({pattern})" if self._d > 2 else "")
 
     @property
     def _d(self) -> int:
@@ -143,15 +145,6 @@ class PatternModel(CopulaSpecification):
             | ({"free correlation matrices": f"LKJ({self.eta:g})"} if self.outer else {})
             | {f"tau ~ {term}": f"Normal(0, {sd:.4g})" for term, sd in slopes}
         )
-
-    def settings(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return own | {"priors": {name: asdict(prior) for name, prior in self.priors.items()}}
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        priors = {name: Prior.from_settings(prior) for name, prior in settings["priors"].items()}
-        return super().from_settings({**settings, "priors": priors})
 
     def at(self, terms: np.ndarray) -> Self:
         """`terms` may have a first axis of draws. Each row serves an equal run of later rows."""
@@ -257,7 +250,7 @@ class PatternModel(CopulaSpecification):
         )
 
     def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
-        return posterior[list({"tau": 0} | self.priors) + ["dependence"] * bool(self.terms)]
+        return posterior[list({"tau": 0} | self.priors) + (["dependence"] if self.terms else [])]
 
     def summary(self, posterior: xr.Dataset, prob: float) -> pd.DataFrame:
         table = describe_tau(posterior["tau"], prob)

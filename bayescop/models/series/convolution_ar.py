@@ -1,9 +1,9 @@
 """The model of one series as a convolution autoregressive process."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -12,21 +12,28 @@ import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 
+from bayescop.codec import UNSAVED
+from bayescop.distributions import convolution_ar
 from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.distributions.convolution_ar import (
-    ConvolutionAR,
     as_process,
     logistic_phi,
     unpack_process,
 )
 from bayescop.distributions.convolution_grid import grid_measures, grid_problems
 from bayescop.distributions.independence import Independence
-from bayescop.errors import InputError
+from bayescop.errors import InputError, check_choice
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.dense_nuts import Modes
 from bayescop.mcmc.diagnostics import Convergence, describe
+from bayescop.mcmc.draws import Start, flat
+from bayescop.models.base.columns import one_family
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.options import option
 from bayescop.models.base.process import SingleSeries
-from bayescop.models.base.specification import Start, flat
+from bayescop.models.base.shared_options import Families, families_option
+from bayescop.models.base.specification import Specification
+from bayescop.models.base.supports import OWN_MARGINS
 from bayescop.models.series import convolution_priors
 from bayescop.numerics.families import registry
 from bayescop.numerics.families.base import Family
@@ -49,51 +56,13 @@ class SeriesModel(SingleSeries):
     y0: float | None
     resolution: int
     priors: dict[str, Prior]
-    _functions: dict = field(default_factory=dict, repr=False, compare=False)
+    _functions: dict = field(default_factory=dict, repr=False, compare=False, metadata=UNSAVED)
 
     kind, observed, tune, target_accept = "convolution_ar", "y", 250, 0.85
 
-    @classmethod
-    def choose(
-        cls,
-        families: str | Sequence[str] = "gaussian",
-        phi: str = "logistic",
-        innovation: str = "normal",
-        martingale: bool = False,
-        y0: float | None = None,
-        resolution: int = 1,
-        priors: Mapping[str, Any] | None = None,
-    ) -> Self:
-        """Check the options of ``bc.fit``."""
-        names = [families] if isinstance(families, str) else list(families)
-        if len(names) != 1:
-            raise InputError("a process has one family; fit each, and compare them with az.compare")
-        family = registry.label(registry.encode(names[0]))
-        choices = {
-            "phi": (phi, ("logistic", "constant", "one")),
-            "innovation": (innovation, ("normal", "studentt")),
-            "martingale": (martingale, (False, True)),
-            "resolution": (resolution, (*range(1, 9),)),
-        }
-        for name, (value, allowed) in choices.items():
-            if not np.isscalar(value) or value not in allowed:
-                raise InputError(
-                    f"{name} must be one of {', '.join(map(str, allowed))}, not {value!r}"
-                )
-        if y0 is not None and not (isinstance(y0, int | float | np.number) and np.isfinite(y0)):
-            raise InputError(f"y0 must be a finite number, not {y0!r}")
-        model = cls(
-            family,
-            phi,
-            innovation,
-            bool(martingale),
-            None if y0 is None else float(y0),
-            int(resolution),
-            {},
-        )
-        given = check_keys(priors, model._names)
-        model.priors.update({name: parameter_prior(name, given) for name in given})
-        return model
+    def with_priors(self, given: Priors) -> Self:
+        given = check_keys(given, self._names)
+        return replace(self, priors={name: parameter_prior(name, given) for name in given})
 
     @property
     def _family(self) -> Family:
@@ -107,7 +76,7 @@ class SeriesModel(SingleSeries):
         return [
             *copula,
             "sigma",
-            *["innovation_nu"] * (self.innovation == "studentt"),
+            *(["innovation_nu"] if self.innovation == "studentt" else []),
             *persistence,
         ]
 
@@ -120,22 +89,14 @@ class SeriesModel(SingleSeries):
 
     @property
     def title(self) -> str:
-        return f"convolution AR process ({self.family} copula{', random signs' * self.martingale})"
+        signs = ", random signs" if self.martingale else ""
+        return f"convolution AR process ({self.family} copula{signs})"
 
     def describe_priors(self) -> dict[str, str]:
         return {
             name: str(self.priors.get(name, convolution_priors.DESCRIPTIONS[name]))
             for name in self._names
         }
-
-    def settings(self) -> dict[str, Any]:
-        own = {name: value for name, value in vars(self).items() if name != "_functions"}
-        return own | {"priors": {name: asdict(prior) for name, prior in self.priors.items()}}
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        priors = {name: Prior.from_settings(prior) for name, prior in settings["priors"].items()}
-        return cls(**{**settings, "priors": priors})
 
     def series(self, margins: Margins) -> np.ndarray:
         """Return y_0 to y_T."""
@@ -164,7 +125,9 @@ class SeriesModel(SingleSeries):
         y = self.series(margins)
         values = convolution_priors.add_priors(self._names, self.priors, self._family, y)
         pm.modelcontext(None).add_coord("step", np.arange(len(margins.values))[1 - len(y) :])
-        ConvolutionAR("y", **self._arguments(values), y0=y[0], observed=y[1:], dims="step")
+        convolution_ar.ConvolutionAR(
+            "y", **self._arguments(values), y0=y[0], observed=y[1:], dims="step"
+        )
 
     def sampler(
         self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
@@ -181,7 +144,10 @@ class SeriesModel(SingleSeries):
         """Return a function of a draw's values, y_0 and `inputs`; `build` gets the ``.dist()``."""
         if name not in self._functions:
             values, y0 = {key: pt.dscalar(key) for key in self._inputs}, pt.dscalar()
-            outputs = build(ConvolutionAR.dist(**self._arguments(values), y0=y0, steps=1), *inputs)
+            outputs = build(
+                convolution_ar.ConvolutionAR.dist(**self._arguments(values), y0=y0, steps=1),
+                *inputs,
+            )
             self._functions[name] = pytensor.function(
                 [*values.values(), y0, *inputs], outputs, on_unused_input="ignore"
             )
@@ -191,6 +157,9 @@ class SeriesModel(SingleSeries):
         return np.stack([flat(posterior[name]) for name in self._inputs], axis=-1)
 
     def from_prior(self, draws: xr.Dataset, margins: Margins, rng: Any) -> xr.Dataset:
+        return self._as_reported(draws)
+
+    def _as_reported(self, draws: xr.Dataset) -> xr.Dataset:
         if "log_lam" in draws:
             with np.errstate(over="ignore"):
                 draws = draws.assign(lam=np.exp(draws["log_lam"]))
@@ -199,7 +168,7 @@ class SeriesModel(SingleSeries):
         return draws
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
-        if "tau" not in (draws := self.from_prior(draws, margins, None)):
+        if "tau" not in (draws := self._as_reported(draws)):
             return draws
         y, values = self.series(margins), self._draws(draws)
         measures = self._compiled(
@@ -278,7 +247,7 @@ class SeriesModel(SingleSeries):
             table[1 - len(y) :, 0] = self._from_start(y[0], draw, noise)[0]
         return {"data": tables}
 
-    def forecast(
+    def continued(
         self,
         posterior: xr.Dataset,
         margins: Margins,
@@ -295,3 +264,78 @@ class SeriesModel(SingleSeries):
         return self._paths(
             lambda row, w: function(*row, y[0], w, y[1:]), posterior, (count, steps), rng
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConvolutionAR(Model, name="convolution_ar"):
+    r"""An autoregression of one series, whose innovation depends on the level through a copula.
+
+    .. math:: Y_t = \phi(Y_{t-1}) Y_{t-1} + e_t, \qquad (F_{t-1}(Y_{t-1}), F_e(e_t)) \sim C
+
+    Priors: ``"tau"`` is uniform on the family's range. ``"sigma"`` is log-normal around the sd of
+    the changes, and a constant ``"phi"`` is Normal(0.5, 1). Those of ``"lam"`` and ``"mu"`` follow
+    the series' scale, and the report states them.
+
+    Parameters
+    ----------
+    families : str
+        The one copula of level and innovation.
+    phi : {"logistic", "constant", "one"}
+        The persistence. The logistic one is 1 / (1 + lam exp(-mu y)).
+    innovation : {"normal", "studentt"}
+    martingale : bool
+        Whether the innovations get a random sign.
+    y0 : float, optional
+        The value before the series. By default its first value is the start, and is not modelled.
+    resolution : int
+        Of the grid, from 1 to 8; see `bc.ConvolutionAR`.
+
+    Examples
+    --------
+    >>> bc.fit(series, bc.models.ConvolutionAR(families="frank", phi="one"))
+
+    References
+    ----------
+    Cherubini and Gobbi (2013), *A Convolution-Based Autoregressive Process*.
+    """
+
+    families: Families = families_option("gaussian", "The copula of level and innovation")
+    phi: Literal["logistic", "constant", "one"] = option(
+        "logistic", "The persistence: logistic, constant or one"
+    )
+    innovation: Literal["normal", "studentt"] = option("normal", "normal or studentt")
+    martingale: bool = option(False, "Whether the innovations get a random sign")
+    y0: float | None = option(
+        None, "The value before the series; by default its first is the start"
+    )
+    resolution: int = option(1, "Raise it if the grid is too coarse")
+
+    supports = replace(
+        OWN_MARGINS,
+        columns=(1, 1),
+        ordered=True,
+        wrong_margins="a process has no option margins: they follow from its parameters",
+    )
+
+    def __post_init__(self) -> None:
+        if np.size(self.families) != 1:
+            raise InputError("a process has one family; fit each, and compare them with az.compare")
+        one_family(self.families)
+        check_choice("phi", self.phi, ("logistic", "constant", "one"))
+        check_choice("innovation", self.innovation, ("normal", "studentt"))
+        check_choice("martingale", self.martingale, (False, True))
+        check_choice("resolution", self.resolution, range(1, 9))
+        y0 = self.y0
+        if y0 is not None and not (isinstance(y0, int | float | np.number) and np.isfinite(y0)):
+            raise InputError(f"y0 must be a finite number, not {y0!r}")
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        return SeriesModel(
+            family=one_family(self.families),
+            phi=self.phi,
+            innovation=self.innovation,
+            martingale=bool(self.martingale),
+            y0=None if self.y0 is None else float(self.y0),
+            resolution=int(self.resolution),
+            priors={},
+        ).with_priors(priors)

@@ -1,8 +1,7 @@
 """One series as a stationary Markov chain, with a pair copula for neighbouring values."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,12 @@ from scipy.special import expit, logit
 from bayescop.distributions.markov import MarkovChain
 from bayescop.margins.empirical import Margins
 from bayescop.margins.ranks import RankOrder
+from bayescop.mcmc.draws import Start, draw_count, some_draws
+from bayescop.models.base.model import Model, Priors, Rng
 from bayescop.models.base.process import SingleSeries
-from bayescop.models.base.specification import Start, described, draw_count, restored, some_draws
+from bayescop.models.base.shared_options import Families, candidates_option
+from bayescop.models.base.specification import Specification
+from bayescop.models.base.supports import EMPIRICAL, Supports
 from bayescop.models.vine.fixed import VineModel
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.vines.structure import VineStructure
@@ -45,12 +48,7 @@ def _pairs(margins: Margins) -> Margins:
 class MarkovModel(SingleSeries):
     pair: VineModel
 
-    kind = "markov"
-
-    @classmethod
-    def choose(cls, margins: Margins, families: Any = None, priors: Any = None) -> Self:
-        names, structure = ("previous", "next"), VineStructure.dvine([0, 1])
-        return cls(VineModel.choose(names, _pairs(margins), families, structure, priors))
+    kind, has_families = "markov", True
 
     @property
     def title(self) -> str:
@@ -58,13 +56,6 @@ class MarkovModel(SingleSeries):
 
     def describe_priors(self) -> dict[str, str]:
         return self.pair.describe_priors()
-
-    def settings(self) -> dict[str, Any]:
-        return {"pair": described(self.pair)}
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        return cls(restored(settings["pair"]))
 
     def build(self, margins: Margins) -> None:
         chain = MarkovChain.dist(self.pair.copula(margins), steps=len(margins.values))
@@ -121,7 +112,7 @@ class MarkovModel(SingleSeries):
     ) -> np.ndarray:
         return self._paths(posterior, margins, rng.logistic(size=count), len(margins.values), rng)
 
-    def forecast(
+    def continued(
         self,
         posterior: xr.Dataset,
         margins: Margins,
@@ -132,3 +123,31 @@ class MarkovModel(SingleSeries):
         lower, upper = expit(margins.cells()[:, -1, 0])
         last = logit(rng.uniform(lower, upper, count))
         return self._paths(posterior, margins, last, steps, rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Markov(Model, name="markov"):
+    r"""One series as a stationary Markov chain, with a pair copula for neighbouring values.
+
+    .. math:: p(y_t \mid y_{t-1}) = c(F(y_{t-1}), F(y_t)) f(y_t)
+
+    Priors: those of one edge of a `Vine`. The family is sampled.
+
+    Examples
+    --------
+    >>> bc.fit(series, bc.models.Markov(families=["gaussian", "clayton"]))
+
+    References
+    ----------
+    Chen and Fan (2006), *Estimation of copula-based semiparametric time series models*.
+    """
+
+    families: Families | None = candidates_option()
+
+    supports = Supports(margins=EMPIRICAL, columns=(1, 1), missing=False, ordered=True)
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        pair, structure = ("previous", "next"), VineStructure.dvine([0, 1])
+        return MarkovModel(
+            VineModel.choose(pair, _pairs(margins), self.families, structure, priors)
+        )

@@ -1,25 +1,27 @@
-"""Gaussian copulas with a structured correlation matrix, and the grouped t copula."""
+"""Gaussian copulas with a structured correlation matrix."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal
 
 import numpy as np
 import pytensor.tensor as pt
 from scipy.spatial.distance import pdist
 
+from bayescop.distributions import network
 from bayescop.distributions.correlation import KERNELS, kernel_corr, network_corr, sparse_corr
 from bayescop.distributions.elliptical import Gaussian
-from bayescop.distributions.grouped_t import GroupedT
-from bayescop.distributions.network import parents_first
-from bayescop.errors import InputError
+from bayescop.errors import InputError, check_choice
 from bayescop.margins.empirical import Margins
-from bayescop.models.base.columns import Edges, read_blocks, read_graph, read_locations
+from bayescop.models.base import text
+from bayescop.models.base.columns import Edges, read_graph, read_locations
+from bayescop.models.base.declarations import Parameters, beta, hidden, normal, positive
 from bayescop.models.base.dist_model import DistModel, by_pair, tau_of
-from bayescop.models.base.parametrised import Values, Variable
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.options import option
+from bayescop.models.base.shared_options import ByColumn, Graph, graph_option
+from bayescop.models.base.specification import Specification
 from bayescop.numerics.special.logs import Tensor
-from bayescop.priors import DEFAULTS, Prior
 
 _SPIKE, _TAILS = 0.02, 1.5
 """A sparse entry is SPIKE sinh(TAILS score): near 0 for most scores, and with heavy tails."""
@@ -29,13 +31,13 @@ class _GaussianModel(DistModel):
     has_rosenblatt = True
 
     @abstractmethod
-    def corr(self, values: Values) -> Tensor: ...
+    def corr(self, new: Parameters) -> Tensor:
+        """Declare the parameters, and return the correlation matrix."""
 
-    def dist(self, values: Values, **size: Any) -> Tensor:
-        return Gaussian.dist(chol=pt.linalg.cholesky(self.corr(values)), d=self.d, **size)
-
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        return {"pair_tau": ("pair", tau_of(by_pair(self.corr(values), self.d)))}
+    def declare(self, new: Parameters) -> Tensor:
+        corr = self.corr(new)
+        new.show("pair_tau", tau_of(by_pair(corr, self.d)), dim="pair")
+        return Gaussian.dist(chol=pt.linalg.cholesky(corr), d=self.d)
 
 
 def _partials(precision: Any, d: int) -> Any:
@@ -51,24 +53,15 @@ class SparseModel(_GaussianModel):
         "prior draws weak ones towards 0, which means conditional independence."
     )
 
-    @classmethod
-    def choose(cls, names: Sequence[str], margins: Margins, priors: Any = None) -> Self:
-        return cls(names=tuple(names)).with_priors(priors)
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        return {"score": Variable(Prior("Normal", (0.0, 1.0)), "pair", shown=False)}
-
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         partials = _partials(np.linalg.inv(corr + 0.2 * np.eye(self.d)), self.d)
         return {"score": np.arcsinh(partials / _SPIKE) / _TAILS}
 
-    def corr(self, values: Values) -> Tensor:
-        return sparse_corr(_SPIKE * pt.sinh(_TAILS * values["score"]), self.d)
-
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        partials = _partials(pt.linalg.inv(self.corr(values)), self.d)
-        return {"partial": ("pair", partials)} | super().derived(values)
+    def corr(self, new: Parameters) -> Tensor:
+        scores = new("score", hidden(normal(1)), dim="pair")
+        corr = sparse_corr(_SPIKE * pt.sinh(_TAILS * scores), self.d)
+        new.show("partial", _partials(pt.linalg.inv(corr), self.d), dim="pair")
+        return corr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,40 +75,17 @@ class SpatialModel(_GaussianModel):
         "lengthscale. The nugget is the share of each that is independent noise."
     )
 
-    @classmethod
-    def choose(
-        cls,
-        names: Sequence[str],
-        margins: Margins,
-        locations: Any = None,
-        kernel: Any = KERNELS[0],
-        priors: Any = None,
-    ) -> Self:
-        if kernel not in KERNELS:
-            raise InputError(f"kernel must be one of {', '.join(KERNELS)}, not {kernel!r}")
-        return cls(
-            names=tuple(names), locations=read_locations(locations, names), kernel=kernel
-        ).with_priors(priors)
-
     @property
     def _typical(self) -> float:
         distances = pdist(self.locations)
         return float(np.median(distances[distances > 0]))
 
-    @property
-    def variables(self) -> dict[str, Variable]:
-        return {
-            "lengthscale": Variable(
-                Prior("LogNormal", (float(np.log(self._typical)), 1.5)), None, (0.0, None)
-            ),
-            "nugget": Variable(Prior("Beta", (1.0, 2.0)), None, (0.0, 1.0)),
-        }
-
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         return {"lengthscale": self._typical / 2}
 
-    def corr(self, values: Values) -> Tensor:
-        return kernel_corr(self.locations, values["lengthscale"], values["nugget"], self.kernel)
+    def corr(self, new: Parameters) -> Tensor:
+        lengthscale = new("lengthscale", positive(np.log(self._typical), 1.5))
+        return kernel_corr(self.locations, lengthscale, new("nugget", beta(1, 2)), self.kernel)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -128,61 +98,90 @@ class NetworkModel(_GaussianModel):
         "and then standardised. An arrow is named parent,child."
     )
 
-    @classmethod
-    def choose(
-        cls, names: Sequence[str], margins: Margins, graph: Any = None, priors: Any = None
-    ) -> Self:
-        edges = read_graph(graph, names)
-        try:
-            parents_first({child: [a for a, b in edges if b == child] for _, child in edges}, names)
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        return cls(names=tuple(names), edges=edges).with_priors(priors)
-
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        return super().coords | {"arrow": self.labelled(self.edges)}
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        return {"slope": Variable(Prior("Normal", (0.0, 2.0)), "arrow")}
-
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         return {"slope": corr[*np.transpose(self.edges)]}
 
-    def corr(self, values: Values) -> Tensor:
-        return network_corr(self.edges, values["slope"], self.d)
+    def corr(self, new: Parameters) -> Tensor:
+        slopes = new("slope", normal(2), self.labelled(self.edges), dim="arrow")
+        return network_corr(self.edges, slopes, self.d)
 
 
 @dataclass(frozen=True, kw_only=True)
-class GroupedTModel(DistModel):
-    blocks: tuple[str, ...]
+class SparseGaussian(Model, name="sparse_gaussian"):
+    r"""A Gaussian copula in which many pairs are nearly independent, given the other columns.
 
-    kind, title = "grouped_t", "grouped t copula"
-    explanation = (
-        "Each block of columns has a t copula with its own degrees of freedom, nu. rho is the "
-        "correlation of the underlying normal variables."
+    .. math:: \rho_{ij \mid \text{rest}} \propto 0.02 \sinh(1.5 s_{ij})
+
+    The common factor keeps the correlation matrix valid; see `bc.sparse_corr`.
+
+    Priors: each ``"score"`` s is Normal(0, 1), which gives a narrow peak at 0 and heavy tails.
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.SparseGaussian())
+    """
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        return SparseModel(names=tuple(names)).with_priors(priors)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaussianProcess(Model, name="gaussian_process"):
+    r"""A Gaussian copula whose columns are places or times.
+
+    .. math:: \rho_{ij} = (1 - \text{nugget}) \, k(\|x_i - x_j\| / \text{lengthscale})
+
+    Priors: ``"lengthscale"`` is log-normal around the median distance, with the sd 1.5, and
+    ``"nugget"`` is Beta(1, 2).
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.GaussianProcess(locations=[[0, 0], [3, 1], [2, 5]]))
+    """
+
+    locations: ByColumn = option(
+        None, "Each column's coordinates, such as 0:0,3:1,2:5", parse=text.tuples
+    )
+    kernel: Literal["matern32", "exponential", "squared_exponential"] = option(
+        "matern32", "matern32, exponential or squared_exponential"
     )
 
-    @classmethod
-    def choose(
-        cls, names: Sequence[str], margins: Margins, blocks: Any = None, priors: Any = None
-    ) -> Self:
-        return cls(names=tuple(names), blocks=read_blocks(blocks, names)).with_priors(priors)
+    def __post_init__(self) -> None:
+        check_choice("kernel", self.kernel, KERNELS)
 
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        return super().coords | {"block": list(dict.fromkeys(self.blocks))}
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        locations = read_locations(self.locations, names)
+        model = SpatialModel(names=tuple(names), locations=locations, kernel=self.kernel)
+        return model.with_priors(priors)
 
-    @property
-    def variables(self) -> dict[str, Variable]:
-        return {"nu": Variable(DEFAULTS["nu"], "block", (1.0, 1000.0)), "chol": Variable()}
 
-    def guess(self, corr: np.ndarray) -> dict[str, Any]:
-        return {}
+@dataclass(frozen=True, kw_only=True)
+class Network(Model, name="network"):
+    r"""A Gaussian copula on a known graph of causes, given as (parent, child) pairs.
 
-    def dist(self, values: Values, **size: Any) -> Tensor:
-        return GroupedT.dist(self.blocks, values["nu"], chol=values["chol"], **size)
+    .. math:: Z_i \propto \sum_{j \in \text{parents}(i)} b_{ji} Z_j + \varepsilon_i, \qquad
+              \operatorname{Var} Z_i = \operatorname{Var} \varepsilon_i = 1
 
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        return {"rho": ("pair", by_pair(values["chol"] @ values["chol"].T, self.d))}
+    Priors: each ``"slope"`` b is Normal(0, 2).
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.Network(graph=[(0, 1), (1, 2)]))
+
+    References
+    ----------
+    Elidan (2010), *Copula Bayesian networks*.
+    """
+
+    graph: Graph = graph_option("The arrows from parent to child")
+
+    distribution = network.Network
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        edges = read_graph(self.graph, names)
+        parents = {child: [a for a, b in edges if b == child] for _, child in edges}
+        try:
+            network.parents_first(parents, names)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        return NetworkModel(names=tuple(names), edges=edges).with_priors(priors)

@@ -1,8 +1,8 @@
 """The model of a panic copula, which is sampled on its break point."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pymc as pm
@@ -11,35 +11,42 @@ import xarray as xr
 
 from bayescop.distributions import functions, panic
 from bayescop.distributions.base import unpack
+from bayescop.distributions.by_family import BY_FAMILY
 from bayescop.distributions.correlation import block_corr
-from bayescop.distributions.elliptical import Gaussian, StudentT
 from bayescop.distributions.factor import Factor
 from bayescop.distributions.threshold_step import ThresholdStep
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import Start, flat, per_draw
 from bayescop.mcmc.nuts import copula_nuts
 from bayescop.mcmc.run import Run
 from bayescop.models.base.columns import read_blocks
-from bayescop.models.base.copula_specification import per_draw
-from bayescop.models.base.dist_model import (
-    DistModel,
-    by_pair,
-    family_dist,
-    family_variables,
-    tau_of,
+from bayescop.models.base.declarations import (
+    SHARE,
+    Parameters,
+    Values,
+    beta,
+    hidden,
 )
-from bayescop.models.base.parametrised import Values, Variable
-from bayescop.models.base.specification import Start, flat
+from bayescop.models.base.dist_model import DistModel, by_pair, tau_of
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.options import option
+from bayescop.models.base.parts import (
+    family_dist,
+    family_values,
+    family_variables,
+)
+from bayescop.models.base.shared_options import ByColumn, Families, blocks_option, families_option
+from bayescop.models.base.specification import Specification
+from bayescop.models.base.supports import EMPIRICAL, JUMPING, Supports
 from bayescop.models.factor.model import leading_loadings
 from bayescop.models.one_family.pattern import ELLIPTICAL
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor, logit
 from bayescop.numerics.structured import panic_scale
-from bayescop.priors import Prior
 
 _PATTERNS = ("exchangeable", "unstructured", "factor")
-_PARTS, _MOST_BY_DEFAULT = ("calm_", "panic_"), 6
-_SHARE = Variable(Prior("Uniform", (0.0, 1.0)), None, (0.0, 1.0), shown=False)
+_MOST_BY_DEFAULT = 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,60 +67,6 @@ class PanicModel(DistModel):
         "break point are much too narrow."
     )
 
-    @classmethod
-    def choose(
-        cls,
-        names: Sequence[str],
-        margins: Margins,
-        families: Any = None,
-        correlation: Any = None,
-        blocks: Any = None,
-        method: Any = "mcmc",
-        priors: Any = None,
-    ) -> Self:
-        if method not in ("mcmc", "pairwise") or correlation not in (None, *_PATTERNS):
-            raise InputError(
-                'a panic copula takes method="mcmc" or "pairwise", and a correlation among '
-                f"{', '.join(_PATTERNS)}; not {method!r} and {correlation!r}"
-            )
-        d, composite = len(names), method == "pairwise" and len(names) > 2
-        if blocks is not None and (correlation is not None or d == 2):
-            raise InputError(
-                "blocks sets the panic correlation of 3 or more columns, so leave out correlation"
-            )
-        large = d > _MOST_BY_DEFAULT and not composite
-        correlation = (
-            "blocks"
-            if blocks is not None
-            else correlation or ("factor" if large else "exchangeable")
-        )
-        if families is None:
-            families = "gaussian" if correlation == "factor" else "studentt"
-        if np.size(families) not in (1, 2):
-            raise InputError("families must name one family, or the calm and then the panic one")
-        families = tuple(registry.label(registry.encode(x)) for x in np.resize(families, 2))
-        if correlation in ("blocks", "unstructured") and families[1] not in ELLIPTICAL:
-            raise InputError("blocks and correlation are for a Gaussian or t panic copula")
-        if correlation == "factor" and composite:
-            raise InputError('correlation="factor" has an exact likelihood, so it takes no method')
-        if correlation != "factor" and d > 2:
-            for name in set(families) - set(ELLIPTICAL):
-                registry.encode_generator(name)
-            if d > panic.MOST_VARIABLES and not composite:
-                raise InputError(
-                    f"beyond {panic.MOST_VARIABLES} columns, a panic copula needs "
-                    'correlation="factor" or method="pairwise"'
-                )
-        own = () if blocks is None else read_blocks(blocks, names)
-        model = cls(
-            names=tuple(names),
-            families=families,
-            correlation=correlation,
-            blocks=own,
-            composite=composite,
-        )
-        return model.with_priors(priors)
-
     @property
     def title(self) -> str:
         return f"{' and '.join(dict.fromkeys(self.families))} panic copula"
@@ -126,64 +79,52 @@ class PanicModel(DistModel):
         )
         return text if self.composite else None
 
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        return super().coords | {"block": list(dict.fromkeys(self.blocks))}
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        found = {"break_point": Variable(Prior("Beta", (2.0, 5.0)), None, (0.0, 1.0))}
-        linked = self.correlation == "factor"
-        for part, family, pattern in zip(
-            _PARTS, self.families, ("unstructured", self.correlation), strict=True
-        ):
-            signed = part == "calm_" and (linked or self.d == 2)
-            own = family_variables(family, "column" if linked else None, not signed, part)
-            if family in ELLIPTICAL and self.d > 2 and not linked and pattern != "exchangeable":
-                del own[f"{part}tau"]
-                blocked = {"between": _SHARE, "rise": _SHARE._replace(dim="block")}
-                own |= blocked if pattern == "blocks" else {f"{part}chol": Variable()}
-            found |= own
-        return found
-
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         linked = self.correlation == "factor"
         tau = tau_of(leading_loadings(corr)[:, 0] if linked else by_pair(corr, self.d).mean())
         return {"calm_tau": 0.8 * tau, "panic_tau": 0.4 + 0.6 * abs(tau)}
 
-    def _within(self, values: Values) -> Tensor:
-        return values["between"] + (1 - values["between"]) * values["rise"]
+    def _part(self, new: Parameters, prefix: str, family: str, pattern: str) -> Tensor:
+        """Return the calm or the panic copula."""
+        linked, d = self.correlation == "factor", self.d
+        variables = family_variables(family, signed=prefix == "calm_" and (linked or d == 2))
+        if linked:
+            values = family_values(new, variables, prefix, dim="column")
+            return Factor.dist(family_dist(family, values), d=d)
+        if family not in ELLIPTICAL or d == 2 or pattern == "exchangeable":
+            return family_dist(family, family_values(new, variables, prefix), d)
+        del variables["tau"]
+        own = dict(family_values(new, variables, prefix))
+        if pattern == "blocks":
+            across = new("between", hidden(SHARE))
+            rise = new("rise", hidden(SHARE), dict.fromkeys(self.blocks), dim="block")
+            within = across + (1 - across) * rise
+            new.show("panic_tau", tau_of(within), dim="block")
+            new.show("panic_tau_between", tau_of(across))
+            own["corr"] = block_corr(self.blocks, within, across)
+        else:
+            own["chol"] = chol = new.cholesky(f"{prefix}chol")
+            new.show(f"{prefix}tau", tau_of(by_pair(chol @ chol.T, d)), dim="pair")
+        return BY_FAMILY[family].dist(d=d, **own)
 
-    def _part(self, part: str, family: str, values: Values) -> Tensor:
-        if self.correlation == "factor":
-            return Factor.dist(family_dist(family, values, part), d=self.d)
-        if f"{part}tau" in values:
-            return family_dist(family, values, part, self.d)
-        own = {"chol": values.get(f"{part}chol")}
-        if own["chol"] is None:
-            own = {"corr": block_corr(self.blocks, self._within(values), values["between"])}
-        if family == "gaussian":
-            return Gaussian.dist(d=self.d, **own)
-        return StudentT.dist(d=self.d, nu=values[f"{part}nu"], **own)
-
-    def dist(self, values: Values, **size: Any) -> Tensor:
-        calm, other = (self._part(*own, values) for own in zip(_PARTS, self.families, strict=True))
+    def declare(self, new: Parameters) -> Tensor:
+        break_point = new("break_point", beta(2, 5))
+        calm = self._part(new, "calm_", self.families[0], "unstructured")
+        other = self._part(new, "panic_", self.families[1], self.correlation)
         student = set(self.families) == {"studentt"} and self.correlation != "factor"
         scale = "studentt" if student else "uniform"
-        return panic.Panic.dist(calm, other, break_point=values["break_point"], scale=scale, **size)
-
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        found: dict = {"q": (None, unpack(dist := self.dist(values))[1][0])}
-        for part in (part for part in _PARTS if f"{part}chol" in values):
-            chol = values[f"{part}chol"]
-            found[f"{part}tau"] = "pair", tau_of(by_pair(chol @ chol.T, self.d))
-        if self.blocks:
-            found["panic_tau"] = "block", tau_of(self._within(values))
-            found["panic_tau_between"] = None, tau_of(values["between"])
+        copula = panic.Panic.dist(calm, other, break_point=break_point, scale=scale)
+        new.show("q", unpack(copula)[1][0])
         if self.correlation != "factor":
-            tails = functions.tail_dependence(dist) + np.zeros((len(self.coords["pair"]), 2))
-            found |= {"lower_tail": ("pair", tails[:, 0]), "upper_tail": ("pair", tails[:, 1])}
-        return found
+            tails = functions.tail_dependence(copula) + np.zeros((len(new.pairs), 2))
+            new.show("lower_tail", tails[:, 0], dim="pair")
+            new.show("upper_tail", tails[:, 1], dim="pair")
+        return copula
+
+    def monitored(self, posterior: xr.Dataset) -> xr.Dataset:
+        """The summary has q before the other derived quantities."""
+        watched = super().monitored(posterior)
+        return watched[sorted(watched, key=lambda name: (name not in self.variables, name != "q"))]
 
     def _pairwise(self, x: Tensor, values: Values) -> Tensor:
         op, params = unpack(self.dist(values))
@@ -255,3 +196,105 @@ class PanicModel(DistModel):
         return np.array(
             self.map("pairwise", posterior, slice(None), per_draw(posterior, margins.logits))
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Panic(Model, name="panic"):
+    r"""A calm copula, from which each variable can fall into a panic copula's lower tail.
+
+    .. math:: X_k = \begin{cases} Z_k & Z_k \text{ below its } q\text{-quantile} \\
+              Y_k & \text{otherwise} \end{cases}
+
+    Y and Z are independent draws from the calm and the panic copula. The density jumps at the
+    *break point*, which is about twice q, so ranks are taken as pseudo-observations.
+
+    Priors: ``"break_point"`` is Beta(2, 5). ``"calm_tau"`` and ``"panic_tau"`` are uniform, each nu
+    is Gamma(2, scale 10) above 2, and a free correlation matrix is LKJ(``"eta"``), with 1.
+
+    Parameters
+    ----------
+    families : str or two of them, optional
+        The calm and then the panic family: by default Student t, or Gaussian links to a factor.
+    correlation : {"exchangeable", "unstructured", "factor"}, optional
+        The panic copula's. ``"factor"``, the default beyond 6 columns, gives both one factor.
+    blocks : list or dict, optional
+        A label for each column. The panic's correlation then differs within and between blocks.
+    method : {"mcmc", "pairwise"}
+        ``"pairwise"`` fits the product of the pairs' densities, and widens the draws to make up
+        for it.
+
+    Examples
+    --------
+    >>> bc.fit(pair, bc.models.Panic(families="gaussian"))
+
+    References
+    ----------
+    Kuenzer, *Construction of New Multidimensional Copulas using the CM-Algorithm*, chapter 5.
+    """
+
+    families: Families | None = families_option(None, "One family, or the calm and the panic one")
+    correlation: Literal["exchangeable", "unstructured", "factor"] | None = option(
+        None, "exchangeable, unstructured or factor"
+    )
+    blocks: ByColumn = blocks_option()
+    method: Literal["mcmc", "pairwise"] = option("mcmc", "mcmc, or pairwise for many columns")
+
+    supports = JUMPING
+    distribution = panic.Panic
+
+    def __post_init__(self) -> None:
+        if self.method not in ("mcmc", "pairwise") or self.correlation not in (None, *_PATTERNS):
+            raise InputError(
+                'a panic copula takes method="mcmc" or "pairwise", and a correlation among '
+                f"{', '.join(_PATTERNS)}; not {self.method!r} and {self.correlation!r}"
+            )
+        if self.families is not None and np.size(self.families) not in (1, 2):
+            raise InputError("families must name one family, or the calm and then the panic one")
+
+    @property
+    def supported(self) -> Supports:
+        if self.method == "mcmc":
+            return self.supports
+        return replace(
+            self.supports,
+            margins=EMPIRICAL,
+            missing=False,
+            subject='method="pairwise"',
+            wrong_margins='method="pairwise" needs margins="plugin" or "uniform"',
+        )
+
+    def _pattern(self, d: int, composite: bool) -> str:
+        if self.blocks is None:
+            large = d > _MOST_BY_DEFAULT and not composite
+            return self.correlation or ("factor" if large else "exchangeable")
+        if self.correlation is not None or d == 2:
+            raise InputError(
+                "blocks sets the panic correlation of 3 or more columns, so leave out correlation"
+            )
+        return "blocks"
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        d, composite = len(names), self.method == "pairwise" and len(names) > 2
+        correlation = self._pattern(d, composite)
+        default = "gaussian" if correlation == "factor" else "studentt"
+        both = np.resize(default if self.families is None else self.families, 2)
+        families = tuple(registry.label(registry.encode(name)) for name in both)
+        if correlation in ("blocks", "unstructured") and families[1] not in ELLIPTICAL:
+            raise InputError("blocks and correlation are for a Gaussian or t panic copula")
+        if correlation == "factor" and composite:
+            raise InputError('correlation="factor" has an exact likelihood, so it takes no method')
+        if correlation != "factor" and d > 2:
+            for name in set(families) - set(ELLIPTICAL):
+                registry.encode_generator(name)
+            if d > panic.MOST_VARIABLES and not composite:
+                raise InputError(
+                    f"beyond {panic.MOST_VARIABLES} columns, a panic copula needs "
+                    'correlation="factor" or method="pairwise"'
+                )
+        return PanicModel(
+            names=tuple(names),
+            families=families,
+            correlation=correlation,
+            blocks=() if self.blocks is None else read_blocks(self.blocks, names),
+            composite=composite,
+        ).with_priors(priors)

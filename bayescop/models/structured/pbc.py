@@ -1,8 +1,7 @@
 """The model of a product of bivariate copulas, and the choice of its tree."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,15 +11,19 @@ from scipy.spatial.distance import squareform
 from scipy.special import ndtri
 from scipy.stats import qmc
 
+from bayescop.distributions import pbc
 from bayescop.distributions.base import unpack
 from bayescop.distributions.functions import tail_dependence
-from bayescop.distributions.pbc import PBC, leaves_first, pbc_bounds
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import flat
 from bayescop.models.base.columns import Edges, one_family, read_graph
-from bayescop.models.base.dist_model import DistModel, family_dist, family_variables, tau_of
-from bayescop.models.base.parametrised import Values, Variable
-from bayescop.models.base.specification import flat
+from bayescop.models.base.declarations import Parameters
+from bayescop.models.base.dist_model import DistModel, tau_of
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.parts import family_dist, family_values, family_variables
+from bayescop.models.base.shared_options import Families, Graph, families_option, graph_option
+from bayescop.models.base.specification import Specification
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.vine_search.pair_taus import kendall_taus
 from bayescop.priors import Prior
@@ -46,7 +49,7 @@ def select_tree(taus: np.ndarray) -> Edges:
 
     def gain(edges: Edges) -> float:
         own = taus[*np.transpose(edges)]
-        reached = np.clip(own, 0, pbc_bounds(edges)["tau_max"].to_numpy())
+        reached = np.clip(own, 0, pbc.pbc_bounds(edges)["tau_max"].to_numpy())
         return np.sum(own**2 - (own - reached) ** 2)
 
     pairs = np.transpose(np.triu_indices(d := len(taus), 1))
@@ -62,27 +65,6 @@ class PBCModel(DistModel):
 
     kind = "pbc"
 
-    @classmethod
-    def choose(
-        cls,
-        names: Sequence[str],
-        margins: Margins,
-        families: Any = None,
-        graph: Any = None,
-        priors: Any = None,
-    ) -> Self:
-        if graph is None:
-            edges = select_tree(squareform(kendall_taus(margins.logits)))
-        else:
-            try:
-                leaves_first(np.array(edges := read_graph(graph, names)))
-            except ValueError as error:
-                raise InputError(str(error)) from None
-        family = one_family(families, "gumbel")
-        return cls(
-            names=tuple(names), edges=edges, family=family, selected=graph is None
-        ).with_priors(priors)
-
     @property
     def selection(self) -> str | None:
         return "the graph" if self.selected else None
@@ -93,20 +75,19 @@ class PBCModel(DistModel):
 
     @property
     def explanation(self) -> str:  # type: ignore[override]
-        return (
-            (
-                "tau belongs to the copula on an edge. The edge's two variables have the weaker "
-                "edge_tau, edge_rho and upper_tail, as each is shared among its edges. "
-                "Variables that share no edge are independent."
-            )
-            + " The tree was selected first, so the intervals leave out the uncertainty about it."
-            * self.selected
+        text = (
+            "tau belongs to the copula on an edge. The edge's two variables have the weaker "
+            "edge_tau, edge_rho and upper_tail, as each is shared among its edges. "
+            "Variables that share no edge are independent."
         )
+        if self.selected:
+            text += " The tree was selected first, so the intervals leave out its uncertainty."
+        return text
 
     def cautions(self, margins: Margins) -> list[str]:
         """Compare each pair's tau with its bounds, allowing for the number of pairs."""
         n, taus = len(margins.values), kendall_taus(margins.logits)
-        bounds, limits = pbc_bounds(self.edges), np.zeros((2, self.d, self.d))
+        bounds, limits = pbc.pbc_bounds(self.edges), np.zeros((2, self.d, self.d))
         limits[:, *np.transpose(self.edges)] = bounds[["tau_min", "tau_max"]].T
         low, high = (squareform(own + own.T) for own in limits)
         excess = np.maximum(taus - high, low - taus)
@@ -120,31 +101,21 @@ class PBCModel(DistModel):
             f"{low[worst]:.2f} to {high[worst]:.2f}. A vine or a factor copula has no such bound."
         ]
 
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        return super().coords | {"edge": self.labelled(self.edges)}
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        found = family_variables(self.family, "edge", positive=True)
-        prior = Prior("Uniform", (0.0, min(found["tau"].domain[1], _STRONGEST)))
-        return found | {"tau": found["tau"]._replace(prior=prior)}
-
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
-        share = tau_of(corr[*np.transpose(self.edges)]) / pbc_bounds(self.edges)["tau_max"]
+        share = tau_of(corr[*np.transpose(self.edges)]) / pbc.pbc_bounds(self.edges)["tau_max"]
         return {"tau": np.clip(share, 0.1, 0.7)}
 
-    def dist(self, values: Values, **size: Any) -> Tensor:
-        return PBC.dist(self.edges, family_dist(self.family, values), d=self.d, **size)
-
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        op, params = unpack(dist := self.dist(values))
-        tau, rho = op.concordance(*params)
-        return {
-            "edge_tau": ("edge", tau),
-            "edge_rho": ("edge", rho),
-            "upper_tail": ("edge", tail_dependence(dist)[..., 1]),
-        }
+    def declare(self, new: Parameters) -> Tensor:
+        variables = family_variables(self.family, signed=False)
+        prior = Prior("Uniform", (0.0, min(variables["tau"].domain[1], _STRONGEST)))
+        variables["tau"] = variables["tau"]._replace(prior=prior)
+        values = family_values(new, variables, labels=self.labelled(self.edges), dim="edge")
+        copula = pbc.PBC.dist(self.edges, family_dist(self.family, values), d=self.d)
+        op, params = unpack(copula)
+        for name, value in zip(("edge_tau", "edge_rho"), op.concordance(*params), strict=True):
+            new.show(name, value, dim="edge")
+        new.show("upper_tail", tail_dependence(copula)[..., 1], dim="edge")
+        return copula
 
     def derive(self, draws: xr.Dataset) -> list[np.ndarray]:
         """Each is a double integral, so it is interpolated over the range of the draws."""
@@ -166,3 +137,42 @@ class PBCModel(DistModel):
         taus = np.zeros((len(own), self.d * (self.d - 1) // 2))
         taus[:, squareform(np.arange(taus.shape[1]))[a, b]] = own
         return taus
+
+
+@dataclass(frozen=True, kw_only=True)
+class PBC(Model, name="pbc"):
+    r"""A product of bivariate copulas on the edges of a tree, for extremes that neighbours share.
+
+    .. math:: C(u) = \prod_{(i, j)} C_{ij}(u_i^{1 / n_i}, u_j^{1 / n_j})
+
+    Variable i has n_i edges. Variables that share no edge are independent, and `bc.pbc_bounds`
+    limits the others. By default the tree is the one whose bounds come nearest to the data's taus.
+
+    Priors: each edge's ``"tau"`` is uniform from 0 to 0.9.
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.PBC(graph=[(0, 1), (1, 2)]))
+
+    References
+    ----------
+    Mazo, Girard and Forbes (2013), *A class of high dimensional copulas based on products of
+    bivariate copulas*.
+    """
+
+    families: Families = families_option("gumbel", "The one family of all edges")
+    graph: Graph = graph_option("The edges")
+
+    distribution = pbc.PBC
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        if selected := self.graph is None:
+            edges = select_tree(squareform(kendall_taus(margins.logits)))
+        else:
+            try:
+                pbc.leaves_first(np.array(edges := read_graph(self.graph, names)))
+            except ValueError as error:
+                raise InputError(str(error)) from None
+        family = one_family(self.families)
+        model = PBCModel(names=tuple(names), edges=edges, family=family, selected=selected)
+        return model.with_priors(priors)

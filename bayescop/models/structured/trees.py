@@ -1,26 +1,34 @@
 """The models of one Markov tree, of a mixture of a few, and of the average over all."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 from scipy.special import logsumexp, softmax
 
+from bayescop.distributions import trees
 from bayescop.distributions.composed import Mixture
-from bayescop.distributions.trees import Tree, TreeAverage
 from bayescop.errors import InputError, check_count
 from bayescop.margins.empirical import Margins
 from bayescop.models.base.columns import Edges, one_family, read_graph
-from bayescop.models.base.dist_model import (
-    DistModel,
-    by_pair,
+from bayescop.models.base.declarations import Parameters, Variable, hidden, normal
+from bayescop.models.base.dist_model import DistModel, by_pair, tau_of
+from bayescop.models.base.model import Model, Priors, Rng
+from bayescop.models.base.options import option
+from bayescop.models.base.parts import (
     family_dist,
+    family_values,
     family_variables,
-    tau_of,
 )
-from bayescop.models.base.parametrised import Values, Variable
+from bayescop.models.base.shared_options import (
+    Families,
+    Graph,
+    candidates_option,
+    families_option,
+    graph_option,
+)
+from bayescop.models.base.specification import Specification
 from bayescop.models.vine.fixed import VineModel
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.special.normal import scores_of_logits
@@ -37,25 +45,6 @@ def _pairs(d: int) -> np.ndarray:
     return np.transpose(np.triu_indices(d, 1)).copy()
 
 
-def one_tree(
-    names: Sequence[str],
-    margins: Margins,
-    families: Any = None,
-    graph: Any = None,
-    priors: Any = None,
-) -> VineModel:
-    """Return a vine that ends after its first tree: by default that of the largest taus."""
-    pairs = _pairs(len(names))
-    edges: Any = pairs[heaviest_tree(pairs, abs(kendall_taus(margins.logits)))]
-    edges = edges if graph is None else read_graph(graph, names)
-    try:
-        structure = VineStructure.from_edges(len(names), edges)
-    except ValueError:
-        raise InputError("graph must join all columns, without a cycle") from None
-    model = VineModel.choose(names, margins, families, structure, priors)
-    return replace(model, selected=graph is None and len(names) > 2)
-
-
 @dataclass(frozen=True, kw_only=True)
 class TreeAverageModel(DistModel):
     family: str
@@ -66,33 +55,20 @@ class TreeAverageModel(DistModel):
         "joins a pair, and tau is the pair's dependence in those rows."
     )
 
-    @classmethod
-    def choose(
-        cls, names: Sequence[str], margins: Margins, families: Any = None, priors: Any = None
-    ) -> Self:
-        return cls(names=tuple(names), family=one_family(families, "gaussian")).with_priors(priors)
-
     @property
     def title(self) -> str:
         return f"tree-averaged {self.family} copula"
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        weight = Variable(Prior("Normal", (0.0, 2.0)), "pair", shown=False)
-        return family_variables(self.family, "pair", positive=False) | {"log_weight": weight}
 
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         rho = by_pair(corr, self.d)
         return {"tau": tau_of(rho), "log_weight": 4 * (rho**2 - np.mean(rho**2))}
 
-    def dist(self, values: Values, **size: Any) -> Tensor:
-        return TreeAverage.dist(
-            pt.exp(values["log_weight"]), family_dist(self.family, values), d=self.d, **size
-        )
-
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        total = SpanningTrees()(values["log_weight"][None], _pairs(self.d))[0].sum()
-        return {"share": ("pair", pt.grad(total, values["log_weight"]))}
+    def declare(self, new: Parameters) -> Tensor:
+        values = family_values(new, family_variables(self.family, signed=True), dim="pair")
+        logs = new("log_weight", hidden(normal(2)), dim="pair")
+        total = SpanningTrees()(logs[None], _pairs(self.d))[0].sum()
+        new.show("share", pt.grad(total, logs), dim="pair")
+        return trees.TreeAverage.dist(pt.exp(logs), family_dist(self.family, values), d=self.d)
 
 
 def _gaussian_trees(z: np.ndarray, count: int, rng: np.random.Generator) -> tuple:
@@ -131,25 +107,6 @@ class TreeMixtureModel(DistModel):
         "first, so the intervals leave out the uncertainty about them."
     )
 
-    @classmethod
-    def choose(
-        cls,
-        names: Sequence[str],
-        margins: Margins,
-        families: Any = None,
-        components: Any = 2,
-        priors: Any = None,
-    ) -> Self:
-        check_count("components", components, 2)
-        if components > _MOST_COMPONENTS:
-            raise InputError(f"components can be up to {_MOST_COMPONENTS}, not {components}")
-        z, rng = scores_of_logits(margins.logits), np.random.default_rng(0)
-        runs = (_gaussian_trees(z, components, rng) for _ in range(_RESTARTS))
-        weights, trees, rhos = zip(*max(runs, key=lambda run: run[0])[1], strict=True)
-        start = tuple(map(float, weights)), tuple(tau_of(np.ravel(rhos)).tolist())
-        family = one_family(families, "gaussian")
-        return cls(names=tuple(names), family=family, trees=trees, start=start).with_priors(priors)
-
     @property
     def title(self) -> str:
         return f"mixture of {len(self.trees)} {self.family} trees"
@@ -158,28 +115,105 @@ class TreeMixtureModel(DistModel):
     def selection(self) -> str:
         return "the trees"
 
-    @property
-    def coords(self) -> dict[str, Sequence[str]]:
-        edges = [
-            f"{k}: {label}" for k, tree in enumerate(self.trees) for label in self.labelled(tree)
-        ]
-        return super().coords | {"component": list(map(str, range(len(self.trees)))), "edge": edges}
-
-    @property
-    def variables(self) -> dict[str, Variable]:
-        mass = Variable(Prior("Gamma", (2.0, 1.0)), "component", (0.0, None), shown=False)
-        return family_variables(self.family, "edge", positive=False) | {"mass": mass}
-
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         return {"mass": 2 * len(self.trees) * np.array(self.start[0]), "tau": self.start[1]}
 
-    def dist(self, values: Values, **size: Any) -> Tensor:
-        taus = values["tau"].reshape((len(self.trees), self.d - 1))
-        pairs = (
-            family_dist(self.family, {**values, "tau": taus[k]}) for k in range(len(self.trees))
-        )
-        trees = [Tree.dist(*own) for own in zip(self.trees, pairs, strict=True)]
-        return Mixture.dist(self.derived(values)["weight"][1], trees, **size)
+    def declare(self, new: Parameters) -> Tensor:
+        edges = [f"{k}: {x}" for k, tree in enumerate(self.trees) for x in self.labelled(tree)]
+        variables, count = family_variables(self.family, signed=True), len(self.trees)
+        values = family_values(new, variables, labels=edges, dim="edge")
+        prior = Variable(Prior("Gamma", (2.0, 1.0)), (0.0, None), shown=False)
+        mass = new("mass", prior, range(count), dim="component")
+        taus = values["tau"].reshape((count, self.d - 1))
+        pairs = (family_dist(self.family, {**values, "tau": taus[k]}) for k in range(count))
+        components = [trees.Tree.dist(*own) for own in zip(self.trees, pairs, strict=True)]
+        return Mixture.dist(new.show("weight", mass / mass.sum(), dim="component"), components)
 
-    def derived(self, values: Values) -> dict[str, tuple[str | None, Tensor]]:
-        return {"weight": ("component", values["mass"] / values["mass"].sum())}
+
+@dataclass(frozen=True, kw_only=True)
+class Tree(Model, name="tree"):
+    r"""A Markov tree: a vine that ends after its first tree, by default that of the largest taus.
+
+    .. math:: c(u) = \prod_{(i, j)} c_{ij}(u_i, u_j)
+
+    Priors: those of a `Vine`'s first tree. Each edge's family is sampled.
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.Tree(graph=[(0, 1), (1, 2)]))
+    """
+
+    families: Families | None = candidates_option()
+    graph: Graph = graph_option("The edges")
+
+    distribution = trees.Tree
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        pairs = _pairs(len(names))
+        edges: Any = pairs[heaviest_tree(pairs, abs(kendall_taus(margins.logits)))]
+        edges = edges if self.graph is None else read_graph(self.graph, names)
+        try:
+            structure = VineStructure.from_edges(len(names), edges)
+        except ValueError:
+            raise InputError("graph must join all columns, without a cycle") from None
+        model = VineModel.choose(names, margins, self.families, structure, priors)
+        return replace(model, selected=self.graph is None and len(names) > 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeAverage(Model, name="tree_average"):
+    r"""The mixture of all Markov trees T, each with a chance in proportion to its edges' weights.
+
+    .. math:: c(u) = \frac{\sum_T \prod_{(i, j) \in T} \beta_{ij} c_{ij}(u_i, u_j)}
+              {\sum_T \prod_{(i, j) \in T} \beta_{ij}}
+
+    Priors: each pair's ``"tau"`` is uniform, and its ``"log_weight"`` is Normal(0, 2).
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.TreeAverage(families="frank"))
+
+    References
+    ----------
+    Kirshner (2007), *Learning with tree-averaged densities and distributions*.
+    """
+
+    families: Families = families_option("gaussian", "The one family of all edges")
+
+    distribution = trees.TreeAverage
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        model = TreeAverageModel(names=tuple(names), family=one_family(self.families))
+        return model.with_priors(priors)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TreeMixture(Model, name="tree_mixture"):
+    r"""A mixture of a few Markov trees, which EM selects for Gaussian pairs and which then stay.
+
+    .. math:: c(u) = \sum_k w_k \prod_{(i, j) \in T_k} c_{kij}(u_i, u_j)
+
+    Priors: each edge's ``"tau"`` is uniform. The weights are Dirichlet(2), from each tree's
+    ``"mass"``.
+
+    Examples
+    --------
+    >>> bc.fit(data, bc.models.TreeMixture(components=2))
+    """
+
+    families: Families = families_option("gaussian", "The one family of all edges")
+    components: int = option(2, "The number of trees")
+
+    def __post_init__(self) -> None:
+        check_count("components", self.components, 2)
+        if self.components > _MOST_COMPONENTS:
+            raise InputError(f"components can be up to {_MOST_COMPONENTS}, not {self.components}")
+
+    def bind(self, names: list[str], margins: Margins, priors: Priors, rng: Rng) -> Specification:
+        z, restarts = scores_of_logits(margins.logits), np.random.default_rng(0)
+        runs = (_gaussian_trees(z, self.components, restarts) for _ in range(_RESTARTS))
+        weights, found, rhos = zip(*max(runs, key=lambda run: run[0])[1], strict=True)
+        start = tuple(map(float, weights)), tuple(tau_of(np.ravel(rhos)).tolist())
+        family = one_family(self.families)
+        model = TreeMixtureModel(names=tuple(names), family=family, trees=found, start=start)
+        return model.with_priors(priors)

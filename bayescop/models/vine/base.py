@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescop.models.base.copula_specification import Completion, per_draw
-from bayescop.models.base.specification import draw_count, flat
+from bayescop.mcmc.draws import draw_count, flat, per_draw
+from bayescop.models.base.copula_specification import Completion
 from bayescop.models.edges.base import EdgeSpecification
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.normal import logits_of_scores, scores_of_logits
@@ -22,6 +22,11 @@ from bayescop.numerics.vines.structure import VineStructure
 
 @dataclass(frozen=True)
 class VineSpecification(EdgeSpecification):
+    @property
+    def tree_sampler(self) -> str | None:
+        """How the trees were drawn; None if they are fixed."""
+        return None
+
     @abstractmethod
     def likeliest_structure(self, posterior: xr.Dataset) -> VineStructure: ...
 

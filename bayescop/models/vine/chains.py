@@ -51,7 +51,7 @@ def start_chains(
     logits, values, streams = margins.logits, _latent_values(margins), rng.spawn(run.chains)
     tune = _TUNE[method] if run.tune is None else run.tune
     if method == "sequential":
-        tune *= values.owners.size > 0
+        tune = tune if values.owners.size else 0
         return Started(
             [sequential.chain(values, edge_candidates, tune, accept, g) for g in streams], tune, {}
         )

@@ -1,19 +1,19 @@
 """The model of a vine with a fixed structure, whose families and parameters are sampled."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
+from bayescop.codec import INLINE
 from bayescop.distributions.base import ComposedCopula
 from bayescop.distributions.vine import VineRV
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.draws import Start, flat, per_draw
 from bayescop.mcmc.run import Run
-from bayescop.models.base.copula_specification import per_draw
-from bayescop.models.base.specification import Start, flat
 from bayescop.models.edges.base import edge_options
 from bayescop.models.edges.fixed import FixedEdges
 from bayescop.models.vine.base import VineSpecification
@@ -29,7 +29,7 @@ from bayescop.numerics.vines.structure import Edge, VineStructure
 
 @dataclass(frozen=True)
 class VineModel(FixedEdges, VineSpecification):
-    structure: VineStructure
+    structure: VineStructure = field(metadata=INLINE)
     laplace: bool = False
     selected: bool = False
     search_scores: tuple[float, ...] = ()
@@ -53,6 +53,11 @@ class VineModel(FixedEdges, VineSpecification):
         structure = checked_structure("structure", structure, margins, families)
         options = edge_options(families, priors, structure.trees)
         return cls(tuple(names), *options, structure, laplace, named and len(names) > 2, scores)
+
+    @classmethod
+    def migrated(cls, settings: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Format 1 does not say whether the structure was selected. Most were."""
+        return {"selected": len(settings["order"]) > 2, **settings}
 
     @property
     def title(self) -> str:
@@ -90,20 +95,6 @@ class VineModel(FixedEdges, VineSpecification):
             "noise, and may predict far worse than independence. Fit the default vine, which "
             "learns how many trees it needs, or truncate the structure."
         ]
-
-    def settings(self) -> dict[str, Any]:
-        own = {"order": self.structure.order, "edges": self.structure.edges}
-        flags = {"laplace": self.laplace, "selected": self.selected}
-        return super().settings() | own | flags | {"search_scores": self.search_scores}
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        edges = tuple(Edge(a, b, tuple(given)) for a, b, given in settings["edges"])
-        structure = VineStructure(tuple(settings["order"]), edges)
-        # Format 1 does not say whether the structure was selected. Most were.
-        flags = settings.get("laplace", False), settings.get("selected", structure.d > 2)
-        scores = tuple(settings.get("search_scores", ()))
-        return cls(*cls._shared_fields(settings), structure, *flags, scores)
 
     @property
     def edges(self) -> Sequence[Edge]:

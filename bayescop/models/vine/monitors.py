@@ -5,7 +5,7 @@ import xarray as xr
 from scipy.spatial.distance import squareform
 
 from bayescop.mcmc.diagnostics import CENTRED
-from bayescop.models.base.specification import flat
+from bayescop.mcmc.draws import flat
 from bayescop.numerics.special.normal import logits_of_scores
 
 _UNDECIDED = 0.1

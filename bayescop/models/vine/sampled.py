@@ -13,13 +13,15 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.special import logsumexp
 
+from bayescop.codec import UNSAVED
 from bayescop.distributions.base import ComposedCopula
 from bayescop.distributions.vine import VineRV
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import LIKE_INDICATOR, Convergence, mixing
+from bayescop.mcmc.draws import flat
 from bayescop.mcmc.run import Run
-from bayescop.models.base.specification import Source, flat
+from bayescop.models.base.specification import Source
 from bayescop.models.edges.base import edge_options, make_candidates
 from bayescop.models.vine import monitors
 from bayescop.models.vine.base import VineSpecification
@@ -60,8 +62,8 @@ class SampledVine(VineSpecification):
     method: str
     after_joint: bool = False
     """Whether the search stands in for a joint sampler that did not mix."""
-    start: VineStructure | None = field(default=None, repr=False)
-    by_default: bool = False
+    start: VineStructure | None = field(default=None, repr=False, metadata=UNSAVED)
+    by_default: bool = field(default=False, metadata=UNSAVED)
 
     kind, least_growth = "vine_structure", 1.4
 
@@ -94,6 +96,10 @@ class SampledVine(VineSpecification):
         return cls(tuple(names), candidates, table, chosen, truncation, method, **own)
 
     @property
+    def tree_sampler(self) -> str:
+        return self.method
+
+    @property
     def title(self) -> str:
         if self.method == "search":
             return "vine copula averaged over searched structures"
@@ -103,7 +109,9 @@ class SampledVine(VineSpecification):
     def approximation(self) -> str | None:
         if self.method == "joint":
             return None
-        reason = "The exact sampler of the trees did not mix on this table. " * self.after_joint
+        reason = (
+            "The exact sampler of the trees did not mix on this table. " if self.after_joint else ""
+        )
         return reason + _APPROXIMATIONS[self.method]
 
     @property
@@ -129,18 +137,6 @@ class SampledVine(VineSpecification):
         trees = "uniform, tree by tree" if self.method == "sequential" else "uniform over all vines"
         last = "uniform" if np.ptp(self.truncation_prior) == 0 else shares
         return super().describe_priors() | {"structure": trees, "number of trees": last}
-
-    def settings(self) -> dict[str, Any]:
-        return super().settings() | {
-            "truncation_prior": self.truncation_prior,
-            "method": self.method,
-            "after_joint": self.after_joint,
-        }
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        own = tuple(settings["truncation_prior"]), settings["method"]
-        return cls(*cls._shared_fields(settings), *own, settings.get("after_joint", False))
 
     @property
     def pairs(self) -> list[tuple[int, int]]:
@@ -324,7 +320,8 @@ class SampledVine(VineSpecification):
         drawn = self.edge_probabilities(posterior).to_numpy()
         rough = np.reshape(posterior.attrs.get(ROUGH, drawn), drawn.shape)
         unchanged = np.logical_and.accumulate(np.all(drawn % 1 == 0, axis=0))
-        for e, tree in np.argwhere(unchanged & (drawn == 0) & (rough > _MISSED)):
+        if (missed := unchanged & (drawn == 0) & (rough > _MISSED)).any():
+            e, tree = np.argwhere(missed)[0]
             return [
                 f"The chains may be stuck: tree {tree + 1} never changed, although the searches "
                 f"give {self.labels[e]} about {rough[e, tree]:.0%} to be in it. {advice}"
@@ -335,7 +332,7 @@ class SampledVine(VineSpecification):
         if SCORES in posterior.attrs:
             return disagreement(posterior.attrs[SCORES])
         one_vine = self.is_mcmc and not np.ptp(self.edge_trees(posterior), axis=0).any()
-        return ["All draws have one vine, and no search has confirmed it."] * one_vine
+        return ["All draws have one vine, and no search has confirmed it."] if one_vine else []
 
     def likeliest_structure(self, posterior: xr.Dataset) -> VineStructure:
         """Return the vine drawn most often, or else the drawn vine with the commonest edges.

@@ -61,7 +61,7 @@ def checked_structure(option: str, value: Any, margins: Margins, families: Any) 
     """Return the structure that is given, or that a method or a top-down weight selects."""
     if isinstance(value, str):
         if value not in (*METHODS, *WEIGHTS):
-            known = ", ".join([*SAMPLED * (option == "structure"), *METHODS, *WEIGHTS])
+            known = ", ".join([*(SAMPLED if option == "structure" else ()), *METHODS, *WEIGHTS])
             raise InputError(f"{option} must be a vine or one of {known}, not {value!r}")
         choice = (value, "tau") if value in METHODS else ("top_down", value)
         return selected(margins, families, *choice)

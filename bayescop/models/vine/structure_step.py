@@ -80,7 +80,7 @@ class StructureStep(BlockedStep):
 
     def _fitted(self, e: int, tree_number: int, given: int) -> _Proposal:
         """Fit the edge to the residuals of its normal scores, given those that condition it."""
-        (rows, d), edge_candidates = self._scores.shape, self._problem.edge_candidates
+        (rows, d), edge_candidates = self._scores.shape, self._problem.candidates
         pair, others = (self._scores[:, own] for own in (self._problem.ends[e], _members(given, d)))
         residuals = pair - others @ np.linalg.lstsq(others, pair)[0]
         bench = new_bench(2 + OUTPUTS, rows)
@@ -99,9 +99,7 @@ class StructureStep(BlockedStep):
             self._known[key] = self._fitted(*key)
         if counts:
             return self._known[key]
-        independent = (
-            np.arange(self._problem.edge_candidates.codes.size) == self._problem.independence
-        )
+        independent = np.arange(self._problem.candidates.codes.size) == self._problem.independence
         return self._known[key]._replace(log_weights=np.where(independent, 0.0, -np.inf))
 
     def _log_density(self, proposal: _Proposal, point: Point, e: int) -> float:

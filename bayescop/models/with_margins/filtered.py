@@ -1,6 +1,6 @@
 """GARCH or MEM margins under a copula, in one posterior or in two stages."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple, Self
@@ -10,16 +10,21 @@ import pandas as pd
 import pymc as pm
 import xarray as xr
 
+from bayescop.codec import UNSAVED
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filters import Filters, together
+from bayescop.margins.scales import NextScale, Scale
 from bayescop.mcmc.compiled_sampler import Tuning
 from bayescop.mcmc.diagnostics import describe
+from bayescop.mcmc.draws import Start, central_draw, flat
+from bayescop.mcmc.from_modes import joint_sampler
 from bayescop.mcmc.run import Run
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.base.process import Process
+from bayescop.models.base.request import Request
 from bayescop.models.base.sampling import build_model
-from bayescop.models.base.specification import Source, Start, described, flat, restored
-from bayescop.models.with_margins.parametric import WithMargins, joint_sampler
+from bayescop.models.base.specification import Source
+from bayescop.models.with_margins.specification import WithMargins
 
 
 class FirstLook(NamedTuple):
@@ -39,13 +44,13 @@ class FilteredModel(WithMargins, Process):
     copula: CopulaSpecification
     filters: Filters
     stages: int
-    look: FirstLook | None = field(default=None, repr=False, compare=False)
+    look: FirstLook | None = field(default=None, repr=False, compare=False, metadata=UNSAVED)
 
     kind, observed, target_accept = "filtered", "y", 0.9
 
     @property
     def _alone(self) -> bool:
-        return self.copula.kind == "independence"
+        return not self.copula.has_parameters
 
     @property
     def title(self) -> str:
@@ -65,15 +70,6 @@ class FilteredModel(WithMargins, Process):
     def describe_priors(self) -> dict[str, str]:
         own = self.filters.form.all_priors().items()
         return self.copula.describe_priors() | {f"standardised {k}": str(x) for k, x in own}
-
-    def settings(self) -> dict[str, Any]:
-        own = {"filters": self.filters.settings(), "stages": self.stages}
-        return own | {"copula": described(self.copula)}
-
-    @classmethod
-    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
-        filters = Filters.from_settings(settings["filters"])
-        return cls(restored(settings["copula"]), filters, settings["stages"])
 
     def build(self, margins: Margins) -> None:
         self.filters.observe(margins.values, self.copula.copula(margins))
@@ -134,6 +130,25 @@ class FilteredModel(WithMargins, Process):
         logits = self.copula.sample(posterior, np.arange(len(draws)), rows, rng)
         each = zip(draws, logits[:, None], strict=True)
         return {"data": np.array([self.filters.paths(x, np.empty((0, d)), w)[0] for x, w in each])}
+
+    def row_scale(self, request: Request) -> Scale:
+        draws = flat(request.posterior["margin"])
+        return NextScale(draws, request.columns, self.filters, request.margins.values)
+
+    def on_copula_scale(
+        self, posterior: xr.Dataset, margins: Margins, rows: np.ndarray, rng: np.random.Generator
+    ) -> tuple[CopulaSpecification, np.ndarray]:
+        """The logits are under one central draw."""
+        draw = flat(central_draw(posterior)["margin"])[0]
+        return self.copula, self.filters.cells(draw, margins.values)[1, rows]
+
+    def on_data_scale(
+        self, posterior: xr.Dataset, margins: Margins, rows: np.ndarray, logits: np.ndarray
+    ) -> np.ndarray:
+        before = margins.values[: rows[0]]
+        drawn = zip(flat(posterior["margin"]), logits[1:], strict=True)
+        paths = (self.filters.paths(draw, before, own[None])[0] for draw, own in drawn)
+        return np.array([margins.values[rows], *paths])
 
     def cautions(self, margins: Margins) -> list[str]:
         return self.copula.cautions(self.look.residuals) if self.look else []

@@ -28,8 +28,8 @@ class Levels(NamedTuple):
 
 
 def _log_t(t: Tensor, nu: Tensor) -> Tensor:
-    normal = pt.gammaln((nu + 1) / 2) - pt.gammaln(nu / 2) - pt.log(nu) / 2
-    return normal - (nu + 1) / 2 * pt.log1p(pt.square(t) / nu)
+    peak = pt.gammaln((nu + 1) / 2) - pt.gammaln(nu / 2) - pt.log(nu) / 2
+    return peak - (nu + 1) / 2 * pt.log1p(pt.square(t) / nu)
 
 
 def _leftmost(x: Tensor, nus: tuple) -> Tensor:

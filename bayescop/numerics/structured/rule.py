@@ -63,14 +63,14 @@ def _lay_out(rule: Rule, centre: float, sd: float, top: float) -> None:
     low, high, scale = centre - 7 * sd, centre + 7 * sd, 2.5 * sd
     for i in range(PROBES):
         before, after = logs[max(i - 1, 0)], logs[min(i + 1, PROBES - 1)]
-        normal = logs[i] > max(before, after)
-        height = logs[i] + (2 * logs[i] - before - after) / 8 if normal else logs[i]
+        peak = logs[i] > max(before, after)
+        height = logs[i] + (2 * logs[i] - before - after) / 8 if peak else logs[i]
         excess = height - top + _NEGLIGIBLE
         if excess > 0:
             tail = excess / min(max(abs(after - before) / step, 0.3), 1.0)
             low = min(low, nodes[i] - (step if i else tail))
             high = max(high, nodes[i] + (step if i < PROBES - 1 else tail))
-            if normal and abs(nodes[i] - centre) > step:
+            if peak and abs(nodes[i] - centre) > step:
                 scale = max(scale, abs(nodes[i] - centre) / 2)
     rule.state[_TOLERANCE] = _TOLERANCES[int(high - low > 24 * sd + 4 * step)]
     first, last = np.arcsinh((low - centre) / scale), np.arcsinh((high - centre) / scale)

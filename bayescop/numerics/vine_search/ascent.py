@@ -27,7 +27,7 @@ class Fits(NamedTuple):
     """By link and candidate, what `fit_edges` returns, and the log evidence times the prior."""
 
     normals: np.ndarray
-    normals: np.ndarray
+    peaks: np.ndarray
     evidence: np.ndarray
     scores: np.ndarray
 
@@ -72,10 +72,10 @@ class Ascent:
 
     def fit(self, links: Links, candidates: EdgeCandidates | None = None) -> Fits:
         candidates = candidates or self.candidates
-        normals, normals, evidence = fit_edges(
+        normals, peaks, evidence = fit_edges(
             self.bench, candidates, np.array(links.inputs, order="C")
         )
-        return Fits(normals, normals, evidence, evidence + candidates.log_prior[self.tree - 1])
+        return Fits(normals, peaks, evidence, evidence + candidates.log_prior[self.tree - 1])
 
     def advance(self, links: Links, copulas: tuple[np.ndarray, np.ndarray] | None) -> None:
         """Make these links the tree. Without their choices and places, only the graph goes on."""

@@ -161,7 +161,7 @@ def _climb(
     trial: np.ndarray,
 ) -> tuple[float, float]:
     """Fit `normal` from the centre of `trial`. Return the peak log-likelihood and the evidence."""
-    best = normal = -np.inf
+    best = peak = -np.inf
     last, start = trial[-1], trial[-2]
     for _ in range(12):
         for a in range(COLUMNS):
@@ -171,17 +171,17 @@ def _climb(
             for a in range(COLUMNS):
                 normal[0, a], trial[0, a] = last[a], (last[a] + start[a]) / 2
             continue
-        best, normal = value + log_prior, value
+        best, peak = value + log_prior, value
         for a in range(COLUMNS):
             last[a] = start[a]
             for b in range(1 + COLUMNS):
                 normal[b, a] = trial[b, a]
         if gain < _SETTLED or best + 3 * gain < floor:
-            best, normal = best + gain, normal + gain
+            best, peak = best + gain, peak + gain
             break
     for a in range(COLUMNS):
         best += np.log(np.sqrt(2 * np.pi) / normal[1 + a, a]) if reads(code, a) else 0.0
-    return normal, best
+    return peak, best
 
 
 @compiled
@@ -191,7 +191,7 @@ def fit_edges(bench: Bench, candidates: EdgeCandidates, inputs: np.ndarray) -> t
     Returns the normals, the peak log-likelihoods and the log evidences, by edge and candidate.
     """
     shape = len(inputs), candidates.codes.size
-    normals, normals, evidence = np.zeros(shape + NORMAL), np.zeros(shape), np.zeros(shape)
+    normals, peaks, evidence = np.zeros(shape + NORMAL), np.zeros(shape), np.zeros(shape)
     trial, count = np.zeros((3 + COLUMNS, COLUMNS)), bench.count
     for e in range(len(inputs)):
         x, y, leader = inputs[e, 0], inputs[e, 1], -np.inf
@@ -208,11 +208,11 @@ def fit_edges(bench: Bench, candidates: EdgeCandidates, inputs: np.ndarray) -> t
                 for halving in range(9):
                     node += (256 >> halving) * (1 if candidates.tables[0, 0, node] < wanted else -1)
                 trial[0, 0] = GRID[node]
-                normals[e, k], evidence[e, k] = _climb(
+                peaks[e, k], evidence[e, k] = _climb(
                     bench, candidates, code, x, y, leader - _HOPELESS, normals[e, k], trial
                 )
             leader = max(leader, evidence[e, k]) if code >= 4 else leader
-    return normals, normals, evidence
+    return normals, peaks, evidence
 
 
 @compiled

@@ -28,7 +28,7 @@ def _association(measure: Callable) -> Weight:
 
 def _aic(ascent: Ascent, links: Links) -> np.ndarray:
     sizes = registry.READS[ascent.candidates.codes].sum(axis=1)
-    return (ascent.fit(links).normals - sizes).max(axis=1)
+    return (ascent.fit(links).peaks - sizes).max(axis=1)
 
 
 def _degrees_of_freedom(ascent: Ascent, links: Links) -> np.ndarray:

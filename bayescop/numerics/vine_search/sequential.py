@@ -31,9 +31,9 @@ _NEGLIGIBLE = 15.0
 def _weigh(ascent: Ascent, links: Links) -> tuple[Links, Fits, np.ndarray]:
     fits, candidates = ascent.fit(links), ascent.candidates
     if _GAUSSIAN in candidates.codes:
-        gaussian = fits.normals[:, list(candidates.codes).index(_GAUSSIAN)]
+        gaussian = fits.peaks[:, list(candidates.codes).index(_GAUSSIAN)]
     else:
-        gaussian = ascent.fit(links, candidates.only(_GAUSSIAN)).normals[:, 0]
+        gaussian = ascent.fit(links, candidates.only(_GAUSSIAN)).peaks[:, 0]
     evidence = np.logaddexp.reduce(fits.scores, axis=1)
     gaussian = np.maximum(gaussian, 0.0)
     return links, fits, _GAUSSIAN_SHARE * gaussian + _OTHER_SHARE * (evidence - gaussian)
@@ -47,7 +47,7 @@ def _draw(
     tree_numbers, choices = np.zeros((2, d, d), dtype=np.int64)
     places, scales = np.zeros((2, d, d, COLUMNS))
     # The log posterior of each truncation level, given the trees.
-    by_last_tree, evidence, hopeless = np.full(d - 1, -np.inf), 0.0, False
+    by_level, evidence, hopeless = np.full(d - 1, -np.inf), 0.0, False
     while (tree := ascent.tree) < d:
         links, copulas = ascent.links(), None
         weights = np.zeros(len(links.ends))
@@ -65,10 +65,10 @@ def _draw(
             scales[pairs] = 1 / np.linalg.norm(roots, axis=-1)
             evidence += np.logaddexp.reduce(scores, axis=1).sum()
             if candidates.truncation[tree - 1]:
-                by_last_tree[tree - 1] = evidence + np.log(candidates.truncation[tree - 1])
-            hopeless = evidence < by_last_tree.max() - _NEGLIGIBLE
+                by_level[tree - 1] = evidence + np.log(candidates.truncation[tree - 1])
+            hopeless = evidence < by_level.max() - _NEGLIGIBLE
         ascent.advance(links, copulas)
-    last, upper = 1 + pick(rng, by_last_tree), np.triu_indices(d, 1)
+    last, upper = 1 + pick(rng, by_level), np.triu_indices(d, 1)
     choices = np.where(tree_numbers > last, candidates.codes.argmin(), choices)[upper]
     vine = {
         "tree": tree_numbers[upper],

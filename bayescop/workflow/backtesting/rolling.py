@@ -8,9 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayescop.errors import ConvergenceWarning, DataWarning, InputError, check_count
+from bayescop.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    check_count,
+    check_probability,
+)
 from bayescop.margins.filter_form import FilterForm
-from bayescop.models import choice
+from bayescop.models import Family, GARCHMargins, Independence, Vine
+from bayescop.models.base.model import Model, Priors
 from bayescop.parallel import Folder, Task, fixed_seed, run_tasks
 from bayescop.reading import advice
 from bayescop.reading.series import check_positive, in_order, row_labels
@@ -22,11 +29,11 @@ from bayescop.reading.table import (
     notes_of,
     refuse_categories,
 )
-from bayescop.results.fitted import check_probability
 from bayescop.results.labels import Labels
 from bayescop.risk.measures import Portfolio
 from bayescop.workflow.backtesting.result import Backtest
 from bayescop.workflow.backtesting.window import Plan, fit_window
+from bayescop.workflow.keywords import static_model
 
 _RUN = 5
 """So many successive windows hand on their adaptation."""
@@ -60,27 +67,32 @@ def _returns(data: Any, columns: Any, prices: Any) -> tuple[pd.DataFrame, bool]:
     return np.log(table).diff().iloc[1:] if prices else table, bool(prices)
 
 
-def _models(copula: Any, d: int) -> dict[str, dict[str, Any]]:
+def _labelled(copula: Any) -> dict[str, Any]:
+    if isinstance(copula, Mapping) and copula:
+        return {str(label): own for label, own in copula.items()}
+    listed = [copula] if isinstance(copula, str | Model) else copula
+    if not isinstance(listed, list | tuple) or not listed:
+        raise InputError("copula must be a name or a model, a list of them, or a dict by label")
+    found: dict[str, Any] = {}
+    for own in listed:
+        label = own.label if isinstance(own, Model) else str(own)
+        if repr(found.setdefault(label, own)) != repr(own):
+            raise InputError(f"copula lists {label!r} twice; label the models in a dict")
+    return found
+
+
+def _models(copula: Any, d: int) -> dict[str, tuple[Model, Priors]]:
     if copula is None:
-        copula = "studentt" if d > 1 else choice.INDEPENDENCE
-    listed = [copula] if isinstance(copula, str) else copula
-    if not isinstance(listed, Mapping | list | tuple) or not listed:
-        raise InputError("copula must be a name, a list of names, or a dict of options by label")
+        copula = Family("studentt") if d > 1 else Independence()
     models = {}
-    for label, own in listed.items() if isinstance(listed, Mapping) else ((x, x) for x in listed):
-        own = {"copula": "vine"} | dict(own) if isinstance(own, Mapping) else {"copula": own}
-        name, options = (
-            own["copula"],
-            {k: x for k, x in own.items() if k not in ("copula", "priors")},
-        )
-        if (
-            name in choice.ONE_SERIES
-            or "groups" in options
-            or (d == 1 and name != choice.INDEPENDENCE)
-        ):
+    for label, own in _labelled(copula).items():
+        options = dict(own) if isinstance(own, Mapping) else {"copula": own}
+        name, priors = options.pop("copula", Vine()), options.pop("priors", None)
+        supports = (model := static_model(name, options)).supports
+        if supports.ordered or model.row_groups is not None or d < supports.columns[0]:
             raise InputError(f"a backtest of {d} columns cannot use the model {label!r}")
-        choice.settled_margins(name, "garch", choice.check_options(name, options))
-        models[str(label)] = own
+        supports.check_margins(model.label, GARCHMargins.name)
+        models[label] = model, priors
     return models
 
 
@@ -125,9 +137,9 @@ def backtest(
     ----------
     data : DataFrame, array or path
         Returns, a row per day. Dates, if there are any, order and label the rows.
-    copula : str, list or dict, optional
-        One or more names as in `fit`, or "independence"; by default "studentt". A dict gives
-        each label a dict with the `copula` and its options.
+    copula : str, Model, list or dict, optional
+        One or more names or models as in `fit`, or "independence"; by default "studentt". A dict
+        gives each label a model, or a dict with the `copula`, its options and its `priors`.
     columns : sequence, optional
     weights, level, log_returns
         As in `Fit.risk`. The portfolio returns to its weights each day.

@@ -10,20 +10,19 @@ import numpy as np
 import pymc as pm
 import xarray as xr
 
+from bayescop.codec import described, restored
 from bayescop.keys import number_of
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filter_form import FilterForm
 from bayescop.margins.filters import Filters
 from bayescop.mcmc.compiled_sampler import CompiledSampler, Tuning
 from bayescop.mcmc.diagnostics import assess
+from bayescop.mcmc.draws import flat
 from bayescop.mcmc.nuts import as_input
 from bayescop.mcmc.run import Run
-from bayescop.models import choice
 from bayescop.models.base.copula_specification import CopulaSpecification
+from bayescop.models.base.model import Model, Priors
 from bayescop.models.base.sampling import build_model
-from bayescop.models.base.specification import described, flat, restored
-from bayescop.models.one_family.independence import IndependenceModel
-from bayescop.models.vine.selection import SAMPLED
 from bayescop.parallel import Result
 from bayescop.risk.measures import Portfolio, measures
 
@@ -32,12 +31,12 @@ _COLD_TUNE, _WARM_TUNE, _PATHS = 300, 50, 40_000
 
 @dataclass(frozen=True)
 class Plan:
-    """What all windows share. `models` has the options of each copula, by its label."""
+    """What all windows share. `models` has each copula with its priors, by its label."""
 
     names: tuple[str, ...]
     window: int
     form: FilterForm
-    models: Mapping[str, Mapping[str, Any]]
+    models: Mapping[str, tuple[Model, Priors]]
     portfolio: Portfolio
     levels: tuple[float, ...]
     draws: int
@@ -68,30 +67,23 @@ def _diagnostics(monitored: xr.Dataset, stats: xr.Dataset) -> list[float]:
 
 
 def _fit_copula(
-    name: str, options: dict, names: list[str], residuals: Margins, run: Run, rng: Any, before: Any
+    name: str,
+    copula: tuple[Model, Priors],
+    names: list[str],
+    residuals: Margins,
+    run: Run,
+    rng: Any,
+    before: Any,
 ) -> tuple[CopulaSpecification, xr.Dataset, xr.Dataset, Result]:
     """Return the model, its draws, the sampler's statistics, and what the next window reuses."""
-    copula, d = options.pop("copula"), len(names)
-    if copula in ("vine", choice.INDEPENDENCE, *choice.STRUCTURED):
-        model: Any = IndependenceModel(d)
-        if copula in choice.STRUCTURED:
-            model, run = (
-                choice.specify(copula, names, residuals, rng, **options),
-                replace(run, tune=_COLD_TUNE),
-            )
-        if copula == "vine":
-            direct = d > 2 and not options.keys() & {"method", "structure", "start"}
-            structure = options.get("structure")
-            sampled = "start" in options or (isinstance(structure, str) and structure in SAMPLED)
-            own = {"structure": "search"} if direct else {} if sampled else {"method": "laplace"}
-            model = choice.specify(copula, names, residuals, rng, **own | options)
-            run = replace(run, tune=None)
+    rolling, priors = copula[0].for_backtest(len(names)), copula[1]
+    if not rolling.warm:
+        model = rolling.model.specify(names, residuals, priors, rng)
         built = cache(lambda: build_model(model, residuals, names))
-        draws, stats = model.draw(residuals, built, run, rng)
+        draws, stats = model.draw(residuals, built, replace(run, tune=rolling.tune), rng)
         return model, draws, stats, {}
     if before is None:
-        options = {"tree": "estimate"} | options if copula == "hac" else options
-        model = choice.held(copula, names, residuals, rng, **options)
+        model = rolling.model.fixed(names, residuals, priors, rng)
     else:
         model = restored(json.loads(str(before[f"{name} model"])))
     description = json.dumps(described(model))
@@ -126,12 +118,10 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
     # last.
     longer = np.vstack([values, values[-1:]])
     moments = np.stack([filters.cells(x, longer)[2:, plan.window :].copy() for x in draws], axis=2)
-    for label, options in plan.models.items():
+    for label, copula in plan.models.items():
         rng = np.random.default_rng([*seed, number_of(label)])
         name = f"copula {number_of(label):x}"
-        model, own, stats, kept = _fit_copula(
-            name, dict(options), names, residuals, run, rng, before
-        )
+        model, own, stats, kept = _fit_copula(name, copula, names, residuals, run, rng, before)
         if stats["diverging"].size < run.draws:
             raise KeyboardInterrupt
         posterior = model.finish(own, residuals)
