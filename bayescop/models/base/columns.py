@@ -65,7 +65,7 @@ def read_locations(locations: Any, names: Sequence[str]) -> tuple[tuple[float, .
     except (TypeError, ValueError):
         raise InputError("locations must be numbers, as many for each column") from None
     if not (finite := np.isfinite(points).all(axis=1)).all():
-        j = finite.argmin()
+        j = int(finite.argmin())
         raise InputError(f"locations has a missing coordinate for the column {names[j]!r}")
     if not np.ptp(points, axis=0).any():
         raise InputError("locations must not all be equal")
