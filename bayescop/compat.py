@@ -174,6 +174,11 @@ def _arviz() -> Any:
     return import_module("arviz")
 
 
+def arviz_statistics() -> Any:
+    """Return the module with ``ess`` and ``rhat``, which in ArviZ 1 comes without the plots."""
+    return import_module("arviz_stats") if _ARVIZ_1 else _arviz()
+
+
 def inference_data(datasets: dict[str, xr.Dataset]) -> Any:
     """Return ArviZ's container for these groups: a DataTree, or an InferenceData before ArviZ 1."""
     return xr.DataTree.from_dict(datasets) if _ARVIZ_1 else _arviz().InferenceData(**datasets)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -41,6 +40,10 @@ def as_pandas(data: Any) -> Any:
         return pd.DataFrame(np.atleast_1d(data))
     if isinstance(data, list) and data and all(isinstance(row, Mapping) for row in data):
         return pd.DataFrame(data)
+    if isinstance(data, pd.DataFrame | pd.Series | np.ndarray):
+        return data
+    import narwhals.stable.v2 as nw
+
     found = nw.from_native(data, pass_through=True, allow_series=True)
     if isinstance(found, nw.LazyFrame):
         found = found.collect()
@@ -76,6 +79,8 @@ def column_floats(column: pd.Series) -> np.ndarray:
 
 def as_floats(data: Any) -> np.ndarray:
     """Return any table, column or array as floats, with NaN for a missing cell."""
+    if type(data) is np.ndarray and data.dtype == float:
+        return data.copy()
     if not isinstance(data, xr.DataArray):
         data = as_pandas(data)
     if isinstance(data, pd.Series):

@@ -128,6 +128,11 @@ def compiled_sums(function: Callable) -> Any:
     return _compiler(function, _nrt=False, error_model="numpy", fastmath=fastmath)
 
 
+def inlined(function: Callable) -> Any:
+    """Compile it as part of each caller, which can then pass it a function and still be cached."""
+    return numba.njit(inline="always")(function)
+
+
 def callable_from_c(function: Callable, arguments: tuple) -> Any:
     """Compile a function that returns nothing, for these Numba types."""
     callback = CFunc(_versioned(function), (arguments, numba.void), {}, {})

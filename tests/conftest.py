@@ -1,16 +1,32 @@
 """Fixtures that several test files share."""
 
+import gc
 import signal
 from pathlib import Path
 
 import pytensor
 import pytest
+from pytensor.compile.mode import get_default_mode
+from pytensor.link.numba import NumbaLinker
 
 import bayescop as bc
 
 pytest.register_assert_rewrite("tests.evaluation")
 
 SHARED = Path(__file__).parents[2] / "shared" / "data"
+
+if isinstance(get_default_mode().linker, NumbaLinker):
+    # Under Numba, the C compiler would only fold constants, at more than a second for each Op.
+    pytensor.config.cxx = ""
+gc.set_threshold(50_000, 20, 20)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _compiled_code_is_not_garbage():
+    """Numba keeps millions of objects, which each full collection would walk through again."""
+    yield
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

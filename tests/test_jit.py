@@ -9,7 +9,8 @@ import pytest
 from bayescop import jit
 from bayescop.numerics.archimedean import density
 from bayescop.numerics.families import gumbel
-from bayescop.numerics.vine_search import hamiltonian
+from bayescop.numerics.sampling import leapfrog
+from bayescop.numerics.vine_search import posterior
 from bayescop.numerics.vines import density as vine_density
 
 
@@ -35,15 +36,15 @@ def key_after_editing(tmp_path, monkeypatch):
     forget()
 
 
-@pytest.mark.parametrize("edited", [gumbel, vine_density, hamiltonian], ids=lambda x: x.__name__)
+@pytest.mark.parametrize("edited", [gumbel, vine_density, leapfrog], ids=lambda x: x.__name__)
 def test_an_edit_behind_the_code_changes_its_key(key_after_editing, edited):
-    before = key_after_editing(hamiltonian)
-    assert key_after_editing(hamiltonian, edited) != before
+    before = key_after_editing(posterior)
+    assert key_after_editing(posterior, edited) != before
 
 
 def test_an_edit_elsewhere_does_not(key_after_editing):
-    before = key_after_editing(hamiltonian)
-    assert key_after_editing(hamiltonian, density) == before
+    before = key_after_editing(posterior)
+    assert key_after_editing(posterior, density) == before
 
 
 def test_a_module_without_source_gets_no_key():

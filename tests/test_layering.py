@@ -27,7 +27,7 @@ LAYERS = {
         "distributions",
         "numerics",
         "parallel",
-        "atomic codec compat frames home interrupts jit keys",
+        "atomic codec compat frames home interrupts jit keys progress",
         "errors jax_bridge",
     ],
     "bayescop.models": [
@@ -46,7 +46,8 @@ LAYERS = {
         "structured",
         "vine_search univariate",
         "boxes",
-        "archimedean convolution recursions vines",
+        "archimedean convolution elliptical recursions vines",
+        "sampling",
         "kernels",
         "families",
         "special",

@@ -73,6 +73,7 @@ def interrupted_at(monkeypatch, interpreted):
 
 
 OPTIONS = {"margins": "plugin", "draws": 30, "tune": 10, "chains": 3, "progressbar": False}
+OPTIONS["nuts_sampler"] = "pymc"
 
 
 def test_no_chain_runs_after_an_interrupt(interrupted_at):

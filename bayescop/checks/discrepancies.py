@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
+from bayescop import progress
 from bayescop.checks import empirical
 from bayescop.checks.counting import count_below
 from bayescop.checks.distances import chi_square_distance, independence_gaps
@@ -114,7 +115,7 @@ def table_measures(replicates: Replicates, names: Sequence[str]) -> list[Measure
     # Points from several tables favour none of them.
     probes = replicates.uniform[1:, : -(-_PROBES // (len(u) - 1))].reshape(-1, d)
     by_pair = []
-    for pair in sorted(replicates.strongest_pairs[:_SHAPE_PAIRS]):
+    for pair in progress.track(sorted(replicates.strongest_pairs[:_SHAPE_PAIRS]), "Checking"):
         if (own := replicates.pair(pair)).shape[1] >= _FEWEST_ROWS:
             label = ",".join(names[j] for j in pair)
             by_pair.append([*_whole(own, probes[:, pair], label), *_shape(own, label)])

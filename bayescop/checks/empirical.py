@@ -109,12 +109,11 @@ def associativity(u: Any) -> float:
 
     It tends to stay small only if the copula is Archimedean (Bücher, Dette and Volgushev 2012).
     """
-
-    def copula(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return empirical_copula(u, np.stack(np.broadcast_arrays(first, second), axis=-1))
-
-    u, (a, b, c) = as_sample(u, 2), np.ix_(*[_ASSOCIATIVITY_LEVELS] * 3)
-    return float(len(u) * np.mean((copula(a, copula(b, c)) - copula(copula(a, b), c)) ** 2))
+    u, levels = as_sample(u, 2), _ASSOCIATIVITY_LEVELS
+    first, second = 1.0 * (u.T[..., None] <= levels)
+    inner = (first.T @ second).ravel() / len(u)
+    left, right = first.T @ (u[:, 1:] <= inner), (u[:, :1] <= inner).T @ second
+    return float(np.mean((left.ravel() - right.ravel()) ** 2) / len(u))
 
 
 def extreme_value_moment(u: Any) -> float:

@@ -75,7 +75,7 @@ class LocalFits:
         if self._d == 2:
             noise = rng.logistic(size=(1, rows, 2))
             return inverse_rosenblatt(noise, ONE_EDGE, self._codes, self._edge(fit.taus))[0]
-        theta = tree_target.to_theta(self._code, fit.taus)[0]
+        theta = tree_target.to_theta(self._code, fit.taus)
         return (1 - self._code % 4) * draw_logits(rng, self._code, fit.parents, theta, rows)
 
     def ratios(self, end: int, lengths: Sequence[int]) -> Iterator[float]:

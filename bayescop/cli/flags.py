@@ -9,6 +9,7 @@ from typing import Any, NoReturn, get_args
 from bayescop.atomic import user_path
 from bayescop.errors import InputError
 from bayescop.margins.empirical import PARAMETRIC
+from bayescop.mcmc.run import NUTS_SAMPLERS
 from bayescop.models import MODELS, Dynamics
 from bayescop.models.base import text
 from bayescop.models.base.options import Named, about, explanation, is_built_in, kinds_of
@@ -169,5 +170,6 @@ def _fit_flags(add: Callable) -> None:
             _option_flag(add, keyword, owners)
     add("--draws", type=int, help="draws per chain (default: 1000, or more until it converges)")
     add("--tune", type=int, help="tuning steps per chain (default: 500, or the model's own)")
+    add("--nuts-sampler", choices=NUTS_SAMPLERS, help="sample the PyMC model with this library")
     add("--chains", type=int, help="the number of chains (default: 2)")
     add("--target-accept", type=float, help="raise it if there are divergences")

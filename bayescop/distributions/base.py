@@ -23,6 +23,9 @@ from bayescop.distributions.printing import AsGiven
 from bayescop.numerics.boxes.intervals import OPEN
 from bayescop.numerics.special.logs import Tensor, as_float, logit
 
+DATA = "data"
+"""The name for a transform's constant that differs between tables. PyMC allows no input there."""
+
 _SMALLEST, _LARGEST = np.finfo(float).tiny, np.nextafter(1.0, 0.0)
 
 """Arguments of a distribution that its ``.dist()`` does not take."""

@@ -13,10 +13,10 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 
 from bayescop.compat import draw
-from bayescop.distributions.base import begin_draw
+from bayescop.distributions.base import DATA, begin_draw
 from bayescop.distributions.printing import AsGiven
-from bayescop.numerics.archimedean.heights import Heights, Lineage, node_softness, of_parents
-from bayescop.numerics.archimedean.tree import Tree, to_parents
+from bayescop.numerics.archimedean.heights import Heights, Lineage, of_parents
+from bayescop.numerics.archimedean.tree import UNUSED, Tree, to_parents
 from bayescop.numerics.special.logs import Tensor, as_float, as_sampled
 
 
@@ -65,6 +65,10 @@ def _nested_logp(op: NestedTauRV, values: Sequence[Tensor], *inputs: Tensor, **_
     return check_parameters(logp, upper > 0, upper <= 1, msg="0 < upper <= 1")
 
 
+def _node_softness(above: Tensor, softness: Tensor) -> Tensor:
+    return pt.switch(pt.eq(above, UNUSED), 1.0, softness)
+
+
 class NestedHeights(Transform):
     """Map the line to tau = upper (1 - exp(-height)), through `archimedean.heights`."""
 
@@ -73,11 +77,12 @@ class NestedHeights(Transform):
 
     def __init__(self, softness: float = 1.0) -> None:
         self.softness = softness
+        self._softness = pt.constant(np.float64(softness), name=DATA)
 
     def heights(self, value: Tensor, above: Tensor) -> Tensor:
         value = pt.as_tensor_variable(value)
         rows = value[None] if value.ndim == 1 else value.reshape((-1, value.shape[-1]))
-        heights = Heights()(rows, above, node_softness(above, self.softness))
+        heights = Heights()(rows, above, _node_softness(above, self._softness))
         heights = heights[0] if value.ndim == 1 else heights.reshape(value.shape)
         return pt.specify_shape(heights, value.type.shape)
 
@@ -87,14 +92,14 @@ class NestedHeights(Transform):
     def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
         heights, softness = (
             -pt.log1p(-value / inputs[-1][..., None]),
-            node_softness(inputs[2], self.softness),
+            _node_softness(inputs[2], self._softness),
         )
         rise = (heights - of_parents(heights, inputs[2], 0.0)) / softness
         return as_sampled(heights + softness * pt.log1mexp(-rise))
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         above, heights = inputs[2], self.heights(value, inputs[2])
-        gap = (value - of_parents(heights, above, 0.0)) / node_softness(above, self.softness)
+        gap = (value - of_parents(heights, above, 0.0)) / _node_softness(above, self._softness)
         return pt.sum(pt.log(inputs[-1])[..., None] - heights - pt.softplus(-gap), axis=-1)
 
 

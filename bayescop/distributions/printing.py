@@ -18,6 +18,7 @@ from pytensor.graph.basic import Apply, Constant, Variable
 from pytensor.graph.op import Op
 from pytensor.graph.traversal import walk
 from pytensor.scalar import Cast, Identity
+from pytensor.tensor.shape import SpecifyShape
 
 _CALL = "bayescop_call"
 """The tag that holds a distribution's name, and its arguments as text."""
@@ -44,7 +45,7 @@ def _text(value: Any) -> str:
             own = (x for x in value.owner.inputs if isinstance(x.type, pt.TensorType))
             params = op.dist_params(value.owner) if op.signature else own  # type: ignore[union-attr]
             return f"{name[0]}({', '.join(map(_text, params))})"
-        if isinstance(getattr(op, "scalar_op", None), Cast | Identity):
+        if isinstance(getattr(op, "scalar_op", op), Cast | Identity | SpecifyShape):
             return _text(value.owner.inputs[0])
         return f"f({', '.join(names)})" if (names := _named_sources(value)) else "<constant>"
     if isinstance(value, np.ndarray | np.generic) and value.size <= _MOST_ENTRIES:

@@ -19,6 +19,7 @@ from bayescop.margins.design import Design, Rows
 from bayescop.margins.guide import completed
 from bayescop.margins.ranks import RankOrder
 from bayescop.numerics.boxes.intervals import OPEN
+from bayescop.numerics.sampling import latent
 from bayescop.numerics.special.logs import Tensor
 
 KINDS = ("ranks", "plugin", "uniform", "shared")
@@ -216,7 +217,7 @@ class Margins:
                 columns.append(known[np.minimum((level * n).astype(int), n - 1)])
         return np.stack(columns, axis=1)
 
-    def observe(self, copula: Tensor, latent: bool | None) -> None:
+    def observe(self, copula: Tensor, sampled: bool | None) -> None:
         """Tie a copula's ``.dist()`` to the data, as the current model's variable u."""
         model = pm.modelcontext(None)
         if self.kind == "ranks":
@@ -224,9 +225,19 @@ class Margins:
             model.register_rv(copula, "u", default_transform=transform, dims=DIMS)
         elif np.isnan(u := self.to_uniform()).any():
             uniforms = [pm.Uniform.dist()] * u.shape[1]
-            Joint("u", copula, uniforms, observed=u, latent=latent, dims=DIMS)
+            Joint("u", copula, uniforms, observed=u, latent=sampled, dims=DIMS)
         else:
             model.register_rv(copula, "u", observed=u, dims=DIMS)
+
+    def as_latent(self) -> latent.Latent:
+        """Return the copula's values for a compiled sampler, as `observe` does for a model."""
+        if self.kind == "ranks":
+            return latent.ranked(self.logits, *RankOrder(self.values, self.rows_by_group).layout)
+        if not (gaps := np.isnan(self.values)).any():
+            return latent.known(self.logits)
+        # The gaps are tied in a single spacing, and the other cells are known.
+        cells = np.where(gaps, gaps.cumsum().reshape(gaps.shape), -1)
+        return latent.ranked(self.logits, np.ones((1, 1), int), np.zeros(gaps.sum(), int), cells)
 
     def untied(self) -> np.ndarray:
         """Return points of the cube that are ranked like the data, without ties."""

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 import pymc as pm
-import pytensor.tensor as pt
 import xarray as xr
 from scipy.special import expit
 
@@ -16,7 +15,7 @@ from bayescop.margins.empirical import Margins
 from bayescop.margins.filter_form import FilterForm
 from bayescop.mcmc.compiled_sampler import CompiledSampler, Tuning
 from bayescop.mcmc.draws import Start
-from bayescop.mcmc.nuts import DATA, as_input
+from bayescop.mcmc.reusable import as_input
 from bayescop.mcmc.run import Run
 from bayescop.numerics.special.logs import Tensor
 
@@ -27,7 +26,7 @@ _LOGITS = -700.0, 36.0
 @lru_cache(8)
 def _alone(form: FilterForm, rows: int, d: int) -> CompiledSampler:
     table, initial = as_input(np.ones((rows, d))), as_input(np.ones(d))
-    with pm.Model(model=None) as model:
+    with pm.Model(coords={"row": range(rows), "variable": range(d)}, model=None) as model:
         values = pm.Deterministic("margin", form.register(d))
         model.register_rv(form.dist(values, initial, None, rows), "y", observed=table)
     return CompiledSampler(model, [table, initial])
@@ -92,7 +91,7 @@ class Filters:
 
     def near(self, values: np.ndarray, tunings: Sequence[Tuning], rng: Any = None) -> Start:
         """Return the variables at the tunings' means, or with a generator around these."""
-        vectors = [x.mean if rng is None else rng.multivariate_normal(*x[:2]) for x in tunings]
+        vectors = [x.mean if rng is None else rng.multivariate_normal(*x) for x in tunings]
         each = zip(self._each_alone(values), vectors, strict=True)
         found = self._joined([model.variables(x[None, None]) for model, x in each])
         return {name: x[0, 0] for name, x in found.items()}
@@ -115,9 +114,7 @@ class Filters:
         """Add the priors, and the data as the variable y, to the current model."""
         model = pm.modelcontext(None)
         model.add_coord("parameter", self.labels)
-        offsets, factors, initial = (
-            pt.constant(x, name=DATA) for x in (*self._units, np.array(self.initial))
-        )
+        offsets, factors, initial = map(as_input, (*self._units, self.initial))
         matrix = offsets + factors * self.form.register(len(self.names))
         pm.Deterministic("margin", matrix.ravel(), dims="parameter")
         dist = self.form.dist(matrix, initial, copula, len(values))

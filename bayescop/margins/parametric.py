@@ -8,19 +8,18 @@ from typing import Any, Self
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
-from pymc.pytensorf import compile as compile_graph
 from scipy.linalg import block_diag
 
 from bayescop.codec import UNSAVED
+from bayescop.distributions.base import DATA
 from bayescop.errors import InputError
 from bayescop.margins.design import Rows
 from bayescop.margins.regression import Regression
 from bayescop.mcmc.draws import Start, by_draw
 from bayescop.mcmc.mode import NormalAtMode
-from bayescop.mcmc.nuts import DATA
+from bayescop.mcmc.reusable import Sizes, reusable
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.univariate.columns import Columns
 from bayescop.numerics.univariate.margin import Bound
@@ -45,7 +44,7 @@ class _Whitened(Transform):
         return (value - self._centre) @ np.linalg.inv(self._root.data)
 
     def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
-        return self._centre + pt.dot(value, self._root)
+        return self._centre + pt.sum(value[..., None] * self._root, axis=-2)
 
     def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
         # It is constant, and would only keep the compiled code from being shared.
@@ -146,8 +145,8 @@ class Regressions:
             values = regression.parameters([z[k] for k in range(size)], {})
             margin, params = regression.margin(values, y, flags, rows.terms[seen])
             logp = margin.log_p(y, params).sum() - z @ z / 2
-            mode = "FAST_COMPILE" if seen.sum() <= _MOST_INTERPRETED else None
-            function = compile_graph([z], [logp, pt.grad(logp, z)], mode=mode)
+            mode = {"mode": "FAST_COMPILE"} if seen.sum() <= _MOST_INTERPRETED else {}
+            function = reusable([z], [logp], Sizes(int(seen.sum())), gradient=True, **mode)
             scale = 0.4 / np.sqrt(seen.sum())
             normals.append(
                 NormalAtMode(function, [np.zeros(size)], np.full(size, scale), 1 / scale, 200)
@@ -175,9 +174,11 @@ class Regressions:
                 outputs = list(columns.cells(table, params, np.ones(d, dtype=bool)))
             else:
                 columns, params = Columns.of(self._margins(values, None, None, terms))
-                outputs = columns.quantiles(table, params)
-            self._functions[name] = pytensor.function(inputs, outputs, on_unused_input="ignore")
-        return self._functions[name]
+                outputs = [columns.quantiles(table, params)]
+            self._functions[name] = reusable(inputs, outputs, Sizes())
+        return lambda *arrays: self._functions[name](
+            *(np.array(x, float, order="C") for x in arrays)
+        )
 
     def cells(self, draws: np.ndarray, rows: Rows) -> np.ndarray:
         """Return `Cells` as one array, each part by draw, row and variable."""
@@ -187,4 +188,4 @@ class Regressions:
     def quantiles(self, values: np.ndarray, logits: np.ndarray, terms: np.ndarray) -> np.ndarray:
         """Return them under one draw. `terms` has one row, or as many as `logits`."""
         terms = np.repeat(terms, len(logits) // len(terms), axis=0)
-        return self._compiled("quantiles")(values, logits, logits, terms)
+        return self._compiled("quantiles")(values, logits, logits, terms)[0]

@@ -12,7 +12,7 @@ from scipy.special import logit
 from bayescop.errors import InputError
 from bayescop.margins.design import Design, Layout
 from bayescop.margins.families import FAMILIES, IDENTITY, LOG, Link, MarginFamily
-from bayescop.mcmc.nuts import as_input
+from bayescop.mcmc.reusable import as_input
 from bayescop.numerics.special.logs import Tensor, as_float
 from bayescop.numerics.univariate.composite import Censored
 from bayescop.numerics.univariate.from_pymc import read_margin

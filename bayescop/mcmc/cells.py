@@ -1,6 +1,6 @@
 """The values of a model's copula at a point of the sampler, for the steps that jump."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pymc as pm
@@ -8,6 +8,7 @@ from pymc.pytensorf import compile as compile_graph
 from pytensor.graph.traversal import ancestors
 
 from bayescop.distributions.coupled import CoupledRV
+from bayescop.mcmc.reusable import Sizes, reusable
 from bayescop.numerics.special.logs import Tensor, as_float, logit
 
 Point = dict[str, np.ndarray]
@@ -28,15 +29,12 @@ def cells_of(model: pm.Model, rv: Tensor) -> list[Tensor]:
     return model.replace_rvs_by_values(op.cells(value, op.dist_params(rv.owner))[1:])
 
 
-def at_points(model: pm.Model, outputs: list[Tensor]) -> Callable[[Point], list]:
+def at_points(model: pm.Model, outputs: list[Tensor]) -> Callable[[Point], Sequence]:
     """Compile a function of the sampler's point."""
     used = set(ancestors(outputs))
     inputs = [v for v in model.value_vars if v in used]
-    mode = None if inputs else "FAST_COMPILE"
-    function = compile_graph(inputs, outputs, mode=mode, on_unused_input="ignore")
-    function.trust_input = True
     if not inputs:
-        fixed = function()
+        fixed = compile_graph([], outputs, mode="FAST_COMPILE")()
         return lambda point: fixed
-    names = [v.name for v in inputs]
+    function, names = reusable(inputs, outputs, Sizes.of(model)), [v.name for v in inputs]
     return lambda point: function(*[point[name] for name in names])

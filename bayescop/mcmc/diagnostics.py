@@ -3,10 +3,11 @@
 import warnings
 from dataclasses import dataclass
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
+
+from bayescop.compat import arviz_statistics
 
 _PARAMETER_LIMITS = {"max_r_hat": 1.01, "min_ess": 400}
 """The thresholds of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021)."""
@@ -36,10 +37,10 @@ def mixing(draws: xr.DataArray) -> pd.DataFrame:
         )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            table.loc[varies, "ess_bulk"] = az.ess(data, method=ess)["x"].to_numpy()
+            table.loc[varies, "ess_bulk"] = arviz_statistics().ess(data, method=ess)["x"].to_numpy()
             compared = data if len(values) > 1 else halves
             # Where the folded R-hat is undefined, as for two-valued draws, the bulk one decides.
-            r_hats = [az.rhat(compared, method=m)["x"].to_numpy() for m in methods]
+            r_hats = [arviz_statistics().rhat(compared, method=m)["x"].to_numpy() for m in methods]
         if centred and draws.attrs.get(LIKE_INDICATOR):
             # The limit bounds the standard error of the mean, as a share of the whole sd.
             whole = table["ess_bulk"] / draws.attrs[CENTRED]

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-from pymc.initial_point import make_initial_point_fn
 
 from bayescop.mcmc.dense_nuts import Modes
 from bayescop.mcmc.draws import Start
+from bayescop.mcmc.raveled import point_of
 
 _MOST_DENSE = 100
 """The most parameters for which NUTS has a dense mass matrix."""
@@ -27,9 +27,7 @@ def joint_sampler(
 
     `scales` guesses the posterior sds of the variables that are not like a tau.
     """
-    points = [
-        make_initial_point_fn(model=model, overrides=start, jitter_rvs=set())(0) for start in starts
-    ]
+    points = [point_of(model, start) for start in starts]
     size = sum(x.size for x in points[0].values())
     if model.discrete_value_vars or size > _MOST_DENSE or not copula.has_mode:
         return starts, copula.steps(model, points[0], **nuts)

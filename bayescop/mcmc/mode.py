@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 _TEMPERATURE = 3.0
 _FAILED = 1e100
+_MOST_BFGS = 200
 
 
 class NormalAtMode:
@@ -27,7 +28,11 @@ class NormalAtMode:
     ) -> None:
         self._function, self._scales = function, scales
         options = {"maxiter": iterations, "gtol": 0.05}
-        found = [minimize(self._loss, x / scales, jac=True, options=options) for x in starts]
+        method = "BFGS" if len(scales) <= _MOST_BFGS else "L-BFGS-B"
+        found = [
+            minimize(self._loss, x / scales, method=method, jac=True, options=options)
+            for x in starts
+        ]
         self._modes, self._heights = [f.x for f in found], -np.array([f.fun for f in found])
         best, steps = self._modes[self._heights.argmax()], 0.02 * np.eye(len(scales))
         hessian = (

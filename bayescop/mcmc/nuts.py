@@ -5,23 +5,30 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
-from pymc.model.core import ValueGradFunction
-from pymc.pytensorf import rewrite_pregrad
 from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
-from pytensor.graph.replace import graph_replace
-from pytensor.graph.traversal import graph_inputs
-from pytensor.tensor.variable import TensorConstant
 
+from bayescop.mcmc.cells import Point
+from bayescop.mcmc.raveled import LogDensity, Raveled
+from bayescop.mcmc.with_nutpie import Frame
 from bayescop.numerics.special.logs import Tensor
 
 Frames = dict[str, tuple[np.ndarray | None, np.ndarray]]
 
 
-DATA = "data"
-"""The name for a small constant that differs between tables."""
 _LARGEST_KICK = 5.0
 _FIRST_WINDOW = 101
+
+
+def nuts_on(
+    density: LogDensity, point: Point, mass: Any, frame: Frame | None, **options: Any
+) -> pm.NUTS:
+    """Return PyMC's NUTS. With a `frame`, nutpie may take its place where it is the only step."""
+    moved, model = density.raveled.moved, density.raveled.model
+    step = pm.NUTS(
+        moved, model=model, potential=mass, initial_point=point, logp_dlogp_func=density, **options
+    )
+    step.density, step.frame = density, frame
+    return step
 
 
 def copula_nuts(
@@ -37,50 +44,13 @@ def copula_nuts(
     `cusped` names the value variables whose force `BoundedKicks` limits, and `frames` gives
     those that `_StandardizedMass` reads. `options` go to ``pm.NUTS``.
     """
-    moved = [v for v in model.continuous_value_vars if v not in held]
-    mass = _StandardizedMass({v.name: point[v.name] for v in moved}, frames)
-    function = value_and_gradient(model, point, held, **options.pop("compile_kwargs", {}))
-    step = pm.NUTS(
-        moved, model=model, potential=mass, initial_point=point, logp_dlogp_func=function, **options
-    )
+    density = LogDensity(Raveled(model, point, held), **options.pop("compile_kwargs", {}))
+    mass = _StandardizedMass(density.raveled.point, frames)
+    step = nuts_on(density, point, mass, None if cusped else Frame(), **options)
     if cusped:
         entries = np.r_[tuple(mass.slices[name] for name in cusped)]
         step.integrator = BoundedKicks(step.integrator, mass, entries)
     return step
-
-
-def value_and_gradient(
-    model: pm.Model,
-    point: dict[str, np.ndarray],
-    held: Sequence[Tensor] = (),
-    **compile_kwargs: Any,
-) -> ValueGradFunction:
-    """Compile the log-density and its gradient in the continuous variables, for NUTS."""
-    fixed = {v: point[v.name] for v in (*model.discrete_value_vars, *held)}
-    function = ValueGradFunction(
-        [_with_data_as_inputs(model.logp())],
-        [v for v in model.continuous_value_vars if v not in held],
-        fixed,
-        model=model,
-        initial_point=point,
-        ravel_inputs=True,
-        **compile_kwargs,
-    )
-    function._pytensor_function.trust_input = True
-    return function
-
-
-def as_input(values: Any) -> Tensor:
-    """Compiled code contains its constants. Without them it is cached for all tables of a shape."""
-    return pytensor.shared(np.array(values, order="C"), shape=np.shape(values))
-
-
-def _with_data_as_inputs(logp: Tensor) -> Tensor:
-    """Fold what is constant, then hold the arrays in shared variables."""
-    logp = rewrite_pregrad(logp)
-    constants = (x for x in graph_inputs([logp]) if isinstance(x, TensorConstant))
-    arrays = [x for x in constants if x.data.size > 8 or x.name == DATA]
-    return graph_replace(logp, {x: as_input(x.data) for x in arrays}) if arrays else logp
 
 
 class _StandardizedMass(QuadPotentialDiagAdapt):

@@ -1,50 +1,27 @@
-"""A sampler's options, and its chains: PyMC's in processes, and our own in threads."""
+"""A sampler's options, and the threads in which the package's own chains run."""
 
-import sys
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from threading import Event
 from typing import Any
 
 import numpy as np
-import pymc as pm
-import xarray as xr
-from rich.progress import MofNCompleteColumn, Progress
 
-from bayescop.compat import finish_lazy_imports, groups
-from bayescop.errors import InputError, check_count
+from bayescop import progress
+from bayescop.compat import finish_lazy_imports
+from bayescop.errors import InputError, check_choice, check_count
 from bayescop.interrupts import obey
 from bayescop.parallel import processors
 
-
-@contextmanager
-def _script_hidden() -> Iterator[None]:
-    """Keep a spawned process from running the user's script again. Chains need nothing from it."""
-    script = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {
-        name: script[name] for name in ("__file__", "__spec__") if name in script
-    }
-    script.update(dict.fromkeys(hidden))
-    try:
-        yield
-    finally:
-        script.update(hidden)
+NUTS_SAMPLERS = ("pymc", "nutpie", "numpyro")
 
 
-def _one_after_another(steps: int) -> Callable:
-    """Return a callback that stops every chain after one that was cut, which PyMC would not do."""
-    made: Counter[int] = Counter()
-
-    def count(trace: Any, draw: Any) -> None:
-        if draw.chain and made[draw.chain - 1] < steps:
-            raise KeyboardInterrupt
-        made[draw.chain] += 1
-
-    return count
+def largest_block(lengths: Sequence[int]) -> tuple[list[int], int]:
+    """Return the chains, and their common number of draws, that make the most draws."""
+    draws = max(lengths, key=lambda n: n * sum(length >= n for length in lengths))
+    return [k for k, length in enumerate(lengths) if length >= draws], draws
 
 
 @dataclass(frozen=True)
@@ -59,11 +36,14 @@ class Run:
     progressbar: bool
     may_extend: bool = False
     """Whether sampling goes on beyond `draws` until it has converged."""
+    nuts_sampler: str | None = None
 
     def __post_init__(self) -> None:
         for name, least in {"draws": 1, "tune": 0, "chains": 1, "cores": 1}.items():
             if getattr(self, name) is not None or name not in ("tune", "cores"):
                 check_count(name, getattr(self, name), least)
+        if self.nuts_sampler is not None:
+            check_choice("nuts_sampler", self.nuts_sampler, NUTS_SAMPLERS)
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}")
 
@@ -71,49 +51,14 @@ class Run:
     def workers(self) -> int:
         return self.cores or min(self.chains, processors())
 
-    def say(self, message: str) -> None:
-        if self.progressbar:
-            print(message, flush=True)
+    def map(self, function: Callable, items: Iterable, description: str = "") -> list:
+        """Apply `function` in threads, which helps where it releases the GIL.
 
-    @_script_hidden()
-    def sample(
-        self,
-        model: pm.Model,
-        steps: list,
-        starts: list[dict],
-        kept: list[str],
-        tune: int,
-        rng: np.random.Generator,
-    ) -> tuple[xr.Dataset, xr.Dataset]:
-        """Return ``pm.sample``'s draws of the `kept` variables, and its statistics."""
-        try:
-            trace = pm.sample(
-                self.draws,
-                tune=tune,
-                chains=self.chains,
-                cores=self.workers,
-                initvals=starts,
-                var_names=kept,
-                random_seed=int(rng.integers(2**30)),
-                model=model,
-                nuts_sampler="pymc",
-                progressbar=self.progressbar,
-                quiet=not self.progressbar,
-                compute_convergence_checks=False,
-                step=steps,
-                callback=_one_after_another(tune + self.draws) if self.workers == 1 else None,
-            )
-        except ValueError as error:
-            # PyMC catches an interrupt, and says this if it came during tuning.
-            if "Not enough samples" in str(error):
-                raise KeyboardInterrupt from None
-            raise
-        if not groups(trace).get("posterior", xr.Dataset()).sizes.get("draw"):
-            raise KeyboardInterrupt
-        return groups(trace)["posterior"], groups(trace)["sample_stats"]
-
-    def map(self, function: Callable, items: Iterable) -> list:
-        """Apply `function` in threads, which helps where it releases the GIL."""
+        With a `description`, it has a progress bar.
+        """
+        if description:
+            with progress.bar(description, len(items := list(items))) as advance:
+                return self.map(lambda item: (function(item), advance())[0], items)
         finish_lazy_imports()
         cancelled = Event()
         pool = ThreadPoolExecutor(self.workers, initializer=obey, initargs=(cancelled,))
@@ -130,9 +75,8 @@ class Run:
 
         After an interrupt, it is the largest block of chains and draws that is complete.
         """
-        columns, stop = (*Progress.get_default_columns(), MofNCompleteColumn()), Event()
-        with Progress(*columns, disable=not self.progressbar) as progress:
-            task = progress.add_task("Progress", total=len(chains) * (tune + self.draws))
+        stop = Event()
+        with progress.bar("Sampling", len(chains) * (tune + self.draws)) as advance:
 
             def follow(k: int) -> None:
                 for step, record in enumerate(islice(chains[k], tune + self.draws)):
@@ -140,7 +84,7 @@ class Run:
                         break
                     if step >= tune:
                         records[k].append(record)
-                    progress.advance(task)
+                    advance()
 
             records: list[list[dict[str, Any]]] = [[] for _ in chains]
             try:
@@ -150,9 +94,6 @@ class Run:
                     raise
             finally:
                 stop.set()
-        lengths = list(map(len, records))
-        draws = max(lengths, key=lambda n: n * sum(length >= n for length in lengths))
-        kept = [
-            own[:draws] for own, length in zip(records, lengths, strict=True) if length >= draws
-        ]
+        numbers, draws = largest_block(list(map(len, records)))
+        kept = [records[k][:draws] for k in numbers]
         return {name: np.array([[r[name] for r in own] for own in kept]) for name in kept[0][0]}

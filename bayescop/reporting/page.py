@@ -7,6 +7,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from bayescop import progress
 from bayescop.atomic import replacing
 from bayescop.mcmc.diagnostics import Convergence
 from bayescop.reporting.findings import Findings, Section, data_uri, report_style
@@ -25,7 +26,7 @@ _MARGINS = {
 
 def _template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    environment.filters.update(data_uri=data_uri, cell=_cell)
+    environment.filters.update(cell=_cell)
     source = resources.files(__package__).joinpath(f"{name}.html.jinja")
     return environment.from_string(source.read_text(encoding="utf-8"))
 
@@ -52,6 +53,10 @@ def write_report(
             sampler_section(findings, convergence),
             Section("Priors", "", priors),
         ]
+        shown = [
+            (own, own.figure and data_uri(own.figure))
+            for own in progress.track(sections, "Drawing")
+        ]
         page = _template("report").render(
             notes=notes,
             title=specification.title[0].upper() + specification.title[1:],
@@ -60,7 +65,7 @@ def write_report(
             margins=_MARGINS[findings.margins.kind],
             convergence=convergence,
             approximation=specification.approximation,
-            sections=sections,
+            sections=shown,
             versions={name: metadata.version(name) for name in ("bayescop", "pymc", "arviz")},
         )
     with replacing(path) as temporary:

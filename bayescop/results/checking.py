@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescop import progress, reporting
 from bayescop.checks.predictive import check
 from bayescop.checks.replicates import REPLICATES, Replicates
 from bayescop.errors import InputError, check_count, check_probability
@@ -14,13 +15,6 @@ from bayescop.margins.empirical import KINDS
 from bayescop.models.hac.nested import HACModel
 from bayescop.models.hac.pooled import POPULATION
 from bayescop.models.vine.base import VineSpecification
-from bayescop.reporting import pair_plots
-from bayescop.reporting.check_plot import plot_scores
-from bayescop.reporting.dendrogram import plot_dendrogram
-from bayescop.reporting.findings import short
-from bayescop.reporting.prior_plot import plot_prior_predictive
-from bayescop.reporting.tau_matrix import plot_tau_matrix
-from bayescop.reporting.vine_plots import plot_family_probabilities, plot_tree
 from bayescop.results import offers
 from bayescop.results.fitted import Fitted
 from bayescop.results.offers import needs
@@ -42,6 +36,7 @@ class Checks(Fitted):
         *,
         replicates: int = REPLICATES,
         random_seed: int | np.random.Generator | None = None,
+        progressbar: bool = True,
     ) -> pd.DataFrame:
         """Compare statistics of the data with those of tables simulated from the posterior.
 
@@ -52,6 +47,8 @@ class Checks(Fitted):
             process a Series, and returns a number or a Series of them.
         replicates : int
         random_seed : int or Generator, optional
+        progressbar : bool
+            It shows only in a terminal or a notebook.
 
         Returns
         -------
@@ -61,7 +58,10 @@ class Checks(Fitted):
             `verdict` is "fits" while that is above 0.05.
         """
         check_count("replicates", replicates, _FEWEST_REPLICATES)
-        return check(self._specification, self._request(seed=random_seed), replicates, statistics)
+        with progress.showing(progressbar and progress.has_screen()):
+            return check(
+                self._specification, self._request(seed=random_seed), replicates, statistics
+            )
 
     @needs(offers.SERIES)
     def check_paths(self, *, random_seed: int | np.random.Generator | None = None) -> pd.DataFrame:
@@ -77,7 +77,7 @@ class Checks(Fitted):
 
     def plot_check(self, checks: pd.DataFrame | None = None, ax: Any = None) -> Any:
         """Draw the scores of a result of `check`, and return the axes."""
-        return plot_scores(self.check(random_seed=0) if checks is None else checks, ax)
+        return reporting.plot_scores(self.check(random_seed=0) if checks is None else checks, ax)
 
     @needs(offers.PAIRS)
     def plot_pairs(self, columns: Pair = None, ax: Any = None) -> Any:
@@ -87,17 +87,21 @@ class Checks(Fitted):
         up to 6, or as many as `ax` has.
         """
         pairs = self._replicates.strongest_pairs if columns is None else [self._pair(columns)]
-        return pair_plots.plot_pairs(self._replicates, pairs, self._names, ax)
+        return reporting.pair_plots.plot_pairs(self._replicates, pairs, self._names, ax)
 
     @needs(offers.PAIRS)
     def plot_tails(self, columns: Pair = None, ax: Any = None) -> Any:
         """Draw a pair's quantile dependence in its predictive bands; by default the strongest."""
-        return pair_plots.plot_tails(self._replicates, self._pair(columns), self._names, ax)
+        return reporting.pair_plots.plot_tails(
+            self._replicates, self._pair(columns), self._names, ax
+        )
 
     @needs(offers.PAIRS)
     def plot_kendall(self, columns: Pair = None, ax: Any = None) -> Any:
         """Draw a pair's Kendall plot in its predictive bands; by default the strongest."""
-        return pair_plots.plot_kendall(self._replicates, self._pair(columns), self._names, ax)
+        return reporting.pair_plots.plot_kendall(
+            self._replicates, self._pair(columns), self._names, ax
+        )
 
     @needs(offers.PRIOR_PLOT)
     def plot_prior(self, columns: Pair = None, ax: Any = None) -> Any:
@@ -105,14 +109,14 @@ class Checks(Fitted):
         pair = (0, 1) if len(self._columns) == 1 else self._pair(columns)
         ranked = self._margins.kind in KINDS
         observed = self._margins.to_uniform() if ranked else self._margins.values
-        return plot_prior_predictive(self.model, pair, ax, observed)
+        return reporting.plot_prior_predictive(self.model, pair, ax, observed)
 
     @needs(offers.PAIRS)
     def plot_tau_matrix(self, ax: Any = None, prob: float = 0.9) -> Any:
         """Draw every pair's unconditional tau with its interval, and return the axes."""
         check_probability("prob", prob)
         model = self._specification.copula_part
-        return plot_tau_matrix(model.pair_taus(self._posterior), self._names, prob, ax)
+        return reporting.plot_tau_matrix(model.pair_taus(self._posterior), self._names, prob, ax)
 
     @needs(offers.FAMILIES)
     def plot_families(self, ax: Any = None) -> Any:
@@ -120,7 +124,9 @@ class Checks(Fitted):
         table = self.family_probabilities(rotations=True)
         if len(table) > _MOST_EDGES:
             table = table.loc[self.summary()["tau"].abs().nlargest(_MOST_EDGES).index]
-        return plot_family_probabilities(table, [short(x, 40) for x in table.index], ax)
+        return reporting.plot_family_probabilities(
+            table, [reporting.short(x, 40) for x in table.index], ax
+        )
 
     @needs(offers.VINE)
     def plot_tree(self, tree: int = 1, ax: Any = None) -> Any:
@@ -129,7 +135,7 @@ class Checks(Fitted):
         if tree not in range(1, structure.trees + 1):
             raise InputError(f"tree must be from 1 to {structure.trees}, not {tree!r}")
         first = dict(zip(model.pairs, self.edge_probabilities()[1], strict=True))
-        return plot_tree(structure, tree, list(model.names), self.summary(), first, ax)
+        return reporting.plot_tree(structure, tree, list(model.names), self.summary(), first, ax)
 
     @needs(offers.NESTED)
     def plot_dendrogram(self, ax: Any = None, prob: float = 0.9) -> Any:
@@ -137,4 +143,4 @@ class Checks(Fitted):
         model = self._part(HACModel)
         summary, tree = self.summary(prob), model.summary_tree(self._posterior)
         summary = summary if summary.index.nlevels == 1 else summary.loc[POPULATION]
-        return plot_dendrogram(tree, model.names, summary, ax)
+        return reporting.plot_dendrogram(tree, model.names, summary, ax)

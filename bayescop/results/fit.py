@@ -6,14 +6,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayescop import compat
+from bayescop import compat, progress, reporting
 from bayescop.atomic import user_path
 from bayescop.margins.empirical import TIME
 from bayescop.mcmc.draws import Groups, draw_count
 from bayescop.models.base.inputs import Reading
 from bayescop.models.base.specification import Specification
-from bayescop.reporting.findings import Findings, as_shown
-from bayescop.reporting.page import notebook_summary, write_report
 from bayescop.results import schema, storage
 from bayescop.results.credit import Credit
 from bayescop.results.labels import Labels
@@ -47,18 +45,24 @@ class Fit(Tails, Risks, Timeline, Credit, Replication):
         return "\n".join(filter(None, [self._heading, str(self.convergence), self.approximation]))
 
     def _tables(self) -> list[pd.DataFrame]:
-        tables = [as_shown(self.summary())]
+        tables = [reporting.as_shown(self.summary())]
         tables += [self.coefficients()] if "coefficients" in dir(self) else []
         return tables[:1] if tables[0].equals(tables[-1]) else tables
 
     def _repr_html_(self) -> str:
         notes = [*filter(None, [self.approximation]), *self.notes]
-        return notebook_summary(self._heading, self.convergence, notes, self._tables())
+        return reporting.notebook_summary(self._heading, self.convergence, notes, self._tables())
 
-    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
-        """Write one self-contained HTML page about the fit, and return its path."""
-        findings = Findings(self._specification, self._margins, compat.groups(self.idata))
-        write_report(path, findings, self.convergence, self.notes)
+    def report(
+        self, path: str | os.PathLike[str] = "report.html", *, progressbar: bool = True
+    ) -> Path:
+        """Write one self-contained HTML page about the fit, and return its path.
+
+        The `progressbar` shows only in a terminal or a notebook.
+        """
+        findings = reporting.Findings(self._specification, self._margins, compat.groups(self.idata))
+        with progress.showing(progressbar and progress.has_screen()):
+            reporting.write_report(path, findings, self.convergence, self.notes)
         return user_path(path)
 
     def save(self, path: str | os.PathLike[str]) -> Path:

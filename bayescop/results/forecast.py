@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescop import reporting
 from bayescop.errors import InputError
-from bayescop.reporting.fan_chart import plot_forecast
-from bayescop.reporting.findings import new_axes
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,10 +53,10 @@ class Forecast:
         """Draw a fan chart after the recent history, and return the axes: one for each series."""
         if self.history.ndim == 2:
             count = self.history.shape[1]
-            axes: Any = new_axes((9, 2.2 * count), count) if ax is None else ax
+            axes: Any = reporting.new_axes((9, 2.2 * count), count) if ax is None else ax
             for column, own in zip(self.history, np.ravel(axes), strict=False):
                 self[column].plot(own)
             return axes
-        ax = ax or new_axes((9, 3.5))
-        plot_forecast(self.history.to_numpy(), self.paths, str(self.history.name), ax)
+        ax = ax or reporting.new_axes((9, 3.5))
+        reporting.plot_forecast(self.history.to_numpy(), self.paths, str(self.history.name), ax)
         return ax

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescop import reporting
 from bayescop.errors import check_probability
 from bayescop.mcmc.draws import central_draw, flat, spaced_draws
 from bayescop.models.dynamic.base import DynamicModel
 from bayescop.models.dynamic.change_points import ChangePointModel
 from bayescop.models.dynamic.regimes import RegimeModel
 from bayescop.models.with_margins.filtered import FilteredModel
-from bayescop.reporting.findings import new_axes
-from bayescop.reporting.time_plots import chosen_path, plot_tau_path
 from bayescop.results import offers
 from bayescop.results.checking import Checks
 from bayescop.results.offers import needs
@@ -30,7 +29,7 @@ class Timeline(Checks):
         model = self._part(DynamicModel)
         pairs = list(combinations(range(len(self._columns)), 2))
         pair = None if columns is None else pairs.index(tuple(sorted(self._pair(columns))))  # type: ignore[arg-type]
-        return chosen_path(model.tau_paths(self._posterior), pair)
+        return reporting.chosen_path(model.tau_paths(self._posterior), pair)
 
     @needs(offers.DYNAMICS)
     def tau_path(
@@ -44,7 +43,9 @@ class Timeline(Checks):
     def plot_tau_path(self, columns: Sequence[Hashable] | None = None, ax: Any = None) -> Any:
         """Draw `tau_path` in its 50%, 80% and 95% bands, and return the axes."""
         paths = self._tau_paths(columns)
-        plot_tau_path(self._times, paths, self._names, columns, ax := ax or new_axes((9, 3.2)))
+        reporting.plot_tau_path(
+            self._times, paths, self._names, columns, ax := ax or reporting.new_axes((9, 3.2))
+        )
         return ax
 
     @needs(offers.CHANGE_POINTS)

@@ -9,6 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor
 
+from bayescop import progress
 from bayescop.errors import ConvergenceWarning, DataWarning, InputError, warn
 from bayescop.interrupts import watching
 from bayescop.mcmc.run import Run
@@ -85,6 +86,7 @@ def fit(
     target_accept: float | None = None,
     random_seed: int | np.random.Generator | None = None,
     progressbar: bool = True,
+    nuts_sampler: str | None = None,
 ) -> Fit:
     """Sample the posterior of a copula model.
 
@@ -134,12 +136,15 @@ def fit(
     cores : int, optional
         Chains to run at once; by default as many as there are processors.
     target_accept : float, optional
-        NUTS's target acceptance rate: 0.8; 0.85 for a convolution AR or parametric margins; 0.9
+        The target acceptance rate: 0.8; 0.85 for a convolution AR or parametric margins; 0.9
         with groups, dynamics, or GARCH or MEM margins, and 0.95 for those alone; and 0.99 with a
         GEV or generalised Pareto margin. Raise it if there are divergences.
     random_seed : int or Generator, optional
         The same seed gives the same draws on the same machine and versions.
     progressbar : bool
+    nuts_sampler : {"pymc", "nutpie", "numpyro"}, optional
+        Samples ``Fit.model`` itself with this library's NUTS; only PyMC's also makes the jumps
+        between families or trees. By default the fastest sampler of the same posterior is used.
 
     Returns
     -------
@@ -165,13 +170,14 @@ def fit(
     arguments = dict(locals())
     keywords = {name: arguments.get(name) for name in every_keyword()}
     first = _FIRST_DRAWS if draws is None else draws
-    run = Run(first, tune, chains, cores, target_accept, progressbar, may_extend=draws is None)
+    run = Run(first, tune, chains, cores, target_accept, progressbar, draws is None, nuts_sampler)
     rng = _generator(random_seed)
-    reading, specification = _specified(data, copula, margins, keywords, columns, priors, rng)
-
-    model = cache(lambda: sampling.build_model(specification, reading.margins, reading.names))
-    sampled, datasets = sampling.sample(specification, reading.margins, model, run, rng)
-    result = new_fit(sampled, datasets, reading, Labels.of(reading.table, data))
+    with progress.showing(progressbar):
+        reading, specification = _specified(data, copula, margins, keywords, columns, priors, rng)
+        specification = specification.as_modelled() if nuts_sampler else specification
+        model = cache(lambda: sampling.build_model(specification, reading.margins, reading.names))
+        sampled, datasets = sampling.sample(specification, reading.margins, model, run, rng)
+        result = new_fit(sampled, datasets, reading, Labels.of(reading.table, data))
     for problem in result.convergence.problems:
         warn(f"This fit has not converged. {problem}", ConvergenceWarning)
     for remark in result.convergence.remarks:

@@ -3,6 +3,8 @@ from matplotlib.figure import Figure
 
 import bayescop as bc
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(("width", "right"), [(1, True), (0.5, False)])
 def test_only_the_exact_posterior_is_calibrated(width, right):

@@ -13,6 +13,7 @@ from scipy import stats
 import bayescop as bc
 from tests.evaluation import assert_follows_cdf, assert_gradient, draw, quickly, with_gradient
 
+pytestmark = pytest.mark.slow
 POINTS = np.random.default_rng(0).uniform(0.01, 0.99, (12, 2))
 PATH = bc.VineStructure.dvine([1, 0, 2])
 COMPOSED = {

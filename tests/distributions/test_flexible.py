@@ -20,7 +20,7 @@ from tests.evaluation import (
     with_gradient,
 )
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 RNG = np.random.default_rng(0)
 LOGS = {d: 2 * RNG.normal(size=(4,) * d) for d in (2, 3)}
 

@@ -16,7 +16,7 @@ from tests.evaluation import (
     with_gradient,
 )
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 RNG = np.random.default_rng(0)
 
 

@@ -21,7 +21,7 @@ from tests.evaluation import (
     with_gradient,
 )
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 TREE = [(0, 1), (3, 1), (1, 2), (2, 4)]
 THETAS = [2.0, 1.3, 5.0, 3.0]
 

@@ -10,6 +10,7 @@ import bayescop as bc
 from bayescop.margins.families import FAMILIES
 from bayescop.margins.parametric import Regressions
 
+pytestmark = pytest.mark.slow
 N, RNG = 2000, np.random.default_rng(0)
 X, U = RNG.normal(50, 10, N), RNG.random(N)
 ETA, SEEN = 0.02 * X - 0.5, RNG.random(N) < 0.7

@@ -3,7 +3,7 @@ import pymc as pm
 import pytest
 
 from bayescop.mcmc.compiled_sampler import CompiledSampler
-from bayescop.mcmc.nuts import as_input
+from bayescop.mcmc.reusable import as_input
 from bayescop.mcmc.run import Run
 from tests.evaluation import assert_mean
 

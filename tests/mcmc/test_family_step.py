@@ -35,9 +35,10 @@ def midpoints(lower, upper, count):
     return lower + (upper - lower) * (np.arange(count) + 0.5) / count
 
 
-def test_two_variables_under_the_default_prior():
+@pytest.mark.parametrize("sampler", [None, pytest.param("pymc", marks=pytest.mark.slow)])
+def test_two_variables_under_the_default_prior(sampler):
     u = draw(bc.Gumbel.dist(tau=0.2, size=40))
-    fit = bc.fit(u, margins="uniform", draws=6000, **ONE_CHAIN)
+    fit = bc.fit(u, margins="uniform", draws=6000, nuts_sampler=sampler, **ONE_CHAIN)
     names, taus = list(fit.family_probabilities()), midpoints(-0.7, 0.7, 140)
     gamma = stats.gamma(2, scale=10)
     # pyvinecopulib stops at 50 degrees of freedom, where the likelihood has levelled off.
@@ -132,13 +133,15 @@ def test_with_no_data_a_hierarchical_prior_comes_back():
     assert_mean(posterior["family"][..., 0] == posterior["family"][..., 1], (12 + 6 + 2) / 42, 0)
 
 
-def test_nuts_stays_exact_when_its_kicks_are_limited_at_the_cusp(monkeypatch):
+@pytest.mark.parametrize("sampler", [None, "pymc"])
+def test_the_target_stays_exact_when_kicks_are_limited_at_the_cusp(monkeypatch, sampler):
     u = np.vstack([draw(bc.Independence.dist(size=60)), [[1 - 1e-5, 1 - 1e-5]]])
     taus = np.concatenate([-np.geomspace(0.6, 1e-8, 400), np.geomspace(1e-8, 0.6, 400)])
     like = np.exp([peer("gumbel", tau).loglik(u) for tau in taus]) * np.gradient(taus)
-    # A limit this low acts on most steps.
+    # A limit this low acts on most of PyMC's steps.
     monkeypatch.setattr("bayescop.mcmc.nuts._LARGEST_KICK", 0.5)
-    tau = bc.fit(u, "gumbel", "uniform", draws=6000, **ONE_CHAIN).idata.posterior["tau"]
+    fit = bc.fit(u, "gumbel", "uniform", draws=6000, nuts_sampler=sampler, **ONE_CHAIN)
+    tau = fit.idata.posterior["tau"]
     assert_mean(tau, like @ taus / like.sum(), 0)
     assert_mean(tau**2, like @ taus**2 / like.sum(), 0)
 

@@ -12,7 +12,7 @@ import bayescop as bc
 from bayescop.mcmc.draws import flat
 from tests.evaluation import ONE_CHAIN, draw, quickly
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")]
 SHORT = {"draws": 200, "tune": 150, **ONE_CHAIN}
 STEPS = np.repeat([0.1, 0.7, 0.1, 0.7], 120)
 
@@ -51,7 +51,6 @@ def test_change_points(tmp_path):
     assert "3 change points" in fit.report(tmp_path / "page.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.slow
 def test_regimes(tmp_path):
     fit = bc.fit(u := gaussian(STEPS), "gaussian", "uniform", dynamics="regimes", **SHORT)
     assert_whole(fit, tmp_path, STEPS, 0.06)
@@ -64,7 +63,6 @@ def test_regimes(tmp_path):
     assert fit.log_predictive(u[:2])[0] == pytest.approx(np.log(expected))
 
 
-@pytest.mark.slow
 def test_a_latent_autoregression(tmp_path):
     rng = np.random.default_rng(0)
     noise = 0.8 * (1 - 0.97**2) ** 0.5 * rng.normal(size=500)
@@ -82,7 +80,6 @@ def test_a_latent_autoregression(tmp_path):
     assert forecast_tau(fit, 1) == pytest.approx(taus.mean(), abs=0.05)
 
 
-@pytest.mark.slow
 def test_a_markov_chain_with_an_unknown_margin(tmp_path):
     y = draw(bc.MarkovChain.dist(bc.Clayton.dist(tau=0.45), pm.LogNormal.dist(), steps=300))
     fit = bc.fit(y, "markov", families=["clayton", "gumbel"], **SHORT)

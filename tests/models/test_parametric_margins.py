@@ -11,7 +11,7 @@ import bayescop as bc
 from bayescop import cli
 from tests.evaluation import ONE_CHAIN, assert_mean, draw
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")]
 TWO_CHAINS = {"cores": 1, "random_seed": 1, "progressbar": False}
 
 
@@ -108,7 +108,6 @@ def test_it_is_saved_whole_and_reported(song, tmp_path):
     assert "Fit of the margins" in page
 
 
-@pytest.mark.slow
 def test_families_and_margins_have_the_posterior_that_quadrature_gives():
     counts = np.array([14, 5, 4, 7])
     table = np.repeat([[0, 0], [0, 1], [1, 0], [1, 1]], counts, axis=0)
@@ -178,7 +177,6 @@ def test_clusters_of_unequal_size_with_a_regression_on_tau():
     assert stats.kendalltau(wide[2], wide[4])[0] == pytest.approx(np.tanh(0.8), abs=0.07)
 
 
-@pytest.mark.slow
 def test_the_published_fit_of_censored_losses(shared_data, tmp_path, capsys):
     flags = "--copula gumbel --margins loss=lomax,alae=lomax --censored loss=censored --seed 1"
     arguments = ["fit", str(shared_data / "loss.csv"), "--out", str(tmp_path), *flags.split()]

@@ -62,7 +62,7 @@ def test_a_kinds_example_builds_a_model(name, monkeypatch, interpreted):
 
 def test_fit_takes_the_registrys_keywords():
     sampler = {"draws", "tune", "chains", "cores", "target_accept", "random_seed", "progressbar"}
-    own = {"data", "copula", "margins", "columns", "priors"} | sampler
+    own = {"data", "copula", "margins", "columns", "priors", "nuts_sampler"} | sampler
     assert set(inspect.signature(bc.fit).parameters) - own <= set(every_keyword())
 
 

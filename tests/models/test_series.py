@@ -16,7 +16,7 @@ from bayescop.cli import main
 from tests.evaluation import ONE_CHAIN, assert_mean
 from tests.numerics.convolution.test_likelihood import gaussian_logp, gaussian_series, spreads
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")]
 STEPS = 30
 
 
@@ -78,7 +78,6 @@ def test_a_loaded_fit_simulates_checks_and_reports(fit, tmp_path):
     assert "too coarse" in str(bc.load(loaded.save(tmp_path / "fit.nc")))
 
 
-@pytest.mark.slow
 def test_the_logistic_phi_is_recovered_and_the_checks_see_heavy_tails():
     rng, y = np.random.default_rng(0), [0.0]
     for e in rng.standard_t(3, 1000):
@@ -91,7 +90,6 @@ def test_the_logistic_phi_is_recovered_and_the_checks_see_heavy_tails():
     assert checks.loc["excess kurtosis of changes", "verdict"] == "too high for the model"
 
 
-@pytest.mark.slow
 def test_a_users_own_model_has_predictive_draws(series):
     with pm.Model(coords={"step": range(STEPS)}):
         copula = bc.Frank.dist(tau=pm.Uniform("tau", -0.3, 0.3))

@@ -62,14 +62,27 @@ def evidence(u, tree, family, shapes):
 
 
 @pytest.mark.parametrize(
-    ("d", "shapes"), [(3, (1, 1)), pytest.param(4, (1.5, 3), marks=pytest.mark.slow)]
+    ("d", "shapes", "sampler"),
+    [
+        (3, (1, 1), None),
+        (4, (1.5, 3), None),
+        pytest.param(3, (1, 1), "pymc", marks=pytest.mark.slow),
+    ],
 )
-def test_against_enumeration(d, shapes):
+def test_against_enumeration(d, shapes, sampler):
     families = ["clayton", "gumbel180", "amh"]
     u = draw(bc.HAC.dist(((0, 1), *range(2, d)), "clayton", tau=[0.15, 0.4], size=16))
     priors = {"tau": pm.Beta.dist(*shapes), "families": {"amh": 2}}
     fit = bc.fit(
-        u, "hac", "uniform", families=families, priors=priors, draws=8000, tune=300, **ONE_CHAIN
+        u,
+        "hac",
+        "uniform",
+        families=families,
+        priors=priors,
+        draws=8000,
+        tune=300,
+        nuts_sampler=sampler,
+        **ONE_CHAIN,
     )
     prior = tree_prior(d)
     cells = np.array([[evidence(u, tree, f, shapes) for f in families] for tree in prior])

@@ -98,11 +98,12 @@ def test_a_model_whose_chains_cannot_be_continued_starts_afresh(data, monkeypatc
     monkeypatch.setattr("bayescop.workflow.fitting._FIRST_DRAWS", 100)
     asked, draw = [], VineModel.draw
     monkeypatch.setattr(VineModel, "draw", lambda *a: asked.append(a[3].draws) or draw(*a))
-    fit = bc.fit(data.iloc[:, :2], "frank", margins="plugin", cores=1, **QUIET)
+    fit = bc.fit(data.iloc[:, :2], "frank", margins="plugin", nuts_sampler="nutpie", **QUIET)
     assert fit.convergence.converged
     assert asked[0] == 100 < asked[-1] == fit.idata.posterior.sizes["draw"]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("short_first_run")
 def test_the_budget_is_stated_and_a_default_falls_back_on_the_search(data, monkeypatch, tmp_path):
     def budget(model, margins):

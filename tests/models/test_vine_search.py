@@ -14,6 +14,7 @@ from bayescop.models.vine.sampled import SampledVine
 from bayescop.numerics.vine_search import search
 from tests.evaluation import draw
 
+pytestmark = pytest.mark.slow
 QUIET = {"margins": "uniform", "random_seed": 1, "progressbar": False}
 PATH = bc.VineStructure.dvine([0, 1, 2])
 

@@ -185,7 +185,7 @@ def test_an_interrupt_keeps_the_draws_of_nuts(table, tmp_path, monkeypatch, step
 
     monkeypatch.setattr(pm.NUTS, "astep", interrupted)
     table.to_csv(tmp_path / "data.csv", index=False)
-    flags = "--copula clayton --margins uniform --chains 1 --tune 50"
+    flags = "--copula clayton --margins uniform --chains 1 --tune 50 --nuts-sampler pymc"
     assert main(["fit", str(tmp_path / "data.csv"), "--out", str(tmp_path), *flags.split()]) == 130
     assert (tmp_path / "fit.nc").exists() == (steps > 50)
     if steps > 50:

@@ -26,7 +26,15 @@ def test_there_is_a_sample_of_every_version():
     assert versions == set(range(1, FORMAT_VERSION + 1))
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.nc")), ids=lambda path: path.name)
+def sample_file(path):
+    """Most kinds have their own code to compile."""
+    marks = (
+        () if path.name.startswith(("vine", "hac", "elliptical", "labels")) else pytest.mark.slow
+    )
+    return pytest.param(path, id=path.name, marks=marks)
+
+
+@pytest.mark.parametrize("path", [sample_file(path) for path in sorted(FOLDER.glob("*.nc"))])
 def test_a_sample_file_means_what_it_meant_when_saved(path, interpreted):
     fit, expected = bc.load(path), EXPECTED[path.name]
     assert list(map(str, fit.summary().index)) == expected["rows"]

@@ -128,7 +128,7 @@ def test_a_short_run_warns_in_plain_words(data, capsys):
     with pytest.warns(bc.ConvergenceWarning, match="has not converged"):
         fit = bc.fit(data, random_seed=1, **SHORT | {"progressbar": True})
     assert "Not converged" in repr(fit)
-    assert "Progress" in "".join(capsys.readouterr())
+    assert "Sampling" in "".join(capsys.readouterr())
 
 
 @short_run

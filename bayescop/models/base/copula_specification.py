@@ -22,8 +22,8 @@ from bayescop.numerics.special.normal import scores_of_logits
 from bayescop.numerics.vine_search.pair_taus import kendall_taus
 from bayescop.reading.table import check_complete
 
-_NODES, _CANDIDATES = 64, 128
-"""Points in a box: to integrate over it, and to resample one from it."""
+_LINE_NODES, _NODES, _CANDIDATES = 16, 64, 128
+"""Points: to integrate over one interval, to integrate over a box, and to resample one from it."""
 _CELLS_AT_ONCE, DENSITIES_AT_ONCE = 2**23, 2**22
 
 
@@ -208,14 +208,25 @@ class CopulaSpecification(Specification):
         return points.reshape(-1, rows, count, d), np.fmax(log_weights, -np.inf)
 
     def integrate(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-        """Return `log_box` for rows that have an interval; by default from weighted points."""
+        """Return `log_box` for rows that have an interval; by default from weighted points.
+
+        They are Gauss and Legendre's for one interval, and Sobol's for several.
+        """
         rng, (rows, d) = np.random.default_rng(0), lower.shape[-2:]
-        guide = self.rough_correlation(posterior, rng), qmc.Sobol(d, seed=rng).random(_NODES)
-        size, parts = max(_CELLS_AT_ONCE // (draw_count(posterior) * _NODES * d), 1), []
-        for first in range(0, rows, size):
-            low, high = (x[..., first : first + size, :] for x in (lower, upper))
-            parts.append(logsumexp(self._weighted(posterior, low, high, *guide)[1], axis=-1))
-        return np.concatenate(parts, axis=1) - np.log(_NODES)
+        correlation, count = self.rough_correlation(posterior, rng), draw_count(posterior)
+        several = np.reshape(lower < upper, (-1, rows, d)).any(axis=0).sum(axis=-1) > 1
+        nodes, weights = np.polynomial.legendre.leggauss(_LINE_NODES)
+        line = np.tile((nodes[:, None] + 1) / 2, d), weights / 2
+        box = qmc.Sobol(d, seed=rng).random(_NODES), np.full(_NODES, 1 / _NODES)
+        result = np.empty((count, rows))
+        for marks, (points, weights) in (~several, line), (several, box):
+            size, chosen = max(_CELLS_AT_ONCE // (count * points.size), 1), np.flatnonzero(marks)
+            for first in range(0, chosen.size, size):
+                block = chosen[first : first + size]
+                ends = lower[..., block, :], upper[..., block, :]
+                terms = self._weighted(posterior, *ends, correlation, points)[1]
+                result[:, block] = logsumexp(terms + np.log(weights), axis=-1)
+        return result
 
     def log_box(self, posterior: xr.Dataset, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
         """Return the log of the copula's mean density over each row's cells, by draw and row."""

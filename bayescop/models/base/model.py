@@ -23,8 +23,8 @@ class Rolling(NamedTuple):
 
     model: "Model"
     tune: int | None = 300
-    warm: bool = False
-    """Whether it is `fixed` in one window, and then only sampled again in the next ones."""
+    fixed: bool = False
+    """Whether each window takes one family and one structure, by `Model.fixed`."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,6 +9,7 @@ import pymc as pm
 import xarray as xr
 from threadpoolctl import ThreadpoolController
 
+from bayescop import progress
 from bayescop.distributions.printing import print_as_given
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.draws import Groups, draw_count
@@ -47,7 +48,7 @@ def sample(
     with ThreadpoolController().select(internal_api="openblas").limit(limits=1):
         groups = _until_converged(specification, margins, model, run, rng)
     if BUDGET in groups["posterior"].attrs and (other := specification.fallback):
-        run.say("The chains do not mix within the budget, so another method takes over.")
+        progress.say("The chains do not mix within the budget, so another sampler takes over.")
         return sample(other, margins, model, run, rng)
     return specification, groups
 
@@ -75,7 +76,7 @@ def _until_converged(
             break
         wanted = max(_RESERVE * needed, specification.least_growth * draws)
         draws = min(100 * math.ceil(wanted / 100), budget)
-        run.say(f"Not converged yet, so sampling goes on to {draws} draws per chain.")
+        progress.say(f"Not converged yet, so sampling goes on to {draws} draws per chain.")
         # After an interrupt, the shorter run stands.
         with suppress(KeyboardInterrupt):
             if draw_count((found := source(draws))[0]) == run.chains * draws:
@@ -113,7 +114,11 @@ def _log_likelihood(
         values = values.reshape(part.sizes["chain"], part.sizes["draw"], -1)
         return values[:, -start % every :: every].copy(), values.sum(axis=-1)
 
-    blocks = (run.map if specification.threaded else map)(block, range(0, draws, at_once))
+    firsts, description = range(0, draws, at_once), "Log-likelihood"
+    if specification.threaded:
+        blocks = run.map(block, firsts, description)
+    else:
+        blocks = list(map(block, progress.track(firsts, description)))
     kept, total = (np.concatenate(parts, axis=1) for parts in zip(*blocks, strict=True))
     # ArviZ 1 refuses a row whose lowest values are all equal, as when all its cells are missing.
     level = np.sum(kept == kept.min(axis=(0, 1)), axis=(0, 1)) > 4

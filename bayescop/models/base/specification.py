@@ -14,15 +14,15 @@ from scipy.special import logit
 from bayescop.codec import Saved
 from bayescop.margins.empirical import Margins
 from bayescop.margins.scales import FixedScale, Scale
+from bayescop.mcmc.chains import Chains, Source, continued
 from bayescop.mcmc.diagnostics import Convergence
 from bayescop.mcmc.draws import Start
+from bayescop.mcmc.of_model import sample_model
 from bayescop.mcmc.run import Run
 from bayescop.models.base.request import Request
 
-Source = Callable[[int], tuple[xr.Dataset, xr.Dataset]]
-"""Given a number of draws per chain, more each time, it returns what `Specification.draw` does."""
-
 TIES = "a density by pattern of ties"
+NOT_MODELLED = "nuts_sampler samples fit.model itself, so it cannot be combined with {}"
 
 
 class Specification(Saved, ABC):
@@ -78,20 +78,34 @@ class Specification(Saved, ABC):
     def build(self, margins: Margins) -> None:
         """Add the variables to the current model, which has the dims row and variable."""
 
+    def tuning(self, run: Run) -> tuple[int, float]:
+        """Return the number of tuning steps, and the target acceptance rate."""
+        return self.tune if run.tune is None else run.tune, run.target_accept or self.target_accept
+
     def draw(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
     ) -> tuple[xr.Dataset, xr.Dataset]:
-        """Return the draws and the sampler's statistics; by default from ``pm.sample``."""
-        accept = run.target_accept or self.target_accept
+        """Return the draws and the sampler's statistics; by default from the PyMC model."""
+        tune, accept = self.tuning(run)
         starts, steps = self.sampler(model(), margins, run.chains, rng, target_accept=accept)
-        tune = self.tune if run.tune is None else run.tune
-        return run.sample(model(), steps, starts, self.kept(model()), tune, rng)
+        run = replace(run, tune=tune, target_accept=accept)
+        return sample_model(model(), steps, starts, self.kept(model()), run, rng)
+
+    def own_chains(self, margins: Margins, run: Run, rng: np.random.Generator) -> Chains | None:
+        """Start a compiled sampler of the model's posterior, if it has one."""
+        return None
 
     def source(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
     ) -> Source:
-        """By default, a longer run starts afresh."""
+        """A longer run continues the `own_chains`, or else starts afresh."""
+        if run.nuts_sampler is None and (chains := self.own_chains(margins, run, rng)):
+            return continued(chains, run)
         return lambda draws: self.draw(margins, model, replace(run, draws=draws), rng)
+
+    def as_modelled(self) -> Self:
+        """Return this with the exact posterior of its PyMC model as the target, or refuse."""
+        return self
 
     def budget(self, margins: Margins) -> int:
         """Return the most draws per chain that are made unasked."""
@@ -231,7 +245,7 @@ class Specification(Saved, ABC):
         return []
 
     def remarks(self, posterior: xr.Dataset) -> list[str]:
-        """Return the uncertaintys about the fit that more draws would not settle."""
+        """Return the concerns about the fit that more draws would not settle."""
         return []
 
     @abstractmethod

@@ -10,11 +10,13 @@ import pymc as pm
 import xarray as xr
 
 from bayescop.codec import UNSAVED
+from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
 from bayescop.mcmc.diagnostics import Convergence
 from bayescop.mcmc.draws import flat, some_draws
 from bayescop.mcmc.run import Run
 from bayescop.models.base.copula_specification import CopulaSpecification
+from bayescop.models.base.specification import NOT_MODELLED
 from bayescop.models.dynamic.base import STATE, SwitchingModel, in_states, mean_tau
 from bayescop.models.dynamic.change_chain import (
     MOST_CHANGES,
@@ -63,6 +65,9 @@ class ChangePointModel(SwitchingModel):
         pm.modelcontext(None).add_coord(STATE, range(log_prior.size))
         start = ChangePoints("start", log_prior, self.rows, dims=STATE)
         return segmented(start, self._copulas(margins, log_prior.size), self.rows)
+
+    def as_modelled(self) -> Self:
+        raise InputError(NOT_MODELLED.format("change points, which only their own sampler moves"))
 
     def draw(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator

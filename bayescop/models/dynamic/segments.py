@@ -12,8 +12,9 @@ from pymc.pytensorf import compile as compile_graph, rewrite_pregrad
 
 from bayescop.distributions.base import unpack
 from bayescop.margins.empirical import Margins
-from bayescop.mcmc.compiled_sampler import Raveled, normal_at_mode
+from bayescop.mcmc.compiled_sampler import normal_at_mode
 from bayescop.mcmc.mode import NormalAtMode
+from bayescop.mcmc.raveled import Raveled, Variables
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.hac import tree_target
 from bayescop.models.hac.nested import NODE_TAU, HACModel, tree_target_of
@@ -68,6 +69,7 @@ class SmoothSegments(Segments):
         with pm.Model(model=None) as model:
             op, params = unpack(static.copula(margins))
         self.logits, self._model = margins.logits, Raveled(model)
+        self._variables = Variables(self._model)
         x = pt.tensor(dtype="float64", shape=(None, self.logits.shape[1]))
         rows = pt.switch(pt.all(op.valid(*params)), op.log_density(x, *params), -np.inf)
         prior, rows = self._model.of_vector([model.logp(), rows])
@@ -99,7 +101,7 @@ class SmoothSegments(Segments):
         return Piece((), self._normal_at_mode(self._normal.mode, first, end).mode)
 
     def variables(self, pieces: Sequence[Piece]) -> xr.Dataset:
-        return self._model.variables(np.array([[piece.vector for piece in pieces]]))
+        return self._variables.at(np.array([[piece.vector for piece in pieces]]))
 
 
 class TreeSegments(Segments):

@@ -17,13 +17,9 @@ from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.edges import family_prior
 from bayescop.numerics.families import registry
 from bayescop.numerics.kernels import library
+from bayescop.numerics.sampling.prior_tables import GRID, quantile_places, values_at
 from bayescop.numerics.special.logs import Tensor
-from bayescop.numerics.vine_search.candidates import (
-    GRID,
-    EdgeCandidates,
-    quantile_places,
-    values_at,
-)
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vines.structure import Edge
 from bayescop.priors import DEFAULTS, Prior, check_keys, parameter_prior
 
@@ -128,6 +124,12 @@ class EdgeSpecification(CopulaSpecification):
         return np.where(
             used, places, quantile_places(edge_candidates.tables, rng.random(places.shape))
         )
+
+    def _log_parameter_prior(self, edge_candidates: EdgeCandidates, places: np.ndarray) -> Any:
+        """Return it for all edges together, on the sampler's scale."""
+        columns = map(registry.PARAMETERS.index, self.priors)
+        each = [np.interp(places[..., c], GRID, edge_candidates.tables[c, 1]) for c in columns]
+        return np.sum(each, axis=(0, -1))
 
     def _variables(
         self, edge_candidates: EdgeCandidates, choices: np.ndarray, places: np.ndarray

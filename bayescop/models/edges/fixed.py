@@ -20,7 +20,7 @@ from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.vine_search.selection import fit_sequentially
 from bayescop.numerics.vines.structure import Edge, VineStructure
 
-_START_TEMPERATURE = 3.0
+START_TEMPERATURE = 3.0
 
 
 class FixedEdges(EdgeSpecification):
@@ -54,7 +54,7 @@ class FixedEdges(EdgeSpecification):
     def _starts(
         self, logits: np.ndarray, structure: VineStructure, chains: int, rng: np.random.Generator
     ) -> list[Start]:
-        values = self._approximate(logits, structure, (chains,), _START_TEMPERATURE, rng)
+        values = self._approximate(logits, structure, (chains,), START_TEMPERATURE, rng)
         if "family" in values:
             values["family"] = values["family"].astype(np.int64)
         return [{name: value[chain] for name, value in values.items()} for chain in range(chains)]
@@ -74,15 +74,7 @@ class FixedEdges(EdgeSpecification):
         """Draw every edge from its own normal approximations, widened by the `temperature`."""
         edge_candidates = make_candidates(self.candidates, self.family_prior, self.priors)
         fits = fit_sequentially(logits, edge_candidates, structure)
-        choices = np.empty((*shape, len(fits.scores)), dtype=np.int16)
-        places = rng.normal(size=(*choices.shape, len(edge_candidates.tables))) * np.sqrt(
-            temperature
-        )
-        for e, (normals, scores) in enumerate(zip(fits.normals, fits.scores, strict=True)):
-            k = np.argmax(scores / temperature + rng.gumbel(size=(*shape, scores.size)), axis=-1)
-            spreads = np.linalg.inv(normals[:, 1:])[k]
-            places[..., e, :] = normals[k, 0] + np.einsum("...a,...ab", places[..., e, :], spreads)
-            choices[..., e] = k
+        choices, places = fits.draw(shape, temperature, rng)
         return self._variables(
             edge_candidates, choices, self._with_ignored(edge_candidates, choices, places, rng)
         )

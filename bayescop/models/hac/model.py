@@ -76,4 +76,4 @@ class HAC(Model, name="hac"):
         return replace(own, families=best).specify(names, margins, priors, rng)
 
     def for_backtest(self, d: int) -> Rolling:
-        return Rolling(self, warm=True)
+        return Rolling(self, fixed=True)

@@ -16,19 +16,23 @@ from bayescop.codec import UNSAVED
 from bayescop.distributions.hac import FreeHAC, by_generator, theta_from_tau
 from bayescop.distributions.nested_tau import FreeNestedTau, NestedHeights
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.chains import Chains, as_dataset
 from bayescop.mcmc.diagnostics import Convergence, describe_tau
 from bayescop.mcmc.draws import Start, by_draw, flat, per_draw
 from bayescop.mcmc.nuts import copula_nuts
+from bayescop.mcmc.run import Run
 from bayescop.models.base import clusters
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.hac import options, tree_prior, tree_target
+from bayescop.models.hac.chain import chain
 from bayescop.models.hac.tree_search import Survey, survey
 from bayescop.models.hac.tree_step import NESTED, Names, TreeStep
-from bayescop.models.hac.tree_target import LARGEST_TAU, TreeTarget, standard_error
+from bayescop.models.hac.tree_target import State, TreeTarget, standard_error
 from bayescop.numerics.archimedean import tree as trees
 from bayescop.numerics.archimedean.counting import log_tree_counts
 from bayescop.numerics.archimedean.frailties import draw_logits
 from bayescop.numerics.archimedean.heights import Lineage
+from bayescop.numerics.archimedean.posterior import LARGEST_TAU
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor
 from bayescop.priors import check_keys
@@ -189,23 +193,46 @@ class HACModel(CopulaSpecification):
         theta = pt.specify_shape(theta, above.type.shape)
         return FreeHAC.dist(code, parents, theta, size=len(margins.values))
 
-    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
+    def _states(self, rows: int, chains: int, rng: np.random.Generator) -> list[State]:
         """Each chain climbs from the recursive estimator on its own resample of the rows."""
         assert self.survey is not None
-        rows, starts = len(margins.values), []
+        states = []
         for choice in self.survey.choices(chains, rng):
-            state, start = self.survey.states[choice], {}
+            state = self.survey.states[choice]
             if self.tree is None:
                 state = self.survey.estimated(choice, rng.integers(rows, size=rows))
                 state = self.survey.climbed(state, rng)
-                start["tree"] = state.parents
-            if len(self.candidates) > 1:
-                start["family"] = np.array(choice)
             heights = state.heights * np.exp(standard_error(rows) * rng.normal())
-            starts.append(
-                start | {self._tau_name: tree_target.to_tau(self._codes[choice], heights)}
-            )
-        return starts
+            states.append(State(int(choice), state.parents, heights))
+        return states
+
+    def _sampled(self, family: Any, tree: np.ndarray, tau: np.ndarray) -> dict[str, np.ndarray]:
+        """Return those of these values that are the model's variables."""
+        values = {"family": np.asarray(family)} if len(self.candidates) > 1 else {}
+        return values | ({"tree": tree} if self.tree is None else {}) | {self._tau_name: tau}
+
+    def starts(self, margins: Margins, chains: int, rng: np.random.Generator) -> list[Start]:
+        return [
+            self._sampled(choice, parents, tree_target.to_tau(self._codes[choice], heights))
+            for choice, parents, heights in self._states(len(margins.values), chains, rng)
+        ]
+
+    def own_chains(self, margins: Margins, run: Run, rng: np.random.Generator) -> Chains:
+        assert self.survey is not None
+        latent, (tune, accept) = margins.as_latent(), self.tuning(run)
+        states = self._states(len(margins.values), run.chains, rng)
+        each = [
+            chain(latent, self.survey, state, self.tree is None, tune, accept, own)
+            for state, own in zip(states, rng.spawn(run.chains), strict=True)
+        ]
+
+        def labelled(found: dict) -> tuple[xr.Dataset, xr.Dataset]:
+            values = self._sampled(*map(found.pop, ("family", "tree", "tau")))
+            draws = as_dataset(values, {"tree": ["item"], self._tau_name: ["node"]})
+            nodes = {} if self.tree is None else {"node": self._node_labels}
+            return draws.assign_coords(nodes), as_dataset(found, {})
+
+        return Chains(each, tune, labelled)
 
     def steps(self, model: pm.Model, point: Start, **nuts: Any) -> list:
         cusped = [model.rvs_to_values[model[self._tau_name]].name]
@@ -221,7 +248,7 @@ class HACModel(CopulaSpecification):
         if self.tree is not None:
             tau = draws["tau"]
             if len(self.candidates) == 1:
-                theta = tree_target.to_theta(self._codes[0], tau.to_numpy().ravel())[0]
+                theta = tree_target.to_theta(self._codes[0], tau.to_numpy().ravel())
                 draws["theta"] = tau.copy(data=theta.reshape(tau.shape))
             return draws
         sampled, shape = flat(draws["tree"]), draws["tree"].shape[:2]
@@ -358,8 +385,7 @@ class HACModel(CopulaSpecification):
         self, posterior: xr.Dataset, draws: np.ndarray, rows: int, rng: np.random.Generator
     ) -> np.ndarray:
         logits = [
-            (1 - code % 4)
-            * draw_logits(rng, code, parents, tree_target.to_theta(code, tau)[0], rows)
+            (1 - code % 4) * draw_logits(rng, code, parents, tree_target.to_theta(code, tau), rows)
             for code, parents, tau in self._copulas(posterior, draws)
         ]
         return np.array(logits)

@@ -26,9 +26,10 @@ from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.base.specification import Specification
 from bayescop.models.hac.nested import ESTIMATE, HACModel
 from bayescop.models.hac.tree_search import survey
-from bayescop.models.hac.tree_target import LARGEST_TAU, standard_error, to_tau
+from bayescop.models.hac.tree_target import standard_error, to_tau
 from bayescop.numerics.archimedean import tree as trees
 from bayescop.numerics.archimedean.heights import Lineage, of_parents
+from bayescop.numerics.archimedean.posterior import LARGEST_TAU
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor
 from bayescop.priors import Prior, parameter_prior

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import softmax
 
+from bayescop import progress
 from bayescop.models.hac.tree_target import State, TreeTarget, standard_error, to_height
 from bayescop.numerics.archimedean import regraft
 from bayescop.numerics.archimedean.estimate import pair_taus, recursive_tree
@@ -123,7 +124,7 @@ def survey(
         found.scales[choice] = state.heights[used].sum() / rough.heights[used].sum()
         found.scores[choice] = target(logits, state)
     largest_gain = 0.0
-    for choice in np.argsort(-found.scores):
+    for choice in progress.track(np.argsort(-found.scores).tolist(), "Searching"):
         if found.scores[choice] + 2 * largest_gain + _MARGIN > found.scores.max():
             state = found.optimised(found.states[choice])
             found.states[choice] = found.climbed(state, rng) if parents is None else state

@@ -10,16 +10,14 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from bayescop.mcmc.cells import Point, at_points, cells_of
 from bayescop.mcmc.nuts import Frames
-from bayescop.models.hac.tree_target import State, standard_error
-from bayescop.numerics.archimedean import regraft
+from bayescop.models.hac.jumps import Jumps
+from bayescop.models.hac.tree_target import State
 from bayescop.numerics.archimedean.heights import from_heights, to_heights
 from bayescop.numerics.archimedean.tree import UNUSED
 from bayescop.numerics.special.logs import Tensor
 
 NESTED = "bayescop_nested_copula"
 """The tag of a variable that these steps move: its `Names`, and a function for the survey."""
-_FAMILY_JUMPS = 2
-_MOVES_PER_VARIABLE = 2
 
 
 class Names(NamedTuple):
@@ -31,11 +29,7 @@ class Names(NamedTuple):
 
 
 class TreeStep(BlockedStep):
-    """Reversible jumps for the variables ``family`` and ``tree`` of a `HACModel`.
-
-    Both kinds of jump take the nodes' taus along. One between families scales all heights by the
-    ratio of the two families' fitted heights.
-    """
+    """Reversible jumps for the variables ``family`` and ``tree`` of a `HACModel`."""
 
     name = "tree_step"
     stats_dtypes_shapes: ClassVar[dict] = {
@@ -55,6 +49,8 @@ class TreeStep(BlockedStep):
         self._survey, self._tau = surveyed(), model.rvs_to_values[tau].name
         self._softness = model.rvs_to_transforms[tau].softness
         self._state = self._survey.states[0]
+        sampled = (name in self.var_names for name in (self._names.family, self._names.tree))
+        self._jumps = Jumps(self._survey, *sampled)
         self._compile(model)
 
     def _compile(self, model: pm.Model) -> None:
@@ -84,30 +80,7 @@ class TreeStep(BlockedStep):
         state = State(int(point.get(self._names.family, 0)), self._parents(point), point[self._tau])
         heights = to_heights(np.array([state.heights]), state.above, self._softness_of(state.above))
         state = state._replace(heights=heights[0])
-        value, jumps = target(state), dict.fromkeys(self.stats_dtypes_shapes, 0)
-
-        def attempt(trial: State, log_ratio: float, kind: str) -> None:
-            nonlocal state, value
-            if np.isfinite(log_ratio):
-                new = target(trial)
-                if new - value + log_ratio > -rng.exponential():
-                    state, value = trial, new
-                    jumps[kind] += 1
-
-        weights = (survey.weights + 1 / len(survey.weights)) / 2
-        for choice in rng.choice(len(weights), _FAMILY_JUMPS, p=weights):
-            if choice != state.choice and self._names.family in self.var_names:
-                factor = survey.typical_height(choice) / survey.typical_height(state.choice)
-                log_ratio = np.log(weights[state.choice] / weights[choice])
-                log_ratio += np.sum(state.above != UNUSED) * np.log(factor)
-                attempt(
-                    State(choice, state.parents, factor * state.heights), log_ratio, "family_jumps"
-                )
-        pairs, spread = survey.pair_heights(state.choice), standard_error(len(survey.logits))
-        for _ in range(_MOVES_PER_VARIABLE * len(pairs) * (self._names.tree in self.var_names)):
-            parents, heights, log_ratio = regraft.propose(rng, *state[1:], pairs, spread)
-            attempt(State(state.choice, parents, heights), log_ratio, "tree_jumps")
-
+        state, _, jumps = self._jumps.sweep(target, state, rng)
         # The data say nothing about a spare node, so it gets a fresh draw from its prior.
         spare = -np.log1p(-rng.beta(*survey.target.shapes, state.heights.size))
         self._state = state
@@ -115,10 +88,8 @@ class TreeStep(BlockedStep):
 
     def frames(self) -> Frames:
         """Return the scale of each node's value under the current tree, for NUTS."""
-        parents, above = self._state.parents, self._state.above
-        children = np.bincount(parents[parents >= 0], minlength=above.size)
-        scale = self._softness / np.maximum(children - 1, 1) ** 0.35
-        return {self._tau: (None, np.where(above == UNUSED, 1.0, scale))}
+        scale = self._softness * self._state.relative_errors()
+        return {self._tau: (None, np.where(self._state.above == UNUSED, 1.0, scale))}
 
 
 class AssignedTreeStep(TreeStep):

@@ -3,22 +3,16 @@
 A node's height is -log(1 - tau / largest tau). Its standard error hardly depends on its size.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
 from scipy.special import betaln
 
-from bayescop.distributions.hac import theta_from_tau
-from bayescop.numerics.archimedean import density
-from bayescop.numerics.archimedean.tree import UNUSED, subtree_sizes
-from bayescop.numerics.families.registry import GENERATORS
-
-LARGEST_TAU = np.repeat([generator.family.tau_range[1] for generator in GENERATORS], 4)
-"""By code."""
+from bayescop.numerics.archimedean import density, posterior
+from bayescop.numerics.archimedean.posterior import LARGEST_TAU
+from bayescop.numerics.archimedean.tree import UNUSED
 
 
 class State(NamedTuple):
@@ -30,17 +24,15 @@ class State(NamedTuple):
     def above(self) -> np.ndarray:
         return self.parents[-self.heights.size :].copy()
 
-
-@cache
-def _theta_function(generator: int) -> Any:
-    tau = pt.dvector()
-    theta = theta_from_tau(GENERATORS[generator], tau)
-    return pytensor.function([tau], [theta, pt.grad(theta.sum(), tau)], trust_input=True)
+    def relative_errors(self) -> np.ndarray:
+        """Return roughly each height's standard error, over that of a pair's."""
+        children = np.bincount(self.parents[self.parents >= 0], minlength=self.heights.size)
+        return np.maximum(children - 1, 1) ** -0.35
 
 
-def to_theta(code: int, tau: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the theta of a vector of taus, and its derivative."""
-    return tuple(_theta_function(code // 4)(np.array(tau, dtype=float)))
+def to_theta(code: int, tau: np.ndarray) -> np.ndarray:
+    """Return the theta of a vector of taus."""
+    return posterior.to_theta(int(code), np.array(tau, dtype=float))[0]
 
 
 def to_tau(code: int, heights: np.ndarray) -> np.ndarray:
@@ -64,11 +56,11 @@ def _arguments(logits: np.ndarray, code: int, parents: np.ndarray, theta: np.nda
 
 
 def log_density(logits: np.ndarray, code: int, parents: np.ndarray, tau: np.ndarray) -> np.ndarray:
-    return density.log_partial(*_arguments(logits, code, parents, to_theta(code, tau)[0]))
+    return density.log_partial(*_arguments(logits, code, parents, to_theta(code, tau)))
 
 
 def rosenblatt(logits: np.ndarray, code: int, parents: np.ndarray, tau: np.ndarray) -> np.ndarray:
-    *given, _, theta = _arguments(logits, code, parents, to_theta(code, tau)[0])
+    *given, _, theta = _arguments(logits, code, parents, to_theta(code, tau))
     return (1 - code % 4) * density.rosenblatt(*given, theta)
 
 
@@ -88,19 +80,18 @@ class TreeTarget:
 
     def log_prior(self, state: State) -> float:
         above = state.above
-        heights = state.heights[above != UNUSED]
-        nested = self.log_height_prior(heights).sum() + np.log(subtree_sizes(above)).sum()
-        return nested + self.log_families[state.choice] + self.log_trees[heights.size - 1]
+        nested = posterior.log_prior(above, state.heights, *map(float, self.shapes))
+        nodes = np.count_nonzero(above != UNUSED)
+        return nested + self.log_families[state.choice] + self.log_trees[nodes - 1]
+
+    def _log_likelihood(self, logits: np.ndarray, state: State, gradient: bool) -> tuple:
+        logits, code = np.ascontiguousarray(logits), self.codes[state.choice]
+        return posterior.log_likelihood(logits, code, state.parents, state.heights, gradient)
 
     def __call__(self, logits: np.ndarray, state: State) -> float:
-        code = self.codes[state.choice]
-        value = log_density(logits, code, state.parents, to_tau(code, state.heights)).sum()
-        return value + self.log_prior(state) if np.isfinite(value) else -np.inf
+        value = self._log_likelihood(logits, state, False)[0]
+        return value + self.log_prior(state) if math.isfinite(value) else -np.inf
 
     def likelihood_gradient(self, logits: np.ndarray, state: State) -> tuple[float, np.ndarray]:
         """Return the log-likelihood, and its gradient in the heights."""
-        code = self.codes[state.choice]
-        theta, slope = to_theta(code, tau := to_tau(code, state.heights))
-        arguments = _arguments(logits, code, state.parents, theta)
-        values, _, by_theta = density.log_partial_and_gradient(*arguments, np.ones(len(logits)))
-        return values.sum(), by_theta[0] * slope * (LARGEST_TAU[code] - tau)
+        return self._log_likelihood(logits, state, True)[::2]

@@ -1,6 +1,6 @@
 """The model of a Gaussian or Student t copula with a free correlation matrix."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self
@@ -15,10 +15,15 @@ from bayescop.distributions.correlation import LKJCholesky
 from bayescop.distributions.elliptical import Gaussian, MvGaussianRV, MvStudentTRV, StudentT
 from bayescop.margins.empirical import Margins
 from bayescop.margins.guide import rough_corr
+from bayescop.mcmc.chains import Chains, as_dataset
 from bayescop.mcmc.diagnostics import describe_tau
 from bayescop.mcmc.draws import Start, by_draw, flat, per_draw
+from bayescop.mcmc.run import Run
 from bayescop.models.base import clusters
 from bayescop.models.base.copula_specification import CopulaSpecification
+from bayescop.models.one_family.elliptical_chain import chain, whitened
+from bayescop.numerics.elliptical import log_density_and_gradient, to_factor
+from bayescop.numerics.sampling.prior_tables import GRID, values_at
 from bayescop.numerics.special.logs import Tensor
 from bayescop.priors import Prior, check_keys, lkj_shape, parameter_prior
 
@@ -61,6 +66,21 @@ class EllipticalModel(CopulaSpecification):
                 starts[-1]["nu"] = self.nu_prior.admit(np.array(rng.uniform(5, 15)), rng)
         return starts
 
+    def own_chains(self, margins: Margins, run: Run, rng: np.random.Generator) -> Chains:
+        latent, (tune, accept), d = margins.as_latent(), self.tuning(run), len(self.names)
+        table = self.nu_prior.tabulated(GRID) if self.nu_prior else np.empty((0, 0))
+        target = whitened(latent.logits, rough_corr(latent.logits, rng), self.eta, table)
+
+        def labelled(found: dict) -> tuple[xr.Dataset, xr.Dataset]:
+            coordinates = found.pop("coordinates")
+            values = {"chol": np.array([[to_factor(x, d) for x in own] for own in coordinates])}
+            if self.nu_prior:
+                values["nu"] = values_at(table[None], coordinates[..., -1:])[..., 0]
+            return as_dataset(values, {"chol": ["left", "right"]}), as_dataset(found, {})
+
+        each = [chain(latent, target, tune, accept, own) for own in rng.spawn(run.chains)]
+        return Chains(each, tune, labelled)
+
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:
         d, chol = len(self.names), draws["chol"].to_numpy()
         rho = (chol @ chol.swapaxes(-1, -2))[..., *np.triu_indices(d, 1)]
@@ -86,19 +106,24 @@ class EllipticalModel(CopulaSpecification):
             table.insert(4, "nu", float(posterior["nu"].median()))
         return table.set_axis(pd.Index(posterior["pair"].to_numpy(), name="pair"))
 
+    def _copulas(self, posterior: xr.Dataset, draws: Any) -> Iterator[tuple[np.ndarray, float]]:
+        """Yield the Cholesky factor and nu of these draws."""
+        rhos, corr = flat(posterior["rho"]), np.eye(len(self.names))
+        nus = flat(posterior["nu"]) if self.nu_prior else np.full(len(rhos), np.inf)
+        above = np.triu_indices(len(corr), 1)
+        for rho, nu in zip(rhos[draws], nus[draws], strict=True):
+            corr.T[above] = rho
+            yield np.linalg.cholesky(corr), nu
+
     def _map(self, method: str, posterior: xr.Dataset, draws: Any, *tables: Any) -> np.ndarray:
         """Apply a method of the random variable. Each of `tables` yields its argument by draw."""
-        d = len(self.names)
-        function = _compiled(method, len(tables), d, self.nu_prior is not None)
-        rhos, corr, results = flat(posterior["rho"]), np.eye(d), []
-        nus = flat(posterior["nu"]) if self.nu_prior else np.zeros(len(rhos))
-        for rho, nu, *own in zip(rhos[draws], nus[draws], *tables, strict=True):
-            corr.T[np.triu_indices(d, 1)] = rho
-            results.append(function(*own, np.linalg.cholesky(corr), nu))
-        return np.array(results)
+        function = _compiled(method, len(tables), len(self.names), self.nu_prior is not None)
+        each = zip(self._copulas(posterior, draws), *tables, strict=True)
+        return np.array([function(*own, *copula) for copula, *own in each])
 
     def log_density(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
-        return self._map("log_density", posterior, slice(None), per_draw(posterior, logits))
+        each = zip(per_draw(posterior, logits), self._copulas(posterior, slice(None)), strict=True)
+        return np.array([log_density_and_gradient(x, *copula, False)[0] for x, copula in each])
 
     def rosenblatt(self, posterior: xr.Dataset, logits: np.ndarray) -> np.ndarray:
         return self._map("rosenblatt", posterior, slice(None), per_draw(posterior, logits))

@@ -137,4 +137,4 @@ class Family(Model, name="family"):
         return flat.specify(names, margins, priors, rng)
 
     def for_backtest(self, d: int) -> Rolling:
-        return Rolling(self, warm=True)
+        return Rolling(self, fixed=True)

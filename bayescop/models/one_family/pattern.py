@@ -28,7 +28,7 @@ from bayescop.margins.empirical import Margins
 from bayescop.margins.regression import check_terms, chosen_terms
 from bayescop.mcmc.diagnostics import describe_tau
 from bayescop.mcmc.draws import Start, flat, per_draw
-from bayescop.mcmc.nuts import as_input
+from bayescop.mcmc.reusable import as_input
 from bayescop.models.base import clusters
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.numerics.families import registry

@@ -135,6 +135,8 @@ class SeriesModel(SingleSeries):
         modes = Modes(model, *convolution_priors.guesses(model))
         # Only a likelihood that the grid leaves rough needs longer trees, and then they cost hours.
         step = modes.nuts(max_treedepth=6, early_max_treedepth=4, **nuts)
+        # nutpie would save little of so costly a gradient, and it tunes on that rough gradient.
+        step.frame = None
         return [modes.start(rng) for _ in range(chains)], [step]
 
     def kept(self, model: pm.Model) -> list[str]:

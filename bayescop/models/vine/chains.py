@@ -1,16 +1,16 @@
 """Start the chains of a vine whose structure is sampled, after any searches that they need."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import cycle, islice
 from typing import NamedTuple
 
 import numpy as np
 
 from bayescop.margins.empirical import Margins
-from bayescop.margins.ranks import RankOrder
 from bayescop.mcmc.run import Run
 from bayescop.models.vine.selection import checked_structure
-from bayescop.numerics.vine_search import averaging, joint, latent, sequential, tree_numbers
+from bayescop.numerics.vine_search import averaging, joint, sequential, tree_numbers
 from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vines.structure import VineStructure
 
@@ -28,16 +28,6 @@ class Started(NamedTuple):
     """For the posterior."""
 
 
-def _latent_values(margins: Margins) -> latent.Latent:
-    if margins.kind == "ranks":
-        return latent.ranked(margins.logits, *RankOrder(margins.values).layout)
-    if not (gaps := np.isnan(margins.values)).any():
-        return latent.known(margins.logits)
-    # The gaps are tied in a single spacing, and the other cells are known.
-    cells = np.where(gaps, gaps.cumsum().reshape(gaps.shape), -1)
-    return latent.ranked(margins.logits, np.ones((1, 1), int), np.zeros(gaps.sum(), int), cells)
-
-
 def start_chains(
     method: str,
     margins: Margins,
@@ -48,17 +38,20 @@ def start_chains(
     run: Run,
     rng: np.random.Generator,
 ) -> Started:
-    logits, values, streams = margins.logits, _latent_values(margins), rng.spawn(run.chains)
+    logits, values, streams = margins.logits, margins.as_latent(), rng.spawn(run.chains)
     tune = _TUNE[method] if run.tune is None else run.tune
     if method == "sequential":
         tune = tune if values.owners.size else 0
         return Started(
             [sequential.chain(values, edge_candidates, tune, accept, g) for g in streams], tune, {}
         )
-    run.say("Searching for vines.")
     if method == "search":
-        found = averaging.search_data(logits, edge_candidates, rng, run.map)
-        kept = averaging.search_resamples(logits, edge_candidates, found, rng, run.map)
+        found = averaging.search_data(
+            logits, edge_candidates, rng, partial(run.map, description="Searching")
+        )
+        kept = averaging.search_resamples(
+            logits, edge_candidates, found, rng, partial(run.map, description="Searching resamples")
+        )
         chains = [
             averaging.chain(values, edge_candidates, kept, tune, accept, own) for own in streams
         ]

@@ -1,30 +1,39 @@
 """The model of a vine with a fixed structure, whose families and parameters are sampled."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 import pymc as pm
 import xarray as xr
 
-from bayescop.codec import INLINE
+from bayescop.codec import INLINE, UNSAVED
 from bayescop.distributions.base import ComposedCopula
 from bayescop.distributions.vine import VineRV
+from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.chains import Chains
 from bayescop.mcmc.draws import Start, flat, per_draw
 from bayescop.mcmc.run import Run
-from bayescop.models.edges.base import edge_options
-from bayescop.models.edges.fixed import FixedEdges
+from bayescop.models.base.specification import NOT_MODELLED
+from bayescop.models.edges.base import edge_options, make_candidates
+from bayescop.models.edges.fixed import START_TEMPERATURE, FixedEdges
 from bayescop.models.vine.base import VineSpecification
 from bayescop.models.vine.selection import BEST, checked_structure, disagreement, searched
 from bayescop.numerics.boxes.recursion import log_box
 from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor, as_float
+from bayescop.numerics.vine_search import fixed
+from bayescop.numerics.vine_search.guide import EdgeApproximations
+from bayescop.numerics.vine_search.selection import fit_sequentially
 from bayescop.numerics.vines.edges import from_row
 from bayescop.numerics.vines.plan import to_plan
 from bayescop.numerics.vines.rosenblatt import inverse_rosenblatt
 from bayescop.numerics.vines.structure import Edge, VineStructure
+
+_MOST_TEMPERED = 6
+"""In variables. Beyond, the replicas that can be afforded would hardly flatten the modes."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,8 @@ class VineModel(FixedEdges, VineSpecification):
     laplace: bool = False
     selected: bool = False
     search_scores: tuple[float, ...] = ()
+    tempered: bool | None = field(default=False, metadata=UNSAVED)
+    """Whether the chains are; None if they must not be."""
 
     kind = "vine"
 
@@ -142,6 +153,47 @@ class VineModel(FixedEdges, VineSpecification):
             both = np.stack([found[-1], noise], axis=-1)[:, None]
             found.append(inverse_rosenblatt(both, plan, codes, params)[:, 0, 1])
         return np.transpose(found[1:])
+
+    def as_modelled(self) -> Self:
+        if self.laplace:
+            raise InputError(NOT_MODELLED.format('method="laplace"'))
+        return replace(self, tempered=None)
+
+    @property
+    def fallback(self) -> Self | None:
+        """A strong edge in a later tree can tie the families below it into separate modes."""
+        has_modes = self.structure.trees > 1 and len(self.candidates) > 1 and not self.laplace
+        if has_modes and self.tempered is False and self.structure.d <= _MOST_TEMPERED:
+            return replace(self, tempered=True)
+        return None
+
+    def own_chains(self, margins: Margins, run: Run, rng: np.random.Generator) -> Chains | None:
+        if self.laplace:
+            return None
+        candidates = make_candidates(self.candidates, self.family_prior, self.priors)
+        fits, latent = (
+            fit_sequentially(margins.logits, candidates, self.structure),
+            margins.as_latent(),
+        )
+        trees = np.array([edge.tree for edge in self.edges])
+        edges = self.structure, EdgeApproximations(trees, fits.normals, fits.evidence)
+        tune, accept = self.tuning(run)
+        starts = zip(*fits.draw((run.chains,), START_TEMPERATURE, rng), strict=True)
+        each = [
+            fixed.chain(latent, candidates, *edges, start, bool(self.tempered), tune, accept, own)
+            for start, own in zip(starts, rng.spawn(run.chains), strict=True)
+        ]
+
+        def labelled(found: dict) -> tuple[xr.Dataset, xr.Dataset]:
+            choices = found.pop("family")
+            places = self._with_ignored(candidates, choices, found.pop("places"), rng)
+            if len(self.candidates) > 1:
+                found["lp"] += candidates.log_prior[trees - 1, choices].sum(axis=-1)
+                found["lp"] += self._log_parameter_prior(candidates, places)
+            variables = self._variables(candidates, choices, places)
+            return self._dataset(variables), self._dataset(found)
+
+        return Chains(each, tune, labelled)
 
     def draw(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator

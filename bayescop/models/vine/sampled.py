@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import partial
 from itertools import combinations
 from typing import Any, Self
 
@@ -18,10 +18,11 @@ from bayescop.distributions.base import ComposedCopula
 from bayescop.distributions.vine import VineRV
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
+from bayescop.mcmc.chains import Chains
 from bayescop.mcmc.diagnostics import LIKE_INDICATOR, Convergence, mixing
-from bayescop.mcmc.draws import flat
+from bayescop.mcmc.draws import Start, flat
 from bayescop.mcmc.run import Run
-from bayescop.models.base.specification import Source
+from bayescop.models.base.specification import NOT_MODELLED
 from bayescop.models.edges.base import edge_options, make_candidates
 from bayescop.models.vine import monitors
 from bayescop.models.vine.base import VineSpecification
@@ -33,7 +34,7 @@ from bayescop.numerics.families import registry
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.vine_search import averaging, tree_numbers
 from bayescop.numerics.vine_search.approximations import LARGEST_D
-from bayescop.numerics.vine_search.candidates import GRID, EdgeCandidates
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.pair_taus import pair_taus
 from bayescop.numerics.vines.structure import VineStructure
 
@@ -184,42 +185,40 @@ class SampledVine(VineSpecification):
         by_edge = np.where(
             tree <= last[..., None], edge_candidates.log_prior[tree - 1, choices], 0.0
         )
-        for column in map(registry.PARAMETERS.index, self.priors):
-            by_edge += np.interp(places[..., column], GRID, edge_candidates.tables[column, 1])
         whole = np.log(edge_candidates.truncation[last - 1]) - tree_numbers.log_count(
             len(self.names)
         )
-        return whole + by_edge.sum(axis=-1)
+        return whole + by_edge.sum(axis=-1) + self._log_parameter_prior(edge_candidates, places)
+
+    def as_modelled(self) -> Self:
+        if self.method != "joint" and not self.by_default:
+            raise InputError(NOT_MODELLED.format(f"structure={self.method!r}"))
+        return replace(self, method="joint", by_default=False)
+
+    def sampler(
+        self, model: pm.Model, margins: Margins, chains: int, rng: np.random.Generator, **nuts: Any
+    ) -> tuple[list[Start], list]:
+        """PyMC assigns the steps."""
+        start = {} if self.start is None else {"tree": tree_numbers.to_tree_numbers(self.start)}
+        return [start] * chains, []
 
     def draw(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
     ) -> tuple[xr.Dataset, xr.Dataset]:
-        return self.source(margins, model, run, rng)(run.draws)
+        draws, stats = super().draw(margins, model, run, rng)
+        return self._with_pair_taus(draws, margins, run.map, rng), stats
 
-    def source(
-        self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
-    ) -> Source:
-        """A longer run continues the chains."""
-        edge_candidates = self._edge_candidates()
-        accept = run.target_accept or self.target_accept
-        begun = cache(
-            lambda: start_chains(
-                self.method, margins, edge_candidates, self.candidates, self.start, accept, run, rng
-            )
+    def own_chains(self, margins: Margins, run: Run, rng: np.random.Generator) -> Chains:
+        edge_candidates, accept = self._edge_candidates(), run.target_accept or self.target_accept
+        chains, tune, attrs = start_chains(
+            self.method, margins, edge_candidates, self.candidates, self.start, accept, run, rng
         )
-        parts: list[tuple[xr.Dataset, xr.Dataset]] = []
 
-        def continued(count: int) -> tuple[xr.Dataset, xr.Dataset]:
-            (chains, tune, attrs), made = begun(), sum(own.sizes["draw"] for own, _ in parts)
-            found = replace(run, draws=count - made).collect(chains, 0 if parts else tune)
-            if parts and len(found["tree"]) < run.chains:
-                raise KeyboardInterrupt
-            parts.append(self._labelled(found, margins, edge_candidates, run, rng))
-            draws, stats = (xr.concat(own, "draw") for own in zip(*parts, strict=True))
-            numbers = {"draw": range(draws.sizes["draw"])}
-            return draws.assign_coords(numbers).assign_attrs(attrs), stats.assign_coords(numbers)
+        def labelled(found: dict) -> tuple[xr.Dataset, xr.Dataset]:
+            draws, stats = self._labelled(found, margins, edge_candidates, run, rng)
+            return draws.assign_attrs(attrs), stats
 
-        return continued
+        return Chains(chains, tune, labelled)
 
     def _labelled(
         self,

@@ -1,10 +1,11 @@
 """The options of a vine fit that name a structure, or a way to select one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from bayescop import progress
 from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
 from bayescop.models.edges.base import edge_options, make_candidates
@@ -22,6 +23,10 @@ BEST = "evidence"
 METHODS = (*selection.METHODS, BEST)
 
 
+def _one_by_one(search: Callable, streams: Sequence) -> list:
+    return list(map(search, progress.track(streams, "Searching")))
+
+
 def searched(margins: Margins, families: Any) -> tuple[VineStructure, tuple[float, ...]]:
     """Return the best vine under the default priors, and the score of each search."""
     if (d := margins.values.shape[1]) == 2:
@@ -30,7 +35,7 @@ def searched(margins: Margins, families: Any) -> tuple[VineStructure, tuple[floa
     edge_candidates = make_candidates(
         candidates, table, priors, truncation_probabilities(candidates, table, {})
     )
-    found = search_data(margins.logits, edge_candidates, np.random.default_rng(0), map)
+    found = search_data(margins.logits, edge_candidates, np.random.default_rng(0), _one_by_one)
     best = max(found, key=lambda own: own.score)
     return to_structure(best.tree_numbers), tuple(own.score for own in found)
 

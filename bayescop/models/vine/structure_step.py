@@ -9,9 +9,10 @@ from pymc.util import get_random_generator, get_value_vars_from_user_vars
 
 from bayescop.mcmc.cells import Point, at_points
 from bayescop.numerics.kernels.layout import OUTPUTS
+from bayescop.numerics.sampling.prior_tables import quantile_places
 from bayescop.numerics.special.logs import Tensor
 from bayescop.numerics.special.normal import logits_of_scores, scores_of_logits
-from bayescop.numerics.vine_search.candidates import EdgeCandidates, quantile_places
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.edge_fit import fit_edges, new_bench
 from bayescop.numerics.vine_search.guide import EdgeApproximations
 from bayescop.numerics.vine_search.jumps import GIVEN, TREE, Problem, new_vine

@@ -11,9 +11,11 @@ import pymc as pm
 import xarray as xr
 
 from bayescop.codec import UNSAVED
+from bayescop.errors import InputError
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filters import Filters, together
 from bayescop.margins.scales import NextScale, Scale
+from bayescop.mcmc.chains import Source
 from bayescop.mcmc.compiled_sampler import Tuning
 from bayescop.mcmc.diagnostics import describe
 from bayescop.mcmc.draws import Start, central_draw, flat
@@ -23,7 +25,7 @@ from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.base.process import Process
 from bayescop.models.base.request import Request
 from bayescop.models.base.sampling import build_model
-from bayescop.models.base.specification import Source
+from bayescop.models.base.specification import NOT_MODELLED
 from bayescop.models.with_margins.specification import WithMargins
 
 
@@ -85,10 +87,15 @@ class FilteredModel(WithMargins, Process):
         own = {name: 0.2 for name in starts[0] if name.startswith("margin_")}
         return joint_sampler(self.copula, model, starts, len(margins.values), own, rng, **nuts)
 
+    def as_modelled(self) -> Self:
+        if self.stages == 2 and not self._alone:
+            raise InputError(NOT_MODELLED.format("a fit in two stages; see the option stages"))
+        return replace(self, stages=1, copula=self.copula.as_modelled())
+
     def source(
         self, margins: Margins, model: Callable[[], pm.Model], run: Run, rng: np.random.Generator
     ) -> Source:
-        if self.stages == 1 and not self._alone:
+        if self.stages == 1 and (run.nuts_sampler or not self._alone):
             return super().source(margins, model, run, rng)
         assert self.look is not None
         (tunings, residuals), names = self.look, list(self.filters.names)
@@ -109,7 +116,7 @@ class FilteredModel(WithMargins, Process):
 
     @property
     def fallback(self) -> Self | None:
-        other = self.copula.fallback
+        other = self.copula.fallback if self.stages == 2 else None
         return None if other is None else replace(self, copula=other)
 
     def finish(self, draws: xr.Dataset, margins: Margins) -> xr.Dataset:

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 
 from bayescop.jit import compiled
-from bayescop.numerics.archimedean.tree import UNUSED, top_down
+from bayescop.numerics.archimedean.tree import top_down
 from bayescop.numerics.special.compiled_op import CompiledOp, disconnected
 from bayescop.numerics.special.logs import Tensor
 
@@ -61,10 +61,6 @@ def _ancestors(above: np.ndarray) -> np.ndarray:
 def of_parents(x: Tensor, above: Tensor, top: Tensor) -> Tensor:
     """Return the entry of each node's parent along the last axis, or `top` where it has none."""
     return pt.switch(above >= 0, x[..., pt.maximum(above, 0)], top)
-
-
-def node_softness(above: Tensor, softness: float) -> Tensor:
-    return pt.switch(pt.eq(above, UNUSED), 1.0, np.float64(softness))
 
 
 class Heights(CompiledOp):

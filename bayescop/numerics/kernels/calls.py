@@ -72,7 +72,7 @@ def prepare(code: int, kind: int, params: np.ndarray, constants: np.ndarray) -> 
     row = constants[layout.CONSTANTS - layout.ROW :]
     for column in range(params.size):
         row[1 + column] = params[column]
-    if _look_up(code // 4 * WIDTH + 2 * layout.TAU):
+    if code < layout.GENERATOR_CODES and _look_up(code // 4 * WIDTH + 2 * layout.TAU):
         solve_tau(code, constants)
     row[0] = 90.0 * (code % 4)
     _prepare_row(code, kind, constants)

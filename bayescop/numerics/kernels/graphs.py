@@ -86,7 +86,9 @@ def generator_graph(generator: Generator, kind: int) -> KernelGraph:
         psi = generator.psi(x, theta)
         values = [psi, generator.log_slope(psi, theta), generator.log_rate(x, parent, theta)]
         return _with_partials(inputs, values, [0, 3, 4])
-    return _with_partials(inputs, list(generator.link(parent, theta)), [3, 4])
+    if kind == layout.LINK:
+        return _with_partials(inputs, list(generator.link(parent, theta)), [3, 4])
+    return _with_partials(inputs, [generator.family.from_tau(x)], [0])
 
 
 def conditional_graph(family: Family, kind: int) -> KernelGraph | None:

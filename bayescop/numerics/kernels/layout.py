@@ -47,12 +47,13 @@ JACOBIAN_ROWS = OUTPUTS * (1 + PARTIALS)
 
 GENERATOR_CODES = 4 * len(FAMILIES)
 """Add this to a generator's code to reach its kernels, whose parameters are (parent, theta)."""
-ENTER, LEAVE, LINK = np.arange(3)
+ENTER, LEAVE, LINK, THETA = np.arange(4)
 """Bit 0 of `wanted` asks for the values, and bit 1 for the partials that follow them.
 
 `ENTER`: from a logit, the log-inverse and the log-slope; then each in x and theta.
 `LEAVE`: from log(t), psi, its log-slope and the log-rate; then each in log(t), parent and theta.
 `LINK`: kappa and delta; then each in parent and theta.
+`THETA`: from tau, theta; then its slope.
 """
 
 CONDITIONAL_CODES = GENERATOR_CODES + 4 * len(GENERATORS)

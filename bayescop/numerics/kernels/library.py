@@ -17,6 +17,7 @@ import pytensor
 from llvmlite import ir
 from numba.core.compiler_lock import global_compiler_lock
 
+from bayescop import progress
 from bayescop.atomic import replacing
 from bayescop.jit import fingerprint, processor
 from bayescop.numerics.families.registry import FAMILIES, GENERATORS, columns
@@ -70,6 +71,7 @@ def _symbol(unit: Unit, kind: int) -> str:
 
 def _compile(unit: Unit) -> bytes:
     _log.info("Compiling the %s kernels, once for this machine", unit.name)
+    progress.compiling()
     module = ir.Module()
     module.triple = llvm.get_process_triple()
     for kind in range(layout.KINDS):

@@ -39,6 +39,19 @@ class Fits(NamedTuple):
         choices = self.scores.argmax(axis=1)
         return choices, self.normals[np.arange(len(choices)), choices, 0]
 
+    def draw(
+        self, shape: tuple[int, ...], temperature: float, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draw each link's candidate and places, from approximations that are widened so."""
+        choices = np.empty((*shape, len(self.scores)), dtype=np.int16)
+        places = rng.normal(size=(*choices.shape, self.normals.shape[-1])) * np.sqrt(temperature)
+        for e, (normals, scores) in enumerate(zip(self.normals, self.scores, strict=True)):
+            k = np.argmax(scores / temperature + rng.gumbel(size=(*shape, scores.size)), axis=-1)
+            spreads = np.linalg.inv(normals[:, 1:])[k]
+            places[..., e, :] = normals[k, 0] + np.einsum("...a,...ab", places[..., e, :], spreads)
+            choices[..., e] = k
+        return choices, places
+
 
 class Ascent:
     """The nodes of the current `tree`. Each has two children, and a variable beside each."""

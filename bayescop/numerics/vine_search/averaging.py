@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayescop.numerics.vine_search import latent as margins
+from bayescop.numerics.sampling import latent as margins
+from bayescop.numerics.sampling.latent import Latent
 from bayescop.numerics.vine_search.candidates import EdgeCandidates
-from bayescop.numerics.vine_search.evidence import Evidence, edges_by_pair, levels_of
+from bayescop.numerics.vine_search.evidence import Evidence, edges_by_pair, tree_numbers_of
 from bayescop.numerics.vine_search.guide import Guide
 from bayescop.numerics.vine_search.jumps import new_vine, start
-from bayescop.numerics.vine_search.latent import Latent
 from bayescop.numerics.vine_search.search import FULL, REFINEMENT, SEARCHES, Search, members_of
 from bayescop.numerics.vine_search.updates import Updates, as_draw
 
@@ -48,7 +48,7 @@ def search_data(
     def run(own: np.random.Generator) -> Found:
         search = Search(Evidence(logits, candidates), 0, own)
         best = search.anneal(search.start(), FULL)[0]
-        return Found(best[-1].score, members_of(best), levels_of(search.completed(best)))
+        return Found(best[-1].score, members_of(best), tree_numbers_of(search.completed(best)))
 
     return list(each(run, rng.spawn(SEARCHES)))
 
@@ -70,7 +70,9 @@ def search_resamples(
         starts = (search.grown([evidence.ground], found[k].members) for k in drawn)
         best = search.anneal(max(starts, key=lambda vine: vine[-1].score), REFINEMENT)[0]
         best = search.completed(best)
-        return Kept(levels_of(best), evidence.edge_fits(edges_by_pair(best)).guide(candidates))
+        return Kept(
+            tree_numbers_of(best), evidence.edge_fits(edges_by_pair(best)).guide(candidates)
+        )
 
     return list(each(run, rng.spawn(RESAMPLES)))
 

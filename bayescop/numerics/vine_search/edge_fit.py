@@ -13,8 +13,8 @@ from bayescop.numerics.families.registry import TAU_SCALES
 from bayescop.numerics.kernels import layout
 from bayescop.numerics.kernels.calls import dot, new_rows, padded, prepare, reads, run, total
 from bayescop.numerics.kernels.layout import COLUMNS, DENSITY, JACOBIAN_ROWS, OUTPUTS, PARTIALS
+from bayescop.numerics.sampling.prior_tables import GRID
 from bayescop.numerics.vine_search.candidates import (
-    GRID,
     LOCAL_ROWS,
     PRIOR_CURVATURE,
     PRIOR_SLOPE,

@@ -224,6 +224,6 @@ def edges_by_pair(trees: Sequence[Tree]) -> list[Link]:
     return sorted((edge for tree in trees for edge in tree.edges), key=lambda edge: edge[1:3])
 
 
-def levels_of(trees: Sequence[Tree]) -> np.ndarray:
+def tree_numbers_of(trees: Sequence[Tree]) -> np.ndarray:
     """Return a full vine as in `tree_numbers`."""
     return np.array([edge.tree for edge in edges_by_pair(trees)])

@@ -1,4 +1,4 @@
-"""What a chain of the joint sampler has visited, as a correction to its proposals.
+"""What a vine's chain has visited, as a correction to its proposals.
 
 The rough evidence misses what later trees say of an edge's family, and what latent margins change.
 A chain would be slow to find a state that it underrates so, and as slow to leave it.
@@ -15,6 +15,16 @@ from bayescop.numerics.vine_search.tree_jumps import Shortlist
 _SHARE = 0.5
 """Of the proposals that follow the visits. The others follow the rough evidence."""
 _FEW_VISITS = 5
+FIRST_REVISION = 60
+"""The iteration at which the proposals are first revised."""
+
+
+def with_visits(guide: Guide, visits: np.ndarray) -> Guide:
+    """Return the guide with weights that partly follow the `visits`, by entry and candidate."""
+    counts = _SHARE * visits / (visits.sum(axis=1, keepdims=True) + _FEW_VISITS)
+    rough = (1 - counts.sum(axis=1, keepdims=True)) * np.exp(guide.log_weights)
+    with np.errstate(divide="ignore"):
+        return guide._replace(log_weights=np.log(counts + rough))
 
 
 class Experience:
@@ -27,14 +37,11 @@ class Experience:
     def record(self, vine: Vine) -> None:
         edges, truncation = vine.edges, vine.truncation[0]
         self._vines[tuple(edges[:, TREE].tolist())][truncation - 1] += 1
-        entries = np.stack([edges[:, ENTRY], self._rough_entries | edges[:, GIVEN]])
+        entries = np.array([edges[:, ENTRY], self._rough_entries | edges[:, GIVEN]])
         self._families[entries, edges[:, CHOICE]] += edges[:, TREE] <= truncation
 
     def guide(self) -> Guide:
-        counts = _SHARE * self._families / (self._families.sum(axis=1, keepdims=True) + _FEW_VISITS)
-        rough = (1 - counts.sum(axis=1, keepdims=True)) * np.exp(self._guide.log_weights)
-        with np.errstate(divide="ignore"):
-            return self._guide._replace(log_weights=np.log(counts + rough))
+        return with_visits(self._guide, self._families)
 
     def shortlist(self) -> Shortlist:
         """Return the shortlist with the visited vines added."""

@@ -7,9 +7,10 @@ from scipy.special import expit, ndtri
 from scipy.stats import kendalltau, rankdata, spearmanr
 
 from bayescop.numerics.families import registry
+from bayescop.numerics.sampling.prior_tables import values_at
 from bayescop.numerics.vine_search.ascent import Ascent, Fits, Links
 from bayescop.numerics.vine_search.bottom_up import bottom_up
-from bayescop.numerics.vine_search.candidates import EdgeCandidates, values_at
+from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.goodness import p_value
 from bayescop.numerics.vine_search.spanning import heaviest_tree
 from bayescop.numerics.vine_search.tree_numbers import pair_number, to_structure

@@ -13,13 +13,16 @@ import numpy as np
 
 from bayescop.numerics.families import registry
 from bayescop.numerics.kernels.layout import COLUMNS
-from bayescop.numerics.vine_search import latent as margins
+from bayescop.numerics.sampling import latent as margins
+from bayescop.numerics.sampling.hamiltonian import Hamiltonian
+from bayescop.numerics.sampling.latent import Latent
 from bayescop.numerics.vine_search.ascent import Ascent, Fits, Links
 from bayescop.numerics.vine_search.candidates import EdgeCandidates
 from bayescop.numerics.vine_search.edge_fit import pick, resample_edges
-from bayescop.numerics.vine_search.hamiltonian import Hamiltonian
-from bayescop.numerics.vine_search.latent import Latent
+from bayescop.numerics.vine_search.posterior import trajectory
 from bayescop.numerics.vine_search.spanning import random_tree
+from bayescop.numerics.vine_search.tree_numbers import to_plan
+from bayescop.numerics.vine_search.updates import move_edges
 
 _GAUSSIAN_SHARE, _OTHER_SHARE = 0.1, 0.3
 """What a link's weight keeps of each part of its evidence; docs/samplers.md says why."""
@@ -106,9 +109,14 @@ def chain(
     while not z.size:
         ascent.restart(latent.logits)
         yield _draw(ascent, first, rng)[0] | {"diverging": False}
-    links, step = _contenders(first[0], first[2]), Hamiltonian(latent, candidates, target_accept)
+    links, step = (
+        _contenders(first[0], first[2]),
+        Hamiltonian(trajectory, latent, target_accept, brief=True),
+    )
     while True:
         ascent.restart(margins.to_logits(latent, z)[0])
         (vine, scales), tune = _draw(ascent, _weigh(ascent, links), rng), tune - 1
-        held = vine["tree"], vine["family"], vine["places"].copy(), scales
-        yield vine | step.step(*held, z, tune >= 0, rng)
+        layout = to_plan(vine["tree"], np.zeros(ascent.d, np.int64))
+        held = layout, vine["family"], vine["places"].copy(), scales
+        stats = move_edges(step, candidates, *held, z, tune >= 0, rng)
+        yield vine | {name: x for name, x in stats.items() if name != "lp"}

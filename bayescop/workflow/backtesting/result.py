@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayescop import reporting
 from bayescop.errors import InputError
-from bayescop.reporting.findings import new_axes
-from bayescop.reporting.time_plots import plot_backtest
 from bayescop.risk.coverage import coverage_tests
 
 
@@ -53,5 +52,7 @@ class Backtest:
         levels = sorted(set(self.forecasts["level"]))
         if level is not None and level not in levels:
             raise InputError(f"level must be one of {levels}, not {level!r}")
-        plot_backtest(self.forecasts, level or levels[-1], ax := ax or new_axes((9, 3.8)))
+        reporting.plot_backtest(
+            self.forecasts, level or levels[-1], ax := ax or reporting.new_axes((9, 3.8))
+        )
         return ax

@@ -32,13 +32,12 @@ from bayescop.reading.table import (
 from bayescop.results.labels import Labels
 from bayescop.risk.measures import Portfolio
 from bayescop.workflow.backtesting.result import Backtest
-from bayescop.workflow.backtesting.window import Plan, fit_window
+from bayescop.workflow.backtesting.window import Plan, fit_window, is_converged
 from bayescop.workflow.keywords import static_model
 
 _RUN = 5
 """So many successive windows hand on their adaptation."""
 _SHORTEST, _LONGEST = 100, 1000
-_MOST_R_HAT, _FEWEST_DRAWS = 1.05, 50
 
 
 def _returns(data: Any, columns: Any, prices: Any) -> tuple[pd.DataFrame, bool]:
@@ -154,7 +153,8 @@ def backtest(
     innovation, arma, order
         As in `fit`.
     draws : int
-        Of each fit's one chain.
+        Of each fit's one chain. One that has not converged is run 3 and then 9 times as long,
+        and thinned.
     executor : int, Executor, Dask client or address, optional
         By default a process for each processor. The results do not depend on it.
     folder : path, optional
@@ -165,7 +165,7 @@ def backtest(
     Warns
     -----
     ConvergenceWarning
-        If a window's fit has an R-hat above 1.05, an ESS below 50, or divergences.
+        If a window's fit has an R-hat above 1.05, an ESS below 50, or divergences even then.
     """
     check_probability("level", level)
     check_count("refit", refit)
@@ -222,6 +222,6 @@ def backtest(
     )
     checks = np.concatenate([own["diagnostics"] for own in results])
     windows = pd.DataFrame(checks, index, ["r_hat", "ess_bulk", "divergences"])
-    fine = (checks[:, 0] <= _MOST_R_HAT) & (checks[:, 1] >= _FEWEST_DRAWS) & (checks[:, 2] == 0)
+    fine = is_converged(*checks.T)
     _check_windows(windows := windows.astype({"divergences": int}).assign(converged=fine))
     return Backtest(forecasts.assign(exceeded=forecasts["loss"] > forecasts["VaR"]), windows)

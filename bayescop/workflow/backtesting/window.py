@@ -1,24 +1,20 @@
 """One window of a backtest: its fit in two stages, and its forecasts for the days that follow."""
 
-import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-import pymc as pm
 import xarray as xr
 
-from bayescop.codec import described, restored
 from bayescop.keys import number_of
 from bayescop.margins.empirical import Margins
 from bayescop.margins.filter_form import FilterForm
 from bayescop.margins.filters import Filters
-from bayescop.mcmc.compiled_sampler import CompiledSampler, Tuning
+from bayescop.mcmc.compiled_sampler import Tuning
 from bayescop.mcmc.diagnostics import assess
 from bayescop.mcmc.draws import flat
-from bayescop.mcmc.nuts import as_input
 from bayescop.mcmc.run import Run
 from bayescop.models.base.copula_specification import CopulaSpecification
 from bayescop.models.base.model import Model, Priors
@@ -27,6 +23,9 @@ from bayescop.parallel import Result
 from bayescop.risk.measures import Portfolio, measures
 
 _COLD_TUNE, _WARM_TUNE, _PATHS = 300, 50, 40_000
+_MOST_R_HAT, _FEWEST_DRAWS = 1.05, 50
+_LONGER, _CAREFUL = (1, 3, 9), 0.99
+"""The lengths of a fit's attempts, and the target acceptance rate after divergences."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +41,10 @@ class Plan:
     draws: int
 
 
-@lru_cache(8)
-def _compiled(description: str, rows: int, d: int) -> CompiledSampler:
-    table = as_input(np.full((rows, d), 0.5))
-    with pm.Model(model=None) as model:
-        copula = restored(json.loads(description)).copula(Margins("uniform", table.get_value()))
-        model.register_rv(copula, "u", observed=table)
-    return CompiledSampler(model, [table])
+class _Fitted(NamedTuple):
+    posterior: xr.Dataset
+    diagnostics: list[float]
+    tuning: Any = None
 
 
 def _packed(name: str, tuning: Tuning) -> Result:
@@ -60,41 +56,59 @@ def _unpacked(name: str, result: Result) -> Tuning:
 
 
 def _diagnostics(monitored: xr.Dataset, stats: xr.Dataset) -> list[float]:
+    """Return the worst R-hat and ESS, and the number of divergences."""
     if not monitored:
         return [1.0, np.inf, 0]
     found = assess(monitored, stats)
     return [found.table["r_hat"].max(), found.table["ess_bulk"].min(), found.divergences]
 
 
+def is_converged(r_hat: Any, ess: Any, divergences: Any) -> Any:
+    return (r_hat <= _MOST_R_HAT) & (ess >= _FEWEST_DRAWS) & (divergences == 0)
+
+
+def _patiently(attempt: Callable[[Run], _Fitted], run: Run) -> _Fitted:
+    """Repeat an unconverged fit: longer and thinned, and after divergences in finer steps."""
+    accept = run.target_accept
+    for every in _LONGER:
+        found = attempt(replace(run, draws=every * run.draws, target_accept=accept))
+        if found.posterior.sizes["draw"] < every * run.draws:
+            raise KeyboardInterrupt
+        if np.isnan(found.diagnostics[0]) or is_converged(*found.diagnostics):
+            break
+        accept = _CAREFUL if found.diagnostics[2] else accept
+        run = replace(run, tune=run.tune and max(run.tune, _COLD_TUNE))
+    return found._replace(posterior=found.posterior.isel(draw=slice(None, None, every)))
+
+
+def _fit_series(
+    filters: Filters, values: np.ndarray, tuning: Tuning, run: Run, rng: np.random.Generator
+) -> _Fitted:
+    def attempt(own: Run) -> _Fitted:
+        nonlocal tuning
+        margin, stats, (tuning,) = filters.sample_alone(values, [tuning], own, rng)
+        posterior = margin.to_dataset(name="margin")
+        return _Fitted(posterior, _diagnostics(posterior, stats), tuning)
+
+    return _patiently(attempt, run)
+
+
 def _fit_copula(
-    name: str,
-    copula: tuple[Model, Priors],
-    names: list[str],
-    residuals: Margins,
-    run: Run,
-    rng: Any,
-    before: Any,
-) -> tuple[CopulaSpecification, xr.Dataset, xr.Dataset, Result]:
-    """Return the model, its draws, the sampler's statistics, and what the next window reuses."""
-    rolling, priors = copula[0].for_backtest(len(names)), copula[1]
-    if not rolling.warm:
-        model = rolling.model.specify(names, residuals, priors, rng)
-        built = cache(lambda: build_model(model, residuals, names))
-        draws, stats = model.draw(residuals, built, replace(run, tune=rolling.tune), rng)
-        return model, draws, stats, {}
-    if before is None:
-        model = rolling.model.fixed(names, residuals, priors, rng)
-    else:
-        model = restored(json.loads(str(before[f"{name} model"])))
-    description = json.dumps(described(model))
-    sampler = _compiled(description, *residuals.values.shape)
-    sampler.use(residuals.values)
-    if before is None:
-        tuning = sampler.at_mode(model.starts(residuals, 1, rng)[0])
-    else:
-        tuning = _unpacked(name, before)
-    draws, stats, tuning = sampler.sample(tuning, replace(run, target_accept=0.85), rng)
-    return model, draws, stats, _packed(name, tuning) | {f"{name} model": np.array(description)}
+    copula: tuple[Model, Priors], names: list[str], residuals: Margins, run: Run, rng: Any
+) -> tuple[CopulaSpecification, _Fitted]:
+    rolling = copula[0].for_backtest(len(names))
+    choose = rolling.model.fixed if rolling.fixed else rolling.model.specify
+    model = choose(names, residuals, copula[1], rng)
+    built = cache(lambda: build_model(model, residuals, names))
+
+    def attempt(own: Run) -> _Fitted:
+        draws, stats = model.source(residuals, built, own, rng)(own.draws)
+        posterior = model.finish(draws, residuals)
+        if not model.is_mcmc:
+            return _Fitted(posterior, [np.nan, np.nan, 0])
+        return _Fitted(posterior, _diagnostics(model.monitored(posterior), stats))
+
+    return model, _patiently(attempt, replace(run, tune=rolling.tune))
 
 
 def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = None) -> Result:
@@ -109,10 +123,16 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
         tunings = filters.modes(fitted)
     else:
         tunings = [_unpacked(f"series {j}", before) for j in range(len(names))]
-    margin, stats, tunings = filters.sample_alone(fitted, tunings, run, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    series = [
+        _fit_series(Filters.of(plan.form, [name], y), y, tuning, run, rng)
+        for name, y, tuning in zip(names, fitted.T[..., None], tunings, strict=True)
+    ]
+    tunings, each = [own.tuning for own in series], np.array([own.diagnostics for own in series])
     residuals = filters.residuals(filters.near(fitted, tunings)["margin"], fitted)
     result = {k: x for j, own in enumerate(tunings) for k, x in _packed(f"series {j}", own).items()}
-    checks, found, draws = [_diagnostics(margin.to_dataset(name="margin"), stats)], [], flat(margin)
+    checks, found = [[each[:, 0].max(), each[:, 1].min(), each[:, 2].sum()]], []
+    draws = np.hstack([flat(own.posterior["margin"]) for own in series])
 
     # A row's location and scale depend on the earlier rows alone, so any row can stand for the
     # last.
@@ -120,11 +140,7 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
     moments = np.stack([filters.cells(x, longer)[2:, plan.window :].copy() for x in draws], axis=2)
     for label, copula in plan.models.items():
         rng = np.random.default_rng([*seed, number_of(label)])
-        name = f"copula {number_of(label):x}"
-        model, own, stats, kept = _fit_copula(name, copula, names, residuals, run, rng, before)
-        if stats["diverging"].size < run.draws:
-            raise KeyboardInterrupt
-        posterior = model.finish(own, residuals)
+        model, (posterior, diagnostics, _) = _fit_copula(copula, names, residuals, run, rng)
         logits = model.sample(posterior, np.arange(len(draws)), -(-_PATHS // len(draws)), rng)
         noise = np.array([filters.innovations(*pair) for pair in zip(draws, logits, strict=True)])
         losses = (
@@ -132,9 +148,5 @@ def fit_window(plan: Plan, values: np.ndarray, seed: list[int], before: Any = No
             for location, scale in zip(*moments, strict=True)
         )
         found.append([measures(x, np.ones(x.size), np.array(plan.levels)) for x in losses])
-        unchecked = [np.nan, np.nan, 0]
-        checks.append(
-            _diagnostics(model.monitored(posterior), stats) if model.is_mcmc else unchecked
-        )
-        result |= kept
+        checks.append(diagnostics)
     return result | {"measures": np.array(found), "diagnostics": np.array(checks)}

@@ -10,6 +10,7 @@ import bayescop as bc
 from tests import textbook_nested as textbook
 from tests.evaluation import assert_follows_cdf, assert_gradient, quickly, with_gradient
 
+pytestmark = pytest.mark.slow
 PAIRS = ((0, 1), (2, 3))
 
 
@@ -93,7 +94,6 @@ def test_the_tau_of_an_outer_power():
 
 
 @pytest.mark.parametrize(("make", "d"), [(example_2_7, 4), (example_2_8, 6)])
-@pytest.mark.slow
 def test_gradients(make, d):
     x, params = pt.dmatrix(), pt.dvector()
     function = with_gradient(pm.logp(make(params[0], params[1], params[2]), x), [x, params])

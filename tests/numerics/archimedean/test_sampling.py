@@ -14,6 +14,7 @@ from bayescop.numerics.families.registry import encode_generator
 from bayescop.numerics.special import counts, stable
 from tests.evaluation import assert_follows_cdf, draw, quickly
 
+pytestmark = pytest.mark.slow
 DEEP = ((0, (1, 2, 3)), (4, 5), 6)
 DRAWS = 20_000
 

@@ -11,6 +11,8 @@ from scipy import stats
 import bayescop as bc
 from tests.evaluation import assert_gradient, draw, quickly, with_gradient
 
+pytestmark = pytest.mark.slow
+
 
 def spreads(rho, sigma, steps):
     sds = [sigma]

@@ -11,6 +11,7 @@ import bayescop as bc
 from tests.evaluation import quickly
 from tests.numerics.convolution.test_likelihood import spreads
 
+pytestmark = pytest.mark.slow
 # Tables 1.2 and 1.3 of Cherubini and Gobbi (2013), from 5,000 paths. By lam and mu: the mean, sd,
 # kurtosis and skewness at t = 25, and then at t = 75.
 TABLES = {

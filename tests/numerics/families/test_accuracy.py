@@ -16,7 +16,7 @@ from tests import textbook
 from tests.evaluation import REWRITTEN, assert_close
 
 # NumPy warns of the branches of a switch that are not taken.
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 NAMES = list(textbook.COPULAS)
 CLASSES = {name.lower(): getattr(bc, name) for name in bc.__all__}
 LEVELS = [1e-12, 1e-5, 0.03, 0.5, 0.7, 1 - 1e-5, 1 - 1e-12]

@@ -12,7 +12,7 @@ import bayescop as bc
 from bayescop.numerics.univariate.from_pymc import read_margin
 from tests.evaluation import REWRITTEN, assert_gradient, draw, quickly, with_gradient
 
-pytestmark = pytest.mark.usefixtures("interpreted")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("interpreted")]
 
 
 def custom_by_formulas(rate):

@@ -26,7 +26,7 @@ def sample(kind, values, draws, structure="joint"):
     priors = {"tau": pm.Uniform.dist(LOWEST, HIGHEST), "independence": INDEPENDENCE[: d - 1]}
     model = SampledVine.choose(list("abcde")[:d], margins, NAMES, structure, priors, None)
     run = Run(draws, 100, 1, 1, None, False)
-    found = model.draw(margins, None, run, np.random.default_rng(1))[0]
+    found = model.source(margins, None, run, np.random.default_rng(1))(draws)[0]
     return {name: x.to_numpy()[0] for name, x in found.items()}
 
 
@@ -66,7 +66,9 @@ def _without_pair_taus(monkeypatch):
 def _both_ways(request, monkeypatch):
     if request.param == "tempered":
         monkeypatch.setattr("bayescop.numerics.vine_search.joint._STRONG_FIRST", -np.inf)
-        monkeypatch.setattr("bayescop.numerics.vine_search.joint._powers", lambda *_: [0.5, 0.15])
+        monkeypatch.setattr(
+            "bayescop.numerics.vine_search.joint.lower_powers", lambda *_: [0.5, 0.15]
+        )
 
 
 @pytest.mark.usefixtures("_without_pair_taus", "_both_ways")

@@ -10,7 +10,7 @@ from bayescop.cli import main
 from bayescop.workflow.backtesting import rolling
 from tests.evaluation import draw
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")]
 OPTIONS = {"window": 300, "refit": 10, "innovation": "normal", "draws": 60, "random_seed": 1}
 
 
@@ -76,7 +76,6 @@ def test_models_in_another_order_keep_their_own_forecasts(returns, tmp_path):
     pd.testing.assert_frame_equal(first, second, check_like=True)
 
 
-@pytest.mark.slow
 def test_every_executor_gives_the_same_numbers(returns, kept, cluster):
     for executor in 2, cluster.scheduler_address:
         found = run(returns, executor).forecasts

@@ -8,8 +8,27 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
-from bayescop.jit import compiled, compiled_inner
+from bayescop.jit import compiled, compiled_inner, inlined
+from bayescop.numerics.kernels.calls import padded
+from bayescop.numerics.kernels.layout import LANES
+from bayescop.numerics.kernels.vector import load, log, store
+
+_REACH, _KNOTS = 8.0, 128
+"""`exponential` is tabulated up to this size of z, with so many knots per unit."""
+
+
+def _pieces() -> np.ndarray:
+    """Return the cubics that match the value and the slope at the knots."""
+    z = np.linspace(-_REACH, _REACH, int(2 * _REACH * _KNOTS) + 1)
+    value = -log_ndtr(-z)
+    slope = np.exp(value - z * z / 2) / np.sqrt(2 * np.pi) / _KNOTS
+    rise, left, right = np.diff(value), slope[:-1], slope[1:]
+    return np.column_stack([value[:-1], left, 3 * rise - 2 * left - right, left + right - 2 * rise])
+
+
+_PIECES = _pieces()
 
 
 class Latent(NamedTuple):
@@ -46,6 +65,18 @@ def start(latent: Latent, rng: np.random.Generator) -> np.ndarray:
 
 
 @compiled_inner
+def exponential(z: float) -> tuple[float, float]:
+    """Return -log(Phi(-z)), with a relative error below 1e-7, and its slope."""
+    if not abs(z) < _REACH - 1 / _KNOTS:
+        tail, density = math.erfc(abs(z) / 2**0.5) / 2, np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+        return (-np.log(tail), density / tail) if z > 0 else (tail, density)
+    position = (z + _REACH) * _KNOTS
+    k = int(position)
+    t, b, c, d = position - k, _PIECES[k, 1], _PIECES[k, 2], _PIECES[k, 3]
+    return _PIECES[k, 0] + t * (b + t * (c + t * d)), (b + t * (2 * c + 3 * t * d)) * _KNOTS
+
+
+@inlined
 def _around(latent: Latent, saved: np.ndarray, sums: np.ndarray, i: int, j: int) -> tuple:
     """Return the total length below a cell and above it, and its spacing's share above it."""
     k, tied = latent.cells[i, j, 0], latent.cells[i, j, 1]
@@ -61,31 +92,40 @@ def to_logits(latent: Latent, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np
     if z.size == 0:
         return latent.logits, saved, sums
     for v in range(z.size):
-        tail, density = math.erfc(abs(z[v]) / 2**0.5) / 2, np.exp(-z[v] * z[v] / 2 - 0.9189385332)
-        above = tail if z[v] > 0 else 1 - tail
+        value, slope = exponential(z[v])
         if v < latent.exponentials:
-            sums[0, latent.owners[v]] -= np.log(tail) if z[v] > 0 else np.log1p(-tail)
-            saved[1, v] = density / above
+            sums[0, latent.owners[v]] += value
+            saved[1, v] = slope
         else:
-            saved[0, v], saved[1, v] = above, -density
+            saved[0, v] = np.exp(-value)
+            saved[1, v] = -slope * saved[0, v]
     for first in range(0, sums.shape[1], max(latent.width, 1)):
         last = first + latent.width - 1
         for k in range(1, latent.width):
             sums[1, first + k] = sums[1, first + k - 1] + sums[0, first + k - 1]
             sums[2, last - k] = sums[2, last - k + 1] + sums[0, last - k + 1]
-    logits = latent.logits.copy()
+    odds = np.full(padded(n * d), 1.0)
+    logits = odds[: n * d].reshape(n, d)
     for i in range(n):
         for j in range(d):
             if latent.cells[i, j, 0] >= 0:
                 below, above, _ = _around(latent, saved, sums, i, j)
-                logits[i, j] = np.log(below / above)
+                logits[i, j] = below / above
+    for k in range(odds.size // LANES):
+        store(odds, k, log(load(odds, k)))
+    for i in range(n):
+        for j in range(d):
+            if latent.cells[i, j, 0] < 0:
+                logits[i, j] = latent.logits[i, j]
     return logits, saved, sums
 
 
 @compiled
-def pull_back(latent: Latent, saved: np.ndarray, sums: np.ndarray, seed: np.ndarray) -> np.ndarray:
-    """Turn a gradient in the logits into one in the variables."""
-    gradient, by_sums = np.zeros(latent.owners.size), np.zeros(sums.shape)
+def pull_back(
+    latent: Latent, saved: np.ndarray, sums: np.ndarray, seed: np.ndarray, gradient: np.ndarray
+) -> None:
+    """Turn a gradient in the logits, the `seed`, into the `gradient` in the variables."""
+    by_sums = np.zeros(sums.shape)
     for i in range(len(latent.cells)):
         for j in range(latent.cells.shape[1]):
             k, tied = latent.cells[i, j, 0], latent.cells[i, j, 1]
@@ -106,4 +146,3 @@ def pull_back(latent: Latent, saved: np.ndarray, sums: np.ndarray, seed: np.ndar
             earlier, later = earlier + by_sums[2, first + k], later + by_sums[1, last - k]
     for v in range(latent.exponentials):
         gradient[v] = by_sums[0, latent.owners[v]] * saved[1, v]
-    return gradient

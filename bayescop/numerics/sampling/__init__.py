@@ -1,0 +1,1 @@
+"""The Hamiltonian step that the compiled samplers share, and what it moves."""
