@@ -24,7 +24,7 @@ def hac(seed: int) -> tuple[Callable, Callable]:
     options |= {"priors": {"tau": pm.Beta.dist(2, 3)}}
     template = bc.fit(np.random.default_rng(0).random((50, 4)), "hac", draws=9, tune=0, **options)
     draw = compile(
-        [], [template.model[x] for x in ("family", "tree", "tau", "u")], random_seed=seed
+        [], [template.model[x] for x in ("family", "tree", "node_tau", "u")], random_seed=seed
     )
 
     def simulate(rng: np.random.Generator) -> tuple:

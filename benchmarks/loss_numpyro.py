@@ -58,9 +58,10 @@ def with_numpyro(table: pd.DataFrame, dense: bool) -> Sampler:
     return sample
 
 
-def with_fit(table: pd.DataFrame) -> Sampler:
+def with_fit(table: pd.DataFrame, nuts_sampler: str | None = None) -> Sampler:
     """All of a call counts, with its starts and its pointwise log-likelihood."""
     options = {"censored": {"loss": "censored"}, "chains": 1, "progressbar": False}
+    options["nuts_sampler"] = nuts_sampler
 
     def sample(seed: int) -> np.ndarray:
         margins = {"loss": "lomax", "alae": "lomax"}
@@ -98,6 +99,7 @@ def main() -> None:
     print(machine(), f"numpyro {numpyro.__version__}")
     samplers = {
         "bc.fit": with_fit(table),
+        "bc.fit, PyMC's NUTS": with_fit(table, "pymc"),
         "bc.Joint": with_joint(table),
         "NumPyro": with_numpyro(table, dense=False),
         "NumPyro, dense mass": with_numpyro(table, dense=True),

@@ -1,6 +1,6 @@
 """How often the 90% interval covers the true tau, under each treatment of the margins.
 
-Each replicate has 200 rows from a Clayton copula with tau = 0.5.
+Each replicate has 200 rows from a Clayton copula with tau = 0.5, and a default fit.
 """
 
 import argparse
@@ -21,16 +21,14 @@ def covers(margins: str, replicate: int) -> bool:
     theta = 2 * TAU / (1 - TAU)
     u = (1 + rng.exponential(size=(ROWS, 2)) / rng.gamma(1 / theta, size=(ROWS, 1))) ** (-1 / theta)
     warnings.simplefilter("ignore", bc.ConvergenceWarning)
-    fit = bc.fit(
-        u, "clayton", margins, draws=500, tune=150, chains=1, random_seed=rng, progressbar=False
-    )
+    fit = bc.fit(u, "clayton", margins, cores=1, random_seed=rng, progressbar=False)
     row = fit.summary(0.9).iloc[0]
     return bool(row["tau_lower"] <= TAU <= row["tau_upper"])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=400)
+    parser.add_argument("--replicates", type=int, default=1000)
     parser.add_argument("--margins", nargs="+", default=["ranks", "plugin", "uniform"])
     parser.add_argument("--processes", type=int)
     options = parser.parse_args()
