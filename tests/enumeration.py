@@ -50,6 +50,14 @@ def pair_terms(family, tau, u, v):
     return [np.choose(family, each) for each in zip((0.0, u, v), gaussian, clayton, strict=True)]
 
 
+def first_given(family, tau, p, v):
+    """Return the u for which h(u | v) is p."""
+    rho, t = np.sin(np.pi * tau / 2), 2 * abs(tau) / (1 - abs(tau))
+    gaussian = ndtr(rho * ndtri(v) + np.sqrt(1 - rho**2) * ndtri(p))
+    w = (1 + v**-t * (np.where(tau < 0, 1 - p, p) ** (-t / (1 + t)) - 1)) ** (-1 / t)
+    return np.choose(family, [p, gaussian, np.where(tau < 0, 1 - w, w)])
+
+
 def log_likelihood(vine, families, taus, u):
     """`families` and `taus` have a row per draw and a column per pair; `u` is (..., rows, d)."""
     known, total = {(v, frozenset()): u[..., v] for v in range(u.shape[-1])}, 0
