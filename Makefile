@@ -9,8 +9,10 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.base
 	$(BIN)/bayescop fit bayescop/data/us_macro.csv --out out/demo --seed 1
 
+# These tests evaluate most graphs once, which is quicker than compiling them to C.
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow and not long" $(TESTS)
+	PYTENSOR_FLAGS="$$PYTENSOR_FLAGS,cxx=" \
+		$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow and not long" $(TESTS)
 
 test-all: $(VENV)/.test
 	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not long" $(TESTS)

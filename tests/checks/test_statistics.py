@@ -116,6 +116,7 @@ def test_the_multipliers_give_p_values_that_hold_their_level(gumbel):
     assert np.all(abs(p[:, 1].mean() - 0.5) < 0.15)
 
 
+@pytest.mark.slow
 def test_the_parametric_bootstrap_keeps_the_true_family(gumbel):
     right, wrong = (
         bc.stats.parametric_bootstrap(gumbel[:200], name, replicates=24, random_seed=1)["p_value"]

@@ -31,6 +31,7 @@ def test_draws_and_density_are_those_of_rejection(alpha, beta):
     assert list(logp) == [pytest.approx(expected, abs=0.03), -np.inf]
 
 
+@pytest.mark.slow
 def test_nuts_recovers_the_prior_through_the_transform():
     with pm.Model() as model:
         bc.NestedTau("tau", TREE, upper=0.5)

@@ -238,6 +238,7 @@ def test_a_model_with_data_dims_and_predictive_draws():
     )
 
 
+@pytest.mark.slow
 def test_an_unobserved_copula_is_sampled_by_nuts():
     with pm.Model():
         bc.Frank("u", tau=0.4, shape=(4, 2))

@@ -100,6 +100,7 @@ LARGE = {
 
 
 @pytest.mark.parametrize("name", LARGE)
+@pytest.mark.slow
 def test_samplers_and_likelihoods_are_stable_with_125_variables(name):
     u, dist = draw(LARGE[name](size=3000)), LARGE[name]()
     for size in 1, 5, 125:

@@ -210,6 +210,7 @@ def test_parameters_broadcast_over_rows_and_draws():
     assert draw(by_row).shape == (3, 4)
 
 
+@pytest.mark.slow
 def test_measures_per_edge():
     pairs = [bc.Clayton.dist(tau=0.5), bc.Independence.dist(), bc.StudentT.dist(tau=-0.2, nu=3)]
     vine = bc.Vine.dist(

@@ -59,6 +59,7 @@ def test_two_variables_under_the_default_prior(sampler):
 
 
 @pytest.mark.parametrize("matched_nuts", [True, False])
+@pytest.mark.slow
 def test_three_variables_in_a_users_own_model(matched_nuts):
     structure, names, prior = (
         bc.VineStructure.dvine([0, 1, 2]),
@@ -134,6 +135,7 @@ def test_with_no_data_a_hierarchical_prior_comes_back():
 
 
 @pytest.mark.parametrize("sampler", [None, "pymc"])
+@pytest.mark.slow
 def test_the_target_stays_exact_when_kicks_are_limited_at_the_cusp(monkeypatch, sampler):
     u = np.vstack([draw(bc.Independence.dist(size=60)), [[1 - 1e-5, 1 - 1e-5]]])
     taus = np.concatenate([-np.geomspace(0.6, 1e-8, 400), np.geomspace(1e-8, 0.6, 400)])

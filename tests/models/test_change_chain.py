@@ -44,6 +44,7 @@ def compare(fit, found, features):
         assert_mean(own, mean, 0.005)
 
 
+@pytest.mark.slow
 def test_a_pair_copula():
     u, taus = draw(bc.Gaussian.dist(tau=np.repeat([0.6, -0.3], 10))), np.linspace(-1, 1, 801)[1::2]
     options = {"dynamics": "change_points", "priors": {"changes": 2}, "draws": 2500}

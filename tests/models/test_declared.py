@@ -55,6 +55,7 @@ def saved(fit, tmp_path):
     return fit.save(tmp_path / "fit.nc")
 
 
+@pytest.mark.slow
 def test_its_posterior_is_that_of_the_closed_form(fit):
     grid = np.linspace(-1, 1, 2001)
     weights = np.prod(1 + np.outer(grid, (1 - 2 * U["a"]) * (1 - 2 * U["b"])), axis=1)
@@ -68,6 +69,7 @@ def test_its_posterior_is_that_of_the_closed_form(fit):
     assert found.loc["rho", "mean"] == pytest.approx(found.loc["theta", "mean"] / 3)
 
 
+@pytest.mark.slow
 def test_it_predicts_and_is_checked_and_reported(fit, tmp_path):
     rows = fit.simulate(20_000, random_seed=0)
     assert stats.spearmanr(rows)[0] == pytest.approx(fit.summary().loc["rho", "mean"], abs=0.03)
@@ -77,6 +79,7 @@ def test_it_predicts_and_is_checked_and_reported(fit, tmp_path):
     assert "with the parameter &lt;theta&gt;" in page
 
 
+@pytest.mark.slow
 def test_it_loads_once_its_class_is_defined(fit, saved):
     bc.models.MODELS.pop("weak")
     with pytest.raises(bc.InputError, match="'weak', which is not defined"):
@@ -94,6 +97,7 @@ def test_another_process_loads_it(saved):
 
 
 @pytest.mark.parametrize("edit", [("dist(theta)", "dist(-theta)"), ('new("theta"', 'new("other"')])
+@pytest.mark.slow
 def test_a_class_that_has_changed_is_noticed(fit, saved, edit):
     first, before = defined(), fit.log_predictive(U[:5])
     second = defined(SCRIPT.replace(*edit))

@@ -53,6 +53,7 @@ def test_the_tree_the_family_and_the_taus_are_found(fit):
     assert np.isfinite(az.loo(fit.idata).se)
 
 
+@pytest.mark.slow
 def test_it_predicts_reports_and_loads(fit, data, tmp_path):
     simulated = fit.simulate(4000, random_seed=1)
     np.testing.assert_allclose(simulated.corr("kendall"), data.corr("kendall"), atol=0.1)

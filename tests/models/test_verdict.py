@@ -84,6 +84,7 @@ def test_vines_that_take_turns_do_not_hide_chains_that_stand_still(fit):
 
 
 @pytest.mark.usefixtures("short_first_run")
+@pytest.mark.slow
 def test_sampling_goes_on_unless_draws_is_set(data):
     with pytest.warns(bc.ConvergenceWarning):
         short = bc.fit(data, draws=200, **QUIET).idata.posterior
@@ -94,6 +95,7 @@ def test_sampling_goes_on_unless_draws_is_set(data):
 
 
 @pytest.mark.usefixtures("short_first_run")
+@pytest.mark.slow
 def test_a_model_whose_chains_cannot_be_continued_starts_afresh(data, monkeypatch):
     monkeypatch.setattr("bayescop.workflow.fitting._FIRST_DRAWS", 100)
     asked, draw = [], VineModel.draw

@@ -53,6 +53,7 @@ def test_the_true_structure_is_found(fit, data):
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning", "ignore::UserWarning")
+@pytest.mark.slow
 def test_arviz_the_report_and_the_file(fit, data, tmp_path):
     assert "pair_tau[oil,wind]" in az.summary(fit.idata).index
     assert np.isfinite(az.loo(fit.idata).se)

@@ -78,6 +78,7 @@ def test_conditions_and_ranks_take_pandas_and_numpy_types(saved_fit):
         np.testing.assert_allclose(bc.pseudo_obs(frame)["a"], [2 / 3, np.nan, 1 / 3])
 
 
+@pytest.mark.slow
 def test_imputed_cells_find_their_rows(interpreted, tmp_path):
     data = U.head(40).mask(np.eye(40, 2, dtype=bool)).sample(frac=1, random_state=1)
     fresh = bc.fit(data, "gaussian", "plugin", draws=5, tune=5, chains=1, progressbar=False)
@@ -114,6 +115,7 @@ def test_an_index_is_saved(index, tmp_path):
     assert found.names == index.names
 
 
+@pytest.mark.slow
 def test_results_over_time_have_the_datas_index(interpreted):
     index = pd.Index([f"week {k}" for k in range(30)])
     options = {"dynamics": "ar1", "draws": 3, "tune": 2, "chains": 1, "progressbar": False}

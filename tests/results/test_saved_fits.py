@@ -65,6 +65,7 @@ def test_a_sample_file_means_what_it_meant_when_saved(path, interpreted):
     assert set(fit.simulate(3)) == set(fit.data) - {"limited"}
 
 
+@pytest.mark.slow
 def test_a_new_process_knows_every_kind_before_any_fit():
     code = "import sys, bayescop as bc; [bc.load(path) for path in sys.argv[1:]]"
     assert not subprocess.run([sys.executable, "-c", code, *FOLDER.glob("*.nc")]).returncode

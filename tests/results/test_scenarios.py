@@ -57,6 +57,7 @@ def test_values_weigh_the_posterior_draws(gaussian, given):
             )
 
 
+@pytest.mark.slow
 def test_quantiles_and_probabilities_have_the_posteriors_intervals(gaussian):
     (fit, matrices), given = gaussian, {0: 0.05, 3: 0.6}
     weights, mean, sd = conditional(matrices, given, 1)

@@ -34,6 +34,7 @@ def exact(tree, family, theta, u, function=textbook.log_density):
     return [function(tree, generators, row, digits) for row in u]
 
 
+@pytest.mark.slow
 def test_the_nested_case_from_other_libraries():
     copula = bc.HAC.dist(((0, 1), (2, 3)), "clayton", [2, 5, 6])
     assert quickly(pm.logp(copula, [0.3, 0.5, 0.4, 0.6])) == pytest.approx(0.0611639, abs=1e-7)
@@ -48,6 +49,7 @@ def test_the_values_of_copulas_jl(shared_data, family, theta):
     )
 
 
+@pytest.mark.slow
 def test_the_values_of_r(shared_data):
     cases = json.loads((shared_data / "fixtures" / "rcopula" / "archimedean.json").read_text())
     cases = [c for c in cases.values() if c.get("dim", 0) > 2 or c.get("family") == "amh"]

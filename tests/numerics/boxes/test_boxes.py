@@ -175,6 +175,7 @@ def factor_matrix(loadings):
 
 @pytest.mark.parametrize("nu", [None, 4.5])
 @pytest.mark.parametrize(("d", "tolerance"), [(2, 1e-7), (3, 1e-4), (5, 2e-3), (10, 3e-2)])
+@pytest.mark.slow
 def test_elliptical_boxes(nu, d, tolerance):
     loadings, rng = np.linspace(0.85, -0.3, d), np.random.default_rng(d)
     corr = factor_matrix(loadings)

@@ -59,6 +59,7 @@ def test_average_ranks_in_any_row_order():
 R_CLASSES = {"clayton": bc.Clayton, "gumbel": bc.Gumbel, "frank": bc.Frank, "joe": bc.Joe}
 
 
+@pytest.mark.slow
 def test_r_copula(shared_data):
     folder, checked = shared_data / "fixtures" / "rcopula", 0
     cases = {
@@ -90,6 +91,7 @@ def test_r_copula(shared_data):
     assert checked == 28
 
 
+@pytest.mark.slow
 def test_r_copula_extreme_value_and_others(shared_data):
     makers = {
         "galambos": lambda case: bc.Galambos.dist(case["theta"]),

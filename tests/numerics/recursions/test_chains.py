@@ -77,6 +77,7 @@ def test_a_gaussian_chain_is_an_autoregression():
     np.testing.assert_allclose(quickly(pm.logp(dist, y)), [stats.norm.logpdf(y[0], 1, 2), *later])
 
 
+@pytest.mark.slow
 def test_neighbours_of_a_chain_have_its_copula():
     def copula():
         return bc.Gumbel.dist(tau=0.6, rotation=90)
