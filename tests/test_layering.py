@@ -103,6 +103,7 @@ def test_the_tests_mirror_the_package():
     assert [folder for folder in folders if not (ROOT / folder).is_dir()] == []
 
 
+@pytest.mark.slow
 def test_names_are_imported_on_first_use():
     code = (
         "import sys, bayescop as bc; assert 'pymc' not in sys.modules; bc.Panic; import pymc; "

@@ -45,6 +45,7 @@ def test_extremes_agree_with_the_pair_and_the_normal_limit():
     np.testing.assert_allclose(*quickly([pm.logp(c, u) for c in limit]), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_values_of_r(shared_data):
     cases = json.loads((shared_data / "fixtures" / "rcopula" / "elliptical.json").read_text())
     cases = [c for c in cases.values() if c.get("dim", 0) > 2 and c["dispstr"] != "un"]

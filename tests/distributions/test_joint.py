@@ -40,6 +40,7 @@ def test_independence_and_normal_margins_with_parameters_by_row():
     np.testing.assert_allclose(logp(bc.Gaussian.dist(corr=corr), margins, y), expected)
 
 
+@pytest.mark.slow
 def test_discrete_cells():
     coins = [pm.Bernoulli.dist(0.5), pm.Bernoulli.dist(0.5)]
     cells = np.exp(logp(bc.Clayton.dist(2), coins, [[0, 0], [0, 1], [1, 0], [1, 1], [2, 0]]))
@@ -147,6 +148,7 @@ def test_an_unobserved_joint_has_a_density_on_the_copula_scale():
     assert found == pytest.approx(-0.1479065 + np.log(u * (1 - u)).sum(), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_latent_positions_average_to_the_integrated_likelihood():
     margins, y = [pm.Bernoulli.dist(0.3), pm.Normal.dist(), pm.Normal.dist()], [[1, 0.5, np.nan]]
     with pm.Model() as model:

@@ -38,6 +38,7 @@ CASES = {
 each_case = pytest.mark.parametrize(("family", "options"), CASES.values(), ids=CASES)
 
 
+@pytest.mark.slow
 @each_case
 def test_draws_follow_the_cdf_jointly(family, options):
     n, copula = 40_000, family.dist(**options)

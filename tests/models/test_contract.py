@@ -173,9 +173,9 @@ def copy_names(groups):
 
 
 def sample_files():
-    quick = ("elliptical", "vine_structure")
+    other_marks = {"elliptical": (), "vine_structure": (), "additive_factor": pytest.mark.long}
     for path in sorted(FOLDER.glob("*.nc")):
-        marks = () if path.stem.removesuffix("_v1") in quick else pytest.mark.slow
+        marks = other_marks.get(path.stem.removesuffix("_v1"), pytest.mark.slow)
         yield pytest.param(path, id=path.name, marks=marks)
 
 

@@ -63,6 +63,7 @@ def test_regimes(tmp_path):
     assert fit.log_predictive(u[:2])[0] == pytest.approx(np.log(expected))
 
 
+@pytest.mark.long
 def test_a_latent_autoregression(tmp_path):
     rng = np.random.default_rng(0)
     noise = 0.8 * (1 - 0.97**2) ** 0.5 * rng.normal(size=500)
@@ -80,6 +81,7 @@ def test_a_latent_autoregression(tmp_path):
     assert forecast_tau(fit, 1) == pytest.approx(taus.mean(), abs=0.05)
 
 
+@pytest.mark.long
 def test_a_markov_chain_with_an_unknown_margin(tmp_path):
     y = draw(bc.MarkovChain.dist(bc.Clayton.dist(tau=0.45), pm.LogNormal.dist(), steps=300))
     fit = bc.fit(y, "markov", families=["clayton", "gumbel"], **SHORT)

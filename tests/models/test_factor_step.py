@@ -50,7 +50,10 @@ def test_tied_cells_move_inside_their_spacings():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("factors", "d", "rows", "nodes"), [(1, 3, 12, 8), (2, 5, 4, 12)])
+@pytest.mark.parametrize(
+    ("factors", "d", "rows", "nodes"),
+    [(1, 3, 12, 8), pytest.param(2, 5, 4, 12, marks=pytest.mark.long)],
+)
 def test_the_step_targets_the_integrated_posterior(factors, d, rows, nodes, monkeypatch):
     """Cut points are held. The grid is coarse, so that the acceptance ratio has much to correct."""
     monkeypatch.setattr(factor_draw, "_NODES", nodes)

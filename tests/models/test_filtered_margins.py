@@ -159,6 +159,7 @@ def test_rows_must_be_whole_and_in_order(returns):
         bc.fit(returns.mask(returns > 0.03), margins="garch")
 
 
+@pytest.mark.long
 def test_a_vector_mem_in_two_stages():
     alpha, shape = np.array([[0.2, 0.02, 0], [0, 0.25, 0], [0.5, 0, 0.1]]), np.array([1.5, 2, 3])
     error = pm.Weibull.dist(shape, 1 / gamma(1 + 1 / shape))

@@ -210,6 +210,7 @@ def test_bad_options_are_named(data, options, message):
         bc.fit(data, **{"copula": "hac", **options})
 
 
+@pytest.mark.slow
 def test_the_command_line(data, tmp_path, capsys):
     data.to_csv(path := tmp_path / "data.csv", index=False)
     options = "--copula hac --margins plugin --families gumbel180 --draws 60 --tune 60 --chains 1"

@@ -179,7 +179,7 @@ def test_binned_data_have_the_multinomial_posterior():
     assert_mean(fit.idata.posterior["w"][..., 0], np.average(a, weights=weights), 0)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_uefa_goals_from_the_command_line(shared_data, tmp_path):
     flags = f"--copula marshall_olkin --out {tmp_path} --seed 1 --chains 1"
     assert not main(["fit", str(shared_data / "uefa.csv"), *flags.split()])

@@ -141,7 +141,7 @@ def test_a_fit_recovers_the_truth_and_serves(name, tmp_path):
             bc.compare([fit, loaded])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_latent_factors_target_the_integrated_posterior():
     u = table(bc.Factor.dist(links([0.5, 0.5, 0.5])), 12)
     fit = bc.fit(

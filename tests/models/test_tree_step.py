@@ -61,12 +61,13 @@ def evidence(u, tree, family, shapes):
     return like.mean(), like @ taus[:, trees.meeting_nodes(parents, d)[0]] / like.sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("d", "shapes", "sampler"),
     [
         (3, (1, 1), None),
         (4, (1.5, 3), None),
-        pytest.param(3, (1, 1), "pymc", marks=pytest.mark.slow),
+        (3, (1, 1), "pymc"),
     ],
 )
 def test_against_enumeration(d, shapes, sampler):

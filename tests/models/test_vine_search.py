@@ -63,7 +63,7 @@ def test_models_of_one_vine_take_it_from_the_search(misleading):
     assert len(held.search_scores) == search.SEARCHES
 
 
-@pytest.mark.parametrize("margins", ["normal", pytest.param("garch", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("margins", ["normal", pytest.param("garch", marks=pytest.mark.long)])
 def test_modelled_margins_take_their_vine_from_the_search(misleading, margins, monkeypatch):
     def stop(specification, *others):
         raise StopIteration(specification)

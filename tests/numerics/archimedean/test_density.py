@@ -41,6 +41,7 @@ def test_the_nested_case_from_other_libraries():
 
 
 @pytest.mark.parametrize(("family", "theta"), [("clayton", [1.5, 3, 3]), ("gumbel", [2, 5, 5])])
+@pytest.mark.slow
 def test_the_values_of_copulas_jl(shared_data, family, theta):
     table = pd.read_csv(shared_data / "fixtures" / "copulas_jl" / f"nested_{family}_d10.csv")
     copula = bc.HAC.dist(((0, 1, 2, 3, 4), (5, 6, 7, 8, 9)), family, theta)
@@ -67,6 +68,7 @@ def test_the_values_of_r(shared_data):
     "shares",
     [[1e-6, 2e-6, 0.1, 0.01], [0.2, 0.5, 0.7, 0.6], [0.5, 0.5, 0.5, 0.9], [0.9, 0.95, 0.99, 0.98]],
 )
+@pytest.mark.slow
 def test_a_deep_tree_far_into_the_tails(family, shares):
     theta = thetas(family, shares)
     u = draw(bc.HAC.dist(DEEP, family, theta, size=2))
@@ -84,6 +86,7 @@ def test_a_deep_tree_far_into_the_tails(family, shares):
 
 @pytest.mark.parametrize("family", CLASSES)
 @pytest.mark.parametrize(("d", "share"), [(40, 0.001), (100, 0.5), (20, 0.99)])
+@pytest.mark.slow
 def test_a_flat_copula_in_high_dimension(family, d, share):
     theta = thetas(family, [share])
     u = np.vstack([draw(CLASSES[family].dist(theta[0], d=d)), np.linspace(0.01, 0.7, d)])

@@ -105,7 +105,7 @@ def by_kernel(name):
 
 
 @each_family
-@pytest.mark.parametrize("path", [by_graph, by_kernel])
+@pytest.mark.parametrize("path", [pytest.param(by_graph, marks=pytest.mark.slow), by_kernel])
 def test_against_mpmath(name, path):
     (logp, h, slope), expected = path(name), reference(name)
     labels = np.column_stack(list(cases(parameters(name))))
