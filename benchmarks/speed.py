@@ -5,6 +5,9 @@ on a table that it has not seen. With --cold, the caches are empty and the first
 With --rows, each fit is to 200 and to 2,000 simulated rows. The backtest needs eustockmarkets.csv.
 """
 
+# Evaluating an annotation such as `bc.Fit` would make the imports before they are timed.
+from __future__ import annotations
+
 import argparse
 import json
 import os
