@@ -1,4 +1,4 @@
-"""The recursive estimator of a tree (Okhrin, Ristig and Xu; Hautsch, Okhrin and Ristig 2013).
+"""The recursive estimator of a tree (Okhrin, Ristig and Xu 2017; Hautsch, Okhrin and Ristig 2013).
 
 It joins the two most dependent variables, puts one new variable in their place, and repeats. The
 new variable is the larger of the two. Whatever the family, it has the parent's copula with every

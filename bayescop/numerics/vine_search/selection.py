@@ -57,7 +57,8 @@ WEIGHTS: dict[str, Weight] = {
     "aic": _aic,
     "nu": _degrees_of_freedom,
     "gof": _goodness_of_fit,
-    # The mode of Algorithm 2.5's posterior over a tree and its families, found without sampling.
+    # The mode of the posterior over a tree and its families, found without sampling
+    # (Czado, Brechmann and Gruber 2013, Algorithm 2.5).
     "bayes": lambda ascent, links: ascent.fit(links).scores.max(axis=1),
 }
 METHODS = ("top_down", "cvine", "dvine", "bottom_up")
