@@ -113,8 +113,14 @@ def kernel_corr(
     return pt.switch(np.eye(len(points), dtype=bool), 1.0, near)
 
 
-def _from_precision(precision: Tensor) -> Tensor:
-    covariance = pt.linalg.inv(precision)
+def inverse_of(matrix: Tensor, d: int) -> Tensor:
+    """Invert a positive definite matrix. A singular one gives NaN, which a sampler can reject."""
+    root = pt.linalg.solve_triangular(pt.linalg.cholesky(matrix), np.eye(d), lower=True)
+    return root.T @ root
+
+
+def _from_precision(precision: Tensor, d: int) -> Tensor:
+    covariance = inverse_of(precision, d)
     scales = pt.sqrt(pt.diagonal(covariance))
     return (covariance + covariance.T) / 2 / scales / scales[:, None]
 
@@ -137,15 +143,16 @@ def sparse_corr(entries: Tensor, d: int) -> Tensor:
     entries = along_last_axis("entries", as_float(entries), count, "there are {} pairs")
     matrix = entries[index + index.T] * (1 - np.eye(d))
     # The eigenvector is held fixed, which gives the eigenvalue its gradient even among equal ones.
-    vector = disconnected_grad(pt.linalg.eigh(disconnected_grad(matrix))[1][:, -1])
+    finite = disconnected_grad(pt.switch(pt.abs(matrix) < np.inf, matrix, 0.0))
+    vector = disconnected_grad(pt.linalg.eigh(finite)[1][:, -1])
     largest = vector @ matrix @ vector + np.float64(1e-12)
-    return _from_precision(np.eye(d) - matrix * pt.tanh(largest) / largest)
+    return _from_precision(np.eye(d) - matrix * pt.tanh(largest) / largest, d)
 
 
 def network_corr(edges: Any, slopes: Tensor, d: int) -> Tensor:
     """Return the correlation matrix of children that are regressed on their parents, plus noise."""
     matrix = pt.zeros((d, d))[*np.transpose(edges)[::-1]].set(slopes)
-    return _from_precision((np.eye(d) - matrix).T @ (np.eye(d) - matrix))
+    return _from_precision((np.eye(d) - matrix).T @ (np.eye(d) - matrix), d)
 
 
 def _from_partials(partial: Tensor, log_rest: Tensor, d: int) -> Tensor:

@@ -152,6 +152,13 @@ def test_sparse_entries_become_partial_correlations():
     assert_gradient(with_gradient(bc.sparse_corr(x, 4), [x]), [entries / 5])
 
 
+@pytest.mark.parametrize("size", [1e3, np.inf])
+def test_entries_that_make_it_singular_raise_no_error(size):
+    """A sampler may try them while it tunes."""
+    corr = quickly(bc.sparse_corr(np.array([size, 0, 0]), 3))
+    assert not abs(corr[0, 1]) < 1 - 1e-9
+
+
 @pytest.mark.parametrize(
     ("name", "kernel"),
     [("matern32", pm.gp.cov.Matern32), ("squared_exponential", pm.gp.cov.ExpQuad)],

@@ -9,7 +9,13 @@ import pytensor.tensor as pt
 from scipy.spatial.distance import pdist
 
 from bayescop.distributions import network
-from bayescop.distributions.correlation import KERNELS, kernel_corr, network_corr, sparse_corr
+from bayescop.distributions.correlation import (
+    KERNELS,
+    inverse_of,
+    kernel_corr,
+    network_corr,
+    sparse_corr,
+)
 from bayescop.distributions.elliptical import Gaussian
 from bayescop.errors import InputError, check_choice
 from bayescop.margins.empirical import Margins
@@ -60,7 +66,7 @@ class SparseModel(_GaussianModel):
     def corr(self, new: Parameters) -> Tensor:
         scores = new("score", hidden(normal(1)), dim="pair")
         corr = sparse_corr(_SPIKE * pt.sinh(_TAILS * scores), self.d)
-        new.show("partial", _partials(pt.linalg.inv(corr), self.d), dim="pair")
+        new.show("partial", _partials(inverse_of(corr, self.d), self.d), dim="pair")
         return corr
 
 
