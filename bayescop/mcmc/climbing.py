@@ -22,6 +22,8 @@ class Value(NamedTuple):
     """Those of the log-likelihood."""
     extra: Any = None
     """What else the caller wants of a draw."""
+    rough: bool = False
+    """Whether it only stands in for the target's value."""
 
     @property
     def log_density(self) -> float:
@@ -31,7 +33,9 @@ class Value(NamedTuple):
 Target = Callable[[np.ndarray], Value]
 
 
-class Mode(NamedTuple):
+class Shape(NamedTuple):
+    """The posterior around a point, by its curvature there."""
+
     point: np.ndarray
     factor: np.ndarray
     """The Cholesky factor of a rough covariance."""
@@ -50,22 +54,36 @@ def spread_starts(points: np.ndarray, log_densities: np.ndarray) -> np.ndarray:
     return points[[k for k in sorted(chosen) if log_densities[k] > -np.inf]]
 
 
-def climb(target: Target, scales: np.ndarray, point: np.ndarray) -> Mode | None:
-    """`scales` are the prior's. There is no mode if the target has no slope at the start."""
+def _slope_and_shape(
+    target: Target, scales: np.ndarray, point: np.ndarray, value: Value
+) -> tuple[np.ndarray, Shape] | None:
+    beside = [target(point + step) for step in np.diag(_DIFFERENCE * scales)]
+    if not all(np.isfinite(own.log_density) for own in (value, *beside)):
+        return None
+    rises = np.array([own.log_density - value.log_density for own in beside]) / _DIFFERENCE
+    scores = (np.array([own.terms for own in beside]) - value.terms) / _DIFFERENCE
+    scores -= scores.mean(axis=1, keepdims=True)
+    sizes, axes = np.linalg.eigh(scores @ scores.T)
+    root = scales[:, None] * axes / np.sqrt(np.maximum(sizes, 0) + 1)
+    # A QR decomposition gives the factor without squaring the root's condition number.
+    factor = np.linalg.qr(root.T, mode="r").T
+    return rises / scales, Shape(point, factor * np.sign(np.diag(factor)), value.log_density)
+
+
+def shape_at(target: Target, scales: np.ndarray, point: np.ndarray) -> Shape | None:
+    """`scales` are the prior's. There is no shape where the target has no slope."""
+    measured = _slope_and_shape(target, scales, point, target(point))
+    return measured[1] if measured else None
+
+
+def climb(target: Target, scales: np.ndarray, point: np.ndarray) -> Shape | None:
+    """Return `shape_at` the mode above a point."""
     value, found, reach, slow = target(point), None, 1.0, 0
     for _ in range(_ITERATIONS):
-        beside = [target(point + step) for step in np.diag(_DIFFERENCE * scales)]
-        if not all(np.isfinite(own.log_density) for own in (value, *beside)):
+        if not (measured := _slope_and_shape(target, scales, point, value)):
             break
-        gradient = np.array([own.log_density - value.log_density for own in beside]) / _DIFFERENCE
-        scores = (np.array([own.terms for own in beside]) - value.terms) / _DIFFERENCE
-        scores -= scores.mean(axis=1, keepdims=True)
-        sizes, axes = np.linalg.eigh(scores @ scores.T)
-        root = scales[:, None] * axes / np.sqrt(np.maximum(sizes, 0) + 1)
-        # A QR decomposition gives the factor without squaring the root's condition number.
-        factor = np.linalg.qr(root.T, mode="r").T
-        found = Mode(point, factor * np.sign(np.diag(factor)), value.log_density)
-        step, before = root @ (root.T @ (gradient / scales)), value
+        gradient, found = measured
+        step, before = found.factor @ (found.factor.T @ gradient), value
         for _ in range(6):
             step_size = min(reach, 1 / max(np.abs(step / scales).max(), 1e-300))
             if (other := target(point + step_size * step)).log_density > value.log_density:

@@ -5,8 +5,8 @@ proposal is too thin. So at fixed and ever rarer times, a chain that has met suc
 proposal. The posterior stays the limit under such diminishing adaptation (Roberts and Rosenthal
 2007), and every step leaves it invariant.
 
-A cheaper *screen* may stand in for a target. The target itself is then computed only for the moves
-that the screen accepts, and has the last word (Christen and Fox 2005).
+A cheaper *screen* may stand in for a target. Where its value is `rough`, the target itself is
+computed for the moves that the screen accepts, and has the last word (Christen and Fox 2005).
 """
 
 from collections.abc import Iterator, Sequence
@@ -49,7 +49,7 @@ class _Chain:
         proposals: Sequence[Proposal],
         rng: np.random.Generator,
     ) -> None:
-        self.targets, self.screens = targets, screens
+        self.targets, self.screens = targets, screens or targets
         self.proposals, self.rng = list(proposals), rng
         odds = probabilities(proposals)
         self.shares = (1 - _EVEN_SHARE) * odds + _EVEN_SHARE / len(odds)
@@ -63,15 +63,15 @@ class _Chain:
         self.log_weight, self.exact = self._log_weight(self.state), self._exact(self.state)
 
     def _at(self, target: int, point: np.ndarray) -> _State:
-        return _State(target, point, (self.screens or self.targets)[target](point))
+        return _State(target, point, self.screens[target](point))
 
     def _exact(self, state: _State) -> Value:
-        return self.targets[state.target](state.point) if self.screens else state.value
+        return self.targets[state.target](state.point) if state.value.rough else state.value
 
     def _move_to(self, other: _State) -> bool:
         """Take a move that has passed its screen, unless the target overrules that."""
         exact = self._exact(other)
-        if self.screens:
+        if other.value.rough or self.state.value.rough:
             error = self.exact.log_density - self.state.value.log_density
             gain = exact.log_density - other.value.log_density - error
             if not (exact.log_density < np.inf and gain > -self.rng.exponential()):
@@ -103,7 +103,9 @@ class _Chain:
     def refit(self) -> None:
         for k in sorted(self.surprised):
             (points, found), self.tried[k] = zip(*self.tried[k], strict=True), []
-            self.proposals[k] = self.proposals[k].refitted(np.array(points), found, self.rng)
+            self.proposals[k] = self.proposals[k].refitted(
+                self.screens[k], np.array(points), found, self.rng
+            )
         self.surprised, self.log_weight = set(), self._log_weight(self.state)
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from bayescop.errors import InputError
-from bayescop.mcmc.climbing import Mode, Target, climb, spread_starts
-from bayescop.mcmc.t_mixture import TMixture, effective_size
+from bayescop.mcmc.climbing import Shape, Target, climb, shape_at, spread_starts
+from bayescop.mcmc.t_mixture import TMixture, effective_size, narrower
 
 _BATCH, _FEWEST, _ENOUGH = 40, 15, 120
 """For each dimension: the points of a round, the effective number that tempering keeps, and the
@@ -26,7 +26,9 @@ _FLATTER, _FLAT_SHARE = 0.5, 0.2
 """A share of the proposal is fitted to this power of the posterior, which reaches further."""
 _SCOUTS, _SCOUT_SHARE = 6, 0.15
 """Components are added at the points that the fit covers worst (Raftery and Bao 2010)."""
-_ROUNDS_BEFORE_CLIMBS, _MODE_SHARE = 2, 0.5
+_ROUNDS_BEFORE_CLIMBS = 2
+_MODE_SHARE, _TOO_FLAT = 0.5, 0.6
+"""The modes have this share just after a climb, and while the likelihood's power is below this."""
 _NEGLIGIBLE = 8.0
 """A mode is left out if the log of its mass is lower than the largest by this."""
 
@@ -59,6 +61,12 @@ class Proposal:
     """By point, the log of the expected number of points per unit of volume."""
     power: float
     """Of the likelihood, in the posterior to which it is fitted."""
+    shapes: tuple[Shape, ...]
+    """The prior's, and then the posterior's wherever that has been measured."""
+
+    @property
+    def scales(self) -> np.ndarray:
+        return np.diag(self.shapes[0].factor)
 
     @property
     def log_weights(self) -> np.ndarray:
@@ -80,7 +88,14 @@ class Proposal:
         """Return points that follow the posterior roughly."""
         return rng.choice(self.points, count, p=_clipped(self.log_weights))
 
-    def refitted(self, new: np.ndarray, found: Sequence, rng: np.random.Generator) -> "Proposal":
+    def refitted(
+        self,
+        target: Target,
+        new: np.ndarray,
+        found: Sequence,
+        rng: np.random.Generator,
+        apply: Callable = map,
+    ) -> "Proposal":
         """Return it after the mixture has given `new` points, which have the values `found`."""
         used, points = (*self.used, (self.mixture, len(new))), np.vstack([self.points, new])
         values, d = np.vstack([self.values, [value[:2] for value in found]]), new.shape[1]
@@ -94,17 +109,24 @@ class Proposal:
         power = _power(values[:, 0] - log_counts, values[:, 1], _FEWEST * d)
         tempered = values[:, 0] + power * values[:, 1]
         sharp, flat = (_clipped(own * tempered - log_counts) for own in (1.0, _FLATTER))
-        fitted = TMixture.fitted(points, sharp + _FLAT_SHARE * (flat - sharp), rng)
-        missed = np.argsort(tempered - fitted.log_density(points))[-_SCOUTS:]
-        shares, factors = (
-            np.full(_SCOUTS, _SCOUT_SHARE / _SCOUTS),
-            fitted.factors_near(points[missed]),
-        )
-        mixture = fitted.with_components(shares, points[missed], 1.2 * factors)
-        return Proposal(mixture, used, points, values, log_counts, power)
+        weights = sharp + _FLAT_SHARE * (flat - sharp)
+        fitted = TMixture.fitted(points, weights, _local(self.shapes, power), rng)
+        missed = points[np.argsort(tempered - fitted.log_density(points))[-_SCOUTS:]]
+        known = {shape.point.tobytes() for shape in self.shapes}
+        unknown = [point for point in missed if point.tobytes() not in known]
+        measured = apply(partial(shape_at, target, self.scales), unknown)
+        shapes = (*self.shapes, *filter(None, measured))
+        factors = narrower(_local(shapes, power).factors_near(missed), fitted.factors[-1])
+        mixture = fitted.with_components(np.full(_SCOUTS, _SCOUT_SHARE / _SCOUTS), missed, factors)
+        return Proposal(mixture, used, points, values, log_counts, power, shapes)
 
 
-def _with_modes(proposal: Proposal, modes: Sequence[Mode]) -> Proposal:
+def _local(shapes: Sequence[Shape], power: float) -> TMixture:
+    points, factors, _ = map(np.array, zip(*shapes, strict=True))
+    return TMixture.of(points, factors / np.sqrt(power))
+
+
+def _with_modes(proposal: Proposal, modes: Sequence[Shape]) -> Proposal:
     logs = np.array([mode.log_mass for mode in modes])
     kept = [mode for mode in modes if mode.log_mass > logs.max() - _NEGLIGIBLE]
     shares = np.exp(np.array([mode.log_mass - logs.max() for mode in kept]) / 3)
@@ -124,21 +146,24 @@ def learn(
 
     `apply` maps a function over points.
     """
-    d, untempered, modes = start.shape[1], 0, list[Mode]()
-    proposal = Proposal(TMixture.around(start), (), start[:0], np.empty((0, 2)), np.empty(0), 0.0)
-    to_mode = partial(climb, target, np.diag(proposal.mixture.factors[0]))
+    d, untempered, modes = start.shape[1], 0, list[Shape]()
+    first = TMixture.around(start)
+    prior = Shape(first.means[0], first.factors[0], -np.inf)
+    proposal = Proposal(first, (), start[:0], np.empty((0, 2)), np.empty(0), 0.0, (prior,))
+    to_mode = partial(climb, target, proposal.scales)
     for done in range(1, _MOST_ROUNDS):
         new = proposal.mixture.draw(_BATCH * d, rng)
-        proposal = proposal.refitted(new, list(apply(target, new)), rng)
+        proposal = proposal.refitted(target, new, list(apply(target, new)), rng, apply)
         heights, starts = proposal.values.sum(axis=1), start[:0]
         if done == _ROUNDS_BEFORE_CLIMBS:
             starts = np.vstack([spread_starts(proposal.points, heights), *guesses])
         elif modes and heights[-len(new) :].max() > max(x.log_density for x in modes) + 1:
             starts = proposal.points[[heights.argmax()]]
-        modes += filter(None, apply(to_mode, starts))
+        climbed = list(filter(None, apply(to_mode, starts)))
+        proposal, modes = replace(proposal, shapes=(*proposal.shapes, *climbed)), modes + climbed
         untempered += proposal.power == 1
         size = effective_size(np.exp(proposal.log_weights - proposal.log_evidence))
-        if modes and (len(starts) or proposal.power < 1):
+        if modes and (len(starts) or proposal.power < _TOO_FLAT):
             proposal = _with_modes(proposal, modes)
         elif size >= _ENOUGH * d or untempered >= _MOST_UNTEMPERED:
             break

@@ -6,16 +6,24 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
-_MOST_COMPONENTS, _ITERATIONS = 14, 25
-_POINTS_PER_DIMENSION = 7
+_MOST_COMPONENTS, _ITERATIONS = 24, 25
+_POINTS_PER_DIMENSION = 3
 """A component needs so many effective points for each dimension."""
 _DEGREES, _WIDE_DEGREES = 6.0, 3.0
+_THINNEST = 1e-4
 _WIDE_SHARE = 0.06
 """That of one more component, which spans all the others and has heavier tails."""
 
 
 def effective_size(weights: np.ndarray) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def narrower(factors: np.ndarray, outer: np.ndarray) -> np.ndarray:
+    """Narrow the Cholesky factors of covariances, in each direction where `outer` is narrower."""
+    axes, sizes, _ = np.linalg.svd(np.linalg.solve(outer, factors))
+    roots = outer @ axes * np.clip(sizes, _THINNEST, 1.0)[:, None]
+    return np.linalg.cholesky(roots @ roots.swapaxes(1, 2))
 
 
 @dataclass(frozen=True)
@@ -34,8 +42,20 @@ class TMixture:
         return cls(np.ones(1), middle[None], factor[None], np.array([_WIDE_DEGREES + 1]))
 
     @classmethod
-    def fitted(cls, points: np.ndarray, weights: np.ndarray, rng: np.random.Generator) -> Self:
-        """Fit by EM, with each covariance drawn towards the components' common one."""
+    def of(cls, means: np.ndarray, factors: np.ndarray, degrees: float = _DEGREES) -> Self:
+        """Return one with equal shares."""
+        count = len(means)
+        return cls(np.full(count, 1 / count), means, factors, np.full(count, degrees))
+
+    @classmethod
+    def fitted(
+        cls, points: np.ndarray, weights: np.ndarray, local: Self, rng: np.random.Generator
+    ) -> Self:
+        """Fit by EM. `local` has the posterior's shape in places.
+
+        Each covariance is drawn towards the components' common one, narrowed to the shape where it
+        lies. A ridge can be a hundred times thinner than a mode beside it.
+        """
         kept = weights > 1e-4 * weights.max()
         points, weights = points[kept], weights[kept] / weights[kept].sum()
         size, d = effective_size(weights), points.shape[1]
@@ -43,19 +63,24 @@ class TMixture:
         spread = (points - mean).T * weights @ (points - mean)
         whole = np.linalg.cholesky(spread + 1e-9 * np.diag(np.diag(spread)) + 1e-200 * np.eye(d))
         white = np.linalg.solve(whole, (points - mean).T).T
+
+        def expected(means: np.ndarray, widest: np.ndarray) -> np.ndarray:
+            factors = local.factors_near(mean + means @ whole.T)
+            return narrower(np.linalg.solve(whole, factors), np.linalg.cholesky(widest))
+
         count = int(np.clip(size / (_POINTS_PER_DIMENSION * d), 1, _MOST_COMPONENTS))
         seeds = white[rng.choice(len(white), count, replace=False, p=weights)]
-        logs = -np.square(white - seeds[:, None]).sum(axis=-1)
+        found = cls.of(seeds, expected(seeds, np.eye(d)))
         for _ in range(_ITERATIONS):
-            parts = softmax(logs, axis=0) * weights + 1e-200
+            parts = softmax(found._by_component(white), axis=0) * weights + 1e-200
             shares = parts.sum(axis=1)
             means = parts @ white / shares[:, None]
             gaps = white - means[:, None]
             scatter = (gaps * parts[..., None]).swapaxes(1, 2) @ gaps
-            common = scatter.sum(axis=0) + 1e-6 * np.eye(d)
-            own = (size * scatter + common * d / 2) / (size * shares + d / 2)[:, None, None]
+            guess = expected(means, scatter.sum(axis=0) + 1e-6 * np.eye(d))
+            own = size * scatter + d * guess @ guess.swapaxes(1, 2)
+            own /= (size * shares + d)[:, None, None]
             found = cls(shares, means, np.linalg.cholesky(own), np.full(count, 50.0))
-            logs = found._by_component(white)
         return cls(
             np.r_[(1 - _WIDE_SHARE) * found.shares, _WIDE_SHARE],
             np.vstack([mean + found.means @ whole.T, mean]),
@@ -73,8 +98,8 @@ class TMixture:
         )
 
     def factors_near(self, points: np.ndarray) -> np.ndarray:
-        """Return that of the component that is densest at each point, but for the last one."""
-        return self.factors[self._by_component(points)[:-1].argmax(axis=0)]
+        """Return that of the component that is densest at each point."""
+        return self.factors[self._by_component(points).argmax(axis=0)]
 
     def _by_component(self, points: np.ndarray) -> np.ndarray:
         d, nu = points.shape[1], self.degrees

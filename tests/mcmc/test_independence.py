@@ -32,7 +32,9 @@ def target(log_posterior, number):
 def tilted(exact, slope):
     def value(x):
         own = exact(x)
-        return own._replace(log_likelihood=own.log_likelihood + slope * np.tanh(x[0]))
+        if x[1] < -0.1:
+            return own
+        return own._replace(log_likelihood=own.log_likelihood + slope * np.tanh(x[0]), rough=True)
 
     return value
 
@@ -61,6 +63,29 @@ def test_chains_cross_between_modes_and_rival_models(screened):
     assert_mean(a[number == 0] < 0, 0.2)
     assert_mean(b[number == 1], 0.5)
     assert_mean(abs(a[number == 1]) > 2, 2 * stats.norm.sf(2))
+
+
+@pytest.mark.slow
+def test_a_chain_covers_a_thin_bent_ridge_beside_a_broad_mode():
+    """The ridge is 300 times thinner than the mode, and has nine tenths of the mass."""
+    signs = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+
+    def value(x):
+        a, b, c = x
+        ridge = np.array([(a - 3) / 0.3, (b - 2) / 0.2, (c - (a - 3) ** 2 / 3 - b) / 0.003])
+        logs = np.array([normal(ridge, 0, 1).sum() - np.log(2e-5), normal(x, -1, 1).sum()])
+        scores = ridge if logs[0] > logs[1] or a > 2 else x + 1
+        # The terms' slopes give the curvature, as those of a series do.
+        terms = signs @ scores / 2
+        return Value(prior := normal(x, 0, 3).sum(), np.logaddexp(*logs) - prior, terms, x)
+
+    rng = np.random.default_rng(0)
+    proposal = learn(value, rng.normal(0, 3, (400, 3)), rng, guesses=[np.array([3.2, 2.1, 2.11])])
+    draws = list(islice(independence.chain([value], [proposal], rng), 8000))
+    a = np.array([value.extra[0] for value, _ in draws])
+    assert np.mean([rate for _, rate in draws]) > 0.25
+    assert_mean(a > 1.5, 0.9)
+    assert_mean(np.square(a[a > 1.8] - 3), 0.09)
 
 
 def test_a_climb_follows_a_narrow_ridge_to_least_squares():

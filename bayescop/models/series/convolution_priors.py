@@ -136,7 +136,7 @@ def guesses(model: pm.Model) -> list[np.ndarray]:
     if not {"tau_stretched__", "log_pull"} <= set(names):
         return []
     width = model.rvs_to_transforms[model["tau"]].width
-    for tau, steepness in ((0.75, 2.0), (0.95, 0.0), (0.99, 1.0)):
+    for tau, steepness in ((0.75, 2.0), (0.95, 0.0), (0.99, 1.0), (0.996, 1.0)):
         given = {
             "tau_stretched__": np.arcsinh(tau / np.sqrt(1 - tau**2) / width),
             "log_pull": np.log(0.6 / np.cos(np.pi / 2 * tau)),

@@ -33,8 +33,9 @@ class Posterior:
 
     model: pm.Model
     prior: NumpyFunction
-    likelihood: Callable[[int, np.ndarray], np.ndarray]
-    """From a resolution and a row of parameters, the log-density of each step."""
+    likelihood: Callable[[int, bool, np.ndarray], tuple[np.ndarray, bool]]
+    """From a resolution, leave to stop early, and a row of parameters: the log-density of each
+    step, and whether it did stop early."""
     families: int
 
     @classmethod
@@ -46,27 +47,29 @@ class Posterior:
         inputs = [*model.continuous_value_vars, *model.discrete_value_vars]
         return cls(model, NumpyFunction(inputs, [model.varlogp, *row]), likelihood, families)
 
-    def value(self, resolution: int, family: int, point: np.ndarray) -> Value:
+    def value(self, resolution: int, family: int, point: np.ndarray, rough: bool = False) -> Value:
         """Its `extra` is the row of parameters."""
         log_prior, *found = self.prior(*point, *([family] if self.families > 1 else []))
         if not np.isfinite(log_prior + (row := np.array(found, dtype=float)).sum()):
             return Value(-np.inf, -np.inf)
-        steps = self.likelihood(resolution, row)
-        return Value(float(log_prior), float(steps.sum()), steps, row)
+        steps, rough = self.likelihood(resolution, rough, row)
+        return Value(float(log_prior), float(steps.sum()), steps, row, rough)
 
     def targets(self, resolution: int) -> list[Target]:
         return [partial(self.value, resolution, k) for k in range(self.families)]
 
     def screens(self, coarse: int, resolution: int) -> list[Target]:
-        """Return the targets on a coarser grid, if it is coarser and has a value."""
+        """Return stand-ins for the targets, on a `coarse` grid whose recursion may stop early."""
 
         def screen(family: int, point: np.ndarray) -> Value:
-            value = self.value(coarse, family, point)
-            return (
-                value if np.isfinite(value.log_density) else self.value(resolution, family, point)
-            )
+            value = self.value(coarse, family, point, rough=True)
+            if not value.rough and coarse == resolution:
+                return value
+            if np.isfinite(value.log_density):
+                return value._replace(rough=True)
+            return self.value(resolution, family, point)
 
-        return [partial(screen, k) for k in range(self.families if coarse < resolution else 0)]
+        return [partial(screen, k) for k in range(self.families)]
 
     def from_prior(self, rng: np.random.Generator) -> np.ndarray:
         """Return vectors. The priors are independent."""
@@ -110,7 +113,7 @@ def prepare(
     """
 
     def learnt(resolution: int, starts: Sequence[np.ndarray], guessed: list) -> list[Proposal]:
-        pairs = list(zip(posterior.targets(resolution), starts, strict=True))
+        pairs = list(zip(posterior.screens(resolution, resolution), starts, strict=True))
         return [
             learn(target, start, rng, apply, guessed)
             for target, start in progress.track(pairs, "Learning the proposal")

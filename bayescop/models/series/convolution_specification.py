@@ -181,8 +181,8 @@ class SeriesModel(SingleSeries):
     def _posterior(self, model: pm.Model, margins: Margins) -> Posterior:
         y = self.series(margins)
 
-        def likelihood(resolution: int, row: np.ndarray) -> np.ndarray:
-            return replace(self, resolution=resolution)._log_densities(row, y)
+        def likelihood(resolution: int, rough: bool, row: np.ndarray) -> tuple[np.ndarray, bool]:
+            return replace(self, resolution=resolution)._log_densities(row, y, rough)
 
         return Posterior.of(model, self._row, likelihood, len(self._families))
 
@@ -256,11 +256,18 @@ class SeriesModel(SingleSeries):
         linker = partial(arithmetic.function, on_unused_input="ignore")
         return self._function(name, inputs, build, linker)
 
-    def _log_densities(self, row: np.ndarray, y: np.ndarray) -> np.ndarray:
-        function = self._function(
-            "logp", [pt.dvector], lambda dist, y: [as_process(dist).log_densities(y)]
-        )
-        return function(row, y[0], y[1:])[0]
+    def _log_densities(
+        self, row: np.ndarray, y: np.ndarray, rough: bool = False
+    ) -> tuple[np.ndarray, bool]:
+        """Return them, and whether they are `rough`."""
+
+        def build(dist: Tensor, y: Tensor, rough: Tensor) -> list[Tensor]:
+            process = replace(as_process(dist), rough=rough)
+            return [process.log_densities(y), process.steps_saved(y)]
+
+        function = self._function("logp", [pt.dvector, pt.lscalar], build)
+        terms, saved = function(row, y[0], y[1:], np.int64(rough))
+        return terms, bool(saved)
 
     def _draws(self, posterior: xr.Dataset) -> np.ndarray:
         return np.stack([flat(posterior[name]) for name in self._row], axis=-1, dtype=float)
@@ -320,7 +327,7 @@ class SeriesModel(SingleSeries):
         rows, which = np.unique(self._draws(posterior), axis=0, return_inverse=True)
         sampled = self._sampled.get(y.tobytes(), {})
         found = [
-            sampled[key] if (key := row.tobytes()) in sampled else own._log_densities(row, y)
+            sampled[key] if (key := row.tobytes()) in sampled else own._log_densities(row, y)[0]
             for row in rows
         ]
         return np.array(found)[which.ravel()]

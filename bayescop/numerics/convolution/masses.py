@@ -26,11 +26,12 @@ from bayescop.numerics.kernels.calls import new_rows, padded
 from bayescop.numerics.kernels.layout import LANES
 from bayescop.numerics.kernels.vector import load, log, maximum, minimum, sqrt, store
 
-CODE, SIGNS, RESOLUTION, AHEAD, FRESH = range(5)
-"""The entries of `options`. The last two are the steps of a forecast, and those of new series."""
+CODE, SIGNS, RESOLUTION, AHEAD, FRESH, ROUGH = range(6)
+"""The entries of `options`. `AHEAD` counts the steps of a forecast, and `FRESH` of new series."""
 _FLOOR, _NEGLIGIBLE = 1e-20, 1e-24
 """What is added to each tail's probability, and the mass below which a node is skipped."""
 _POINTS, _SETTLED = 24, 1e-11
+_CALM_STEPS = 4
 _MOVED, _BELOW, _ABOVE, _LEVEL, _RUNG, _CENTRE, _RISE = range(7)
 
 
@@ -242,6 +243,15 @@ def _place(window: Window, value: float) -> float:
     return min(position, window.nodes.size - 2.001) if position > 1 else 1.0
 
 
+@compiled_inner
+def _drift(row: np.ndarray, earlier: np.ndarray, first: int, last: int) -> float:
+    """Return the largest change since the `earlier` levels at these nodes, and replace them."""
+    largest = 0.0
+    for i in range(first, last + 1):
+        largest, earlier[i] = max(largest, abs(row[i] - earlier[i])), row[i]
+    return largest
+
+
 @compiled
 def levels(
     start: np.ndarray,
@@ -251,12 +261,16 @@ def levels(
     series: np.ndarray,
     units: np.ndarray,
     options: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Return the level of each value of the `series`, one in each row.
 
     Then come the nodes, and their levels: at `AHEAD` steps from the series' last on, or at the
     first `FRESH` steps. The first value is `start` plus an independent innovation. `units` has the
     origin and the scale by which all values have been standardised.
+
+    Under `ROUGH`, the last two marginals stand for all later ones once they hardly change. Mass
+    from far away could still change them, so that serves only as a screen. The last result is the
+    number of steps that it saved.
     """
     scheme, steps = _make_scheme(shift, table, params, series, units, options)[0], series.shape[1]
     window, row, memory = scheme.window, scheme.rows[_LEVEL], _no_memory(scheme.window)
@@ -264,15 +278,29 @@ def levels(
     found, later = np.empty(series.shape), np.empty((options[AHEAD] + options[FRESH], masses.size))
     _begin(window, start.item(), table, masses)
     total = max(steps + max(options[AHEAD] - 1, 0), options[FRESH])
+    recent, calm = np.full((2, masses.size), np.inf), 0
+    first, last = masses.size, 0
+    for value in series.ravel():
+        node = int(_place(window, value))
+        first, last = min(first, node - 1), max(last, node + 2)
     for t in range(total):
+        if calm == _CALM_STEPS:
+            for k in range(len(series)):
+                for s in range(t, steps):
+                    found[k, s] = value_at(recent[s % 2], _place(window, series[k, s]))[0]
+            return found, window.nodes, later, np.array(steps - t)
         _rank(scheme, masses)
+        if options[ROUGH]:
+            # If this drift went on to the end, it would move the log-likelihood by about 0.3.
+            bound = window.spacing * options[RESOLUTION] / ((steps - t) * math.sqrt(steps))
+            calm = calm + 1 if _drift(row, recent[t % 2], first, last) < bound else 0
         for k in range(len(series) if t < steps else 0):
             found[k, t] = value_at(row, _place(window, series[k, t]))[0]
         for i in range(masses.size if t >= total - len(later) else 0):
             later[t - total, i] = row[i]
         _step(scheme, masses, following, memory[t % 2])
         masses, following = following, masses
-    return found, window.nodes, later
+    return found, window.nodes, later, np.array(0)
 
 
 @compiled

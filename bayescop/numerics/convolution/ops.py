@@ -43,7 +43,7 @@ class WindowLevels(_Unshaped):
     function, dtypes = masses.levels, "ddddddq"
 
     def outputs_for(self, inputs: Sequence[Tensor]) -> list[Tensor]:
-        return [pt.dmatrix(), pt.dvector(), pt.dmatrix()]
+        return [pt.dmatrix(), pt.dvector(), pt.dmatrix(), pt.lscalar()]
 
     def backward(self, inputs: Sequence[Any], outputs: Sequence[Any], seeds: Sequence[Any]) -> list:
         found = _WindowLevelsGradient()(*inputs, connected(seeds[:1], outputs[:1])[0])

@@ -31,6 +31,8 @@ class Process:
     y0: Tensor
     window: bool
     """Whether the `levels` come from a window around the series, and not from the quantiles."""
+    rough: Tensor = 0
+    """Whether the window stops early where it can. That serves `log_densities` without gradient."""
 
     @property
     def martingale(self) -> bool:
@@ -77,7 +79,7 @@ class Process:
         self, series: Tensor, ahead: Tensor = 0, fresh: Tensor = 0, finer: int = 1
     ) -> list[Tensor]:
         """Return the results of `masses.levels`, for a matrix of series."""
-        inputs, options = self._inputs(finer * self.innovation.resolution, ahead, fresh)
+        inputs, options = self._inputs(finer * self.innovation.resolution, ahead, fresh, self.rough)
         units = pt.stack([self._origin, self.innovation.scale])
         return ops.WindowLevels()(*inputs, self._standard(series), units, options)
 
@@ -124,6 +126,12 @@ class Process:
         first = pt.eq(pt.arange(y.shape[-1]), 0)
         return pt.switch(first, self.innovation.log_density(e), self._log_transition(level, e))
 
+    def steps_saved(self, y: Tensor) -> Tensor:
+        """Return the number that `log_densities` leaves out on one series, if it is `rough`."""
+        if not (self.window and self.dependent):
+            return pt.as_tensor(0)
+        return self._on_window(y[..., :-1][None])[3]
+
     def _innovations(self, levels: Tensor, noise: Tensor, independent: bool = False) -> Tensor:
         code, params = self._kernel()
         code = pt.as_tensor(0 if independent else code)
@@ -137,7 +145,7 @@ class Process:
         if self.window:
             around = next(y for y in (past, near, self.y0[None]) if y is not None)
             lengths = (0, steps) if past is None else (steps, 0)
-            _, nodes, rows = self._on_window(around[None], *lengths)
+            _, nodes, rows, _ = self._on_window(around[None], *lengths)
             return rows, lambda row, y: ops.LevelsAt()(nodes, row, y)
         skipped = 0 if past is None else past.shape[0] - 1
         rows = self._rows(steps + skipped)[skipped:]

@@ -1,5 +1,7 @@
 """The likelihood under a phi that varies, against a plain solver and the Gaussian closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -18,11 +20,14 @@ pytestmark = pytest.mark.slow
 COPULAS = {"gaussian": bc.Gaussian, "frank": bc.Frank, "clayton": bc.Clayton}
 
 
-def logp(family, y, tau, sigma, mu, log_lam):
-    process = bc.ConvolutionAR.dist(
+def logistic(family, y, tau, sigma, mu, log_lam):
+    return bc.ConvolutionAR.dist(
         COPULAS[family].dist(tau=tau), sigma, lam=pt.exp(log_lam), mu=mu, y0=y[0], steps=len(y) - 1
     )
-    return bc.logp_by_step(process, y[1:]).sum()
+
+
+def logp(family, y, *point):
+    return bc.logp_by_step(logistic(family, y, *point), y[1:]).sum()
 
 
 @pytest.fixture(scope="module")
@@ -77,6 +82,20 @@ def test_a_random_walk_against_the_plain_solver(family, point):
     y = np.r_[0, np.random.default_rng(0).normal(size=150).cumsum()]
     expected = plain_solver.logistic(family, y, *point, fineness=4)
     assert quickly(logp(family, y, *point)) == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize(("log_lam", "settles"), [(-1.0, True), (-30.0, False)])
+def test_a_screen_stops_only_once_the_marginal_has_settled(log_lam, settles):
+    y = np.r_[0, np.random.default_rng(0).normal(size=400)]
+    process, values = as_process(logistic("frank", y, 0.05, 1.0, 0.1, log_lam)), pt.as_tensor(y[1:])
+    screen = replace(process, rough=1)
+    exact, rough, *saved = quickly(
+        [own.log_densities(values).sum() for own in (process, screen)]
+        + [own.steps_saved(values) for own in (process, screen)]
+    )
+    assert saved[0] == 0
+    assert saved[1] > 300 if settles else saved[1] < 100
+    assert rough == pytest.approx(exact, abs=0.01)
 
 
 @pytest.mark.parametrize("step", [0.5, 0.57])
