@@ -2,12 +2,18 @@
 
 import gc
 import signal
+from functools import partialmethod
 from pathlib import Path
 
+import numpy as np
+import pymc as pm
 import pytensor
 import pytest
 from pytensor.compile.mode import get_default_mode
 from pytensor.link.numba import NumbaLinker
+from pytensor.scalar import Softplus
+from pytensor.tensor.elemwise import Elemwise
+from scipy.optimize import minimize
 
 import bayescop as bc
 
@@ -19,6 +25,22 @@ if isinstance(get_default_mode().linker, NumbaLinker):
     # Under Numba, the C compiler would only fold constants, at more than a second for each Op.
     pytensor.config.cxx = ""
 gc.set_threshold(50_000, 20, 20)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _softplus_by_numpy():
+    """Without compiling, PyTensor takes it entry by entry in Python, and most graphs have many."""
+    by_pytensor = Elemwise.perform
+
+    def perform(op, node, inputs, outputs):
+        if type(op.scalar_op) is not Softplus or node.inputs[0].dtype != "float64":
+            return by_pytensor(op, node, inputs, outputs)
+        with np.errstate(all="ignore"):
+            outputs[0][0] = np.asarray(np.logaddexp(0.0, inputs[0]))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Elemwise, "perform", perform)
+        yield
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -48,6 +70,21 @@ def interpreted():
     """Do not compile the graphs inside Ops either."""
     with pytensor.config.change_flags(mode="FAST_COMPILE"):
         yield
+
+
+@pytest.fixture
+def short_searches(monkeypatch):
+    """A few draws need no good start, no good proposal and no long trajectory."""
+
+    def one_step(*arguments, options, **others):
+        return minimize(*arguments, options=options | {"maxiter": 1}, **others)
+
+    monkeypatch.setattr("bayescop.mcmc.mode.minimize", one_step)
+    monkeypatch.setattr("bayescop.models.base.parametrised._CANDIDATES", 10)
+    monkeypatch.setattr("bayescop.mcmc.climbing._ITERATIONS", 2)
+    monkeypatch.setattr("bayescop.mcmc.proposal._MOST_ROUNDS", 4)
+    shallow = partialmethod(pm.NUTS.__init__, max_treedepth=2, early_max_treedepth=2)
+    monkeypatch.setattr(pm.NUTS, "__init__", shallow)
 
 
 @pytest.fixture

@@ -96,7 +96,7 @@ def test_the_likelihood_is_the_cdfs_derivative(name):
     np.testing.assert_allclose(np.exp(quickly(pm.logp(dist, points))), expected, 2e-3, 1e-4)
 
 
-@each(BUILT, TIED)
+@each(BUILT, BUILT)
 def test_gradients_and_parameters_by_row(name):
     t, entry, values = pt.dvector(), ENTRIES[name], np.array([0.3, 0.5, 0.7])
     u = draw(entry.example(values))
@@ -112,6 +112,16 @@ def test_gradients_and_parameters_by_row(name):
         assert_gradient(function, [values], 1e-5, 1e-4)
         total = function(values)[0]
     assert total == pytest.approx(sum(quickly([logp(*own) for own in zip(values, u, strict=True)])))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [x for x in ENTRIES if x not in (*BUILT, "Independence")])
+def test_the_gradient_of_every_other_copula(name):
+    t, example = pt.dscalar(), ENTRIES[name].example
+    function = with_gradient(pm.logp(example(t), POINTS[:, : example().type.shape[-1]]), [t])
+    with np.errstate(all="ignore"):
+        assert abs(function(0.4)[1]) > 0.01
+        assert_gradient(function, [np.array(0.4)], 1e-5, 1e-4)
 
 
 @each(DENSE + TIED)

@@ -31,7 +31,7 @@ each_notebook = pytest.mark.parametrize(
 
 @pytest.fixture
 def short_chains(monkeypatch, tmp_path):
-    fit, short = bc.fit, {"draws": 60, "tune": 30, "chains": 1, "progressbar": False}
+    fit, short = bc.fit, {"draws": 40, "tune": 10, "chains": 1, "progressbar": False}
     monkeypatch.setattr(bc, "fit", lambda *given, **options: fit(*given, **options | short))
     monkeypatch.setattr(scenarios, "BATCH", 20)
     monkeypatch.chdir(tmp_path)
@@ -86,9 +86,12 @@ def test_links_lead_somewhere():
                 )
 
 
-@pytest.mark.long
+@pytest.mark.slow
 @pytest.mark.parametrize("page", EXAMPLES)
-def test_a_pages_examples_run(page, saved_fit, short_chains):
+def test_a_pages_examples_run(page, saved_fit, short_chains, short_searches, request):
+    # Only a backtest makes enough draws to repay compiling.
+    if not any("bc.backtest(" in block for block in EXAMPLES[page]):
+        request.getfixturevalue("interpreted")
     names = assumed(saved_fit)
     for block in EXAMPLES[page]:
         exec(block, names)

@@ -20,17 +20,14 @@ from bayescop.models.base.process import Process
 from bayescop.workflow.keywords import copula_names
 from tests.evaluation import ONE_CHAIN, draw
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning"),
+    pytest.mark.usefixtures("interpreted"),
+]
 FOLDER = Path(__file__).parents[1] / "saved_fits"
 LATENT = {"u", "u_latent", "y_latent", "factor_logits"}
 TABLES = 80
 BUILT_IN = [name for name in copula_names() if is_built_in(bc.models.MODELS[name])]
-
-
-@pytest.fixture(autouse=True)
-def _interpreted_where_that_is_faster(request):
-    if not any(name in request.node.name for name in ("additive", "radial]", "_ev]")):
-        request.getfixturevalue("interpreted")
 
 
 def parameters(model):
@@ -253,15 +250,9 @@ def call_for(name):
     return data, options | ({"bins": 2} if kind.supports.likelihood == "ties" else {})
 
 
-def every_name():
-    """The sample files cover each kind of model in CI, and these its other options."""
-    for name in dict.fromkeys([*BUILT_IN, *CALLS]):
-        in_ci = name in CALLS and not name.startswith("convolution")
-        yield pytest.param(name, marks=pytest.mark.slow if in_ci else pytest.mark.long)
-
-
-@pytest.mark.parametrize("name", list(every_name()))
-def test_a_new_fit_of_every_name(name, caplog):
+@pytest.mark.slow
+@pytest.mark.parametrize("name", list(dict.fromkeys([*BUILT_IN, *CALLS])))
+def test_a_new_fit_of_every_name(name, caplog, short_searches):
     data, options = call_for(name)
     options = {k: list(x) if k == "blocks" else x for k, x in options.items()}
     fit = bc.fit(data, name.partition(",")[0], **options, draws=3, tune=2, **ONE_CHAIN)

@@ -34,8 +34,8 @@ class Posterior:
     model: pm.Model
     prior: NumpyFunction
     likelihood: Callable[[int, bool, np.ndarray], tuple[np.ndarray, bool]]
-    """From a resolution, leave to stop early, and a row of parameters: the log-density of each
-    step, and whether it did stop early."""
+    """It takes a resolution, whether the recursion may stop early, and a row of parameters. It
+    returns the log-density of each step, and whether it did stop early."""
     families: int
 
     @classmethod
