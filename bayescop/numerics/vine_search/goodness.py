@@ -30,7 +30,7 @@ def _cdf(code: int, rows: np.ndarray) -> np.ndarray:
 
 
 def _influence(u: np.ndarray, code: int, row: np.ndarray, used: list[int]) -> np.ndarray:
-    """Return each observation's influence on the parameters' estimate (Genest et al. 1995)."""
+    """Return each observation's influence on the estimate (Genest, Ghoudi and Rivest 1995)."""
     n, vine = len(u), (ONE_EDGE, np.array([[code]]))
     _, by_logits, by_params = log_density_and_gradient(
         logit(u)[:, None].copy(), *vine, np.tile(row, (n, 1, 1)), np.ones((n, 1))
