@@ -29,6 +29,7 @@ def log_density(tau, u):
 def assert_whole(fit, tmp_path, truth, error):
     path = (fit := bc.load(fit.save(tmp_path / "fit.nc"))).tau_path()
     assert abs(path["tau"] - truth).mean() < error
+    assert (path["upper"] - path["lower"]).mean() < 5 * error
     assert np.mean((path["lower"] < truth) & (truth < path["upper"])) > 0.7
     assert set(fit.check(replicates=60, random_seed=0)["verdict"]) == {"fits"}
     assert fit.plot_tau_path(("b", "a"), Figure().subplots()).lines
