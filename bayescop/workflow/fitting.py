@@ -149,8 +149,9 @@ def fit(
         small that threads would not help.
     target_accept : float, optional
         The target acceptance rate: 0.8; 0.85 with parametric margins; 0.9
-        with groups, dynamics, or GARCH or MEM margins, and 0.95 for those alone; and 0.99 with a
-        GEV or generalised Pareto margin. Raise it if there are divergences.
+        with groups, dynamics, or GARCH or MEM margins, and 0.95 for those alone or for a sparse
+        Gaussian copula; and 0.99 with a GEV or generalised Pareto margin. Raise it if there are
+        divergences.
     random_seed : int or Generator, optional
         The same seed gives the same draws on the same machine and versions.
     progressbar : bool

@@ -58,6 +58,8 @@ class SparseModel(_GaussianModel):
         "A partial correlation is that of two variables' normal scores, given all the others. The "
         "prior draws weak ones towards 0, which means conditional independence."
     )
+    # A partial correlation grows steeply with its score, so longer steps diverge.
+    target_accept = 0.95
 
     def guess(self, corr: np.ndarray) -> dict[str, Any]:
         partials = _partials(np.linalg.inv(corr + 0.2 * np.eye(self.d)), self.d)
