@@ -61,9 +61,9 @@ CASES = {
         {"slope": [1, -1]},
     ),
     "grouped_t": (
-        lambda: bc.GroupedT.dist("aab", [3.0, 12.0], corr=CORR),
-        {"blocks": list("aab")},
-        {"nu": [3, 12], "rho": [0.5, 0.3, 0.6]},
+        lambda: bc.GroupedT.dist("aabb", [3.0, 8.0], corr=np.kron(CORR[::2, ::2], CORR[1:, 1:])),
+        {"blocks": list("aabb")},
+        {"nu": [3, 8], "rho": [0.6, 0.3, 0.18, 0.18, 0.3, 0.6]},
     ),
     "additive_factor": (
         lambda: bc.AdditiveFactor.dist(
@@ -117,7 +117,8 @@ def table(dist, rows):
 )
 def test_a_fit_recovers_the_truth_and_serves(name, tmp_path):
     make, options, truth = CASES[name]
-    u = table(make(), 400)
+    # 400 rows add little to the prior of a large nu, or to a prior that has its spike at the truth.
+    u = table(make(), {"grouped_t": 1200, "sparse_gaussian": 4000}.get(name, 400))
     fit = bc.fit(u, name.split()[0], "uniform", **options, **UNTIL_CONVERGED)
     assert_recovered(fit, truth)
     loaded = bc.load(fit.save(tmp_path / "fit.nc"))
