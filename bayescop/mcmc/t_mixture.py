@@ -42,10 +42,10 @@ class TMixture:
         return cls(np.ones(1), middle[None], factor[None], np.array([_WIDE_DEGREES + 1]))
 
     @classmethod
-    def of(cls, means: np.ndarray, factors: np.ndarray, degrees: float = _DEGREES) -> Self:
+    def of(cls, means: np.ndarray, factors: np.ndarray) -> Self:
         """Return one with equal shares."""
         count = len(means)
-        return cls(np.full(count, 1 / count), means, factors, np.full(count, degrees))
+        return cls(np.full(count, 1 / count), means, factors, np.full(count, _DEGREES))
 
     @classmethod
     def fitted(
