@@ -10,11 +10,10 @@ from scipy.special import expit, logsumexp
 
 import bayescop as bc
 from bayescop.mcmc.draws import flat
-from tests.evaluation import ONE_CHAIN, draw, quickly
+from tests.evaluation import draw, quickly
 from tests.recovery import UNTIL_CONVERGED, assert_recovered
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")]
-SHORT = {"draws": 200, "tune": 150, **ONE_CHAIN}
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::bayescop.ConvergenceWarning")]
 STEPS = np.repeat([0.1, 0.7, 0.1, 0.7], 120)
 
 
@@ -40,7 +39,8 @@ def forecast_tau(fit, step):
 
 
 def test_change_points(tmp_path):
-    fit = bc.fit(u := gaussian(STEPS), "gaussian", "uniform", dynamics="change_points", **SHORT)
+    u = gaussian(STEPS)
+    fit = bc.fit(u, "gaussian", "uniform", dynamics="change_points", **UNTIL_CONVERGED)
     assert_whole(fit, tmp_path, STEPS, 0.06)
     np.testing.assert_allclose(fit.summary()["start"], [0, 120, 240, 360], atol=12)
     chances = fit.change_points()["probability"]
@@ -54,7 +54,7 @@ def test_change_points(tmp_path):
 
 
 def test_regimes(tmp_path):
-    fit = bc.fit(u := gaussian(STEPS), "gaussian", "uniform", dynamics="regimes", **SHORT)
+    fit = bc.fit(u := gaussian(STEPS), "gaussian", "uniform", dynamics="regimes", **UNTIL_CONVERGED)
     assert_whole(fit, tmp_path, STEPS, 0.06)
     assert np.mean((fit.regime_probabilities()[1] > 0.5) == (STEPS > 0.5)) > 0.93
     np.testing.assert_allclose(fit.summary()["tau"], [0.1, 0.7], atol=0.1)
@@ -85,7 +85,7 @@ def test_a_latent_autoregression(tmp_path):
 @pytest.mark.long
 def test_a_markov_chain_with_an_unknown_margin(tmp_path):
     y = draw(bc.MarkovChain.dist(bc.Clayton.dist(tau=0.45), pm.LogNormal.dist(), steps=300))
-    fit = bc.fit(y, "markov", families=["clayton", "gumbel"], **SHORT)
+    fit = bc.fit(y, "markov", families=["clayton", "gumbel"], **UNTIL_CONVERGED)
     row = (fit := bc.load(fit.save(tmp_path / "fit.nc"))).summary().iloc[0]
     assert row["family"] == "clayton"
     assert abs(row["tau"] - 0.45) < 3.5 * row["tau_sd"] < 0.3

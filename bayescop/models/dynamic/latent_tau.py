@@ -45,7 +45,8 @@ class LatentTauModel(DynamicModel):
     static: PatternModel
     priors: dict[str, Prior]
 
-    kind, target_accept = "latent_tau", 0.9
+    # The shocks' posterior narrows as spread and persistence grow, and long steps diverge there.
+    kind, target_accept = "latent_tau", 0.97
     explanation = (
         "Tau moves around its typical value. Spread is the sd of the logit of its place in its "
         "range, and persistence the autocorrelation from row to row."
