@@ -15,10 +15,11 @@ import bayescop as bc
 from bayescop import compat
 from bayescop.cli import main
 from tests.evaluation import ONE_CHAIN, assert_mean, draw, quickly
+from tests.recovery import UNTIL_CONVERGED
 
 NAMES = ["oil", "gas", "<b>", "wind", "sun"]
-SHORT = {"draws": 200, "tune": 200, **ONE_CHAIN}
-pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
+converges = pytest.mark.filterwarnings("error::bayescop.ConvergenceWarning")
+short_run = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
 
 
 @pytest.fixture(scope="module")
@@ -88,14 +89,16 @@ def test_every_prior_draw_of_the_model_is_a_valid_copula(fit):
     assert ((tau > 0) & (tau < 1)).all()
 
 
+@converges
 def test_a_given_tree_keeps_its_order_of_nodes(data):
     tree = (("sun", "wind", 2), ("gas", "oil"))
-    fit = bc.fit(data, "hac", "plugin", tree=tree, families="gumbel180", **SHORT)
+    fit = bc.fit(data, "hac", "plugin", tree=tree, families="gumbel180", **UNTIL_CONVERGED)
     assert fit.tree == (("sun", "wind", "<b>"), ("gas", "oil"))
     np.testing.assert_allclose(fit.summary()["tau"], [0.2, 0.5, 0.65], atol=0.07)
     np.testing.assert_allclose(fit.idata.posterior["theta"], 1 / (1 - fit.idata.posterior["tau"]))
 
 
+@converges
 def test_one_family_matches_quadrature():
     u = draw(bc.Joe.dist(tau=0.3, d=4, size=30))
     fit = bc.fit(u, "joe", "uniform", draws=3000, **ONE_CHAIN)
@@ -104,10 +107,10 @@ def test_one_family_matches_quadrature():
     assert_mean(fit.idata.posterior["tau"], like @ taus / like.sum())
 
 
+@converges
 def test_the_published_frank_fit(shared_data):
-    fit = bc.fit(
-        shared_data / "rdj.csv", "frank", "plugin", columns=["INTC", "MSFT", "GE"], **SHORT
-    )
+    columns = ["INTC", "MSFT", "GE"]
+    fit = bc.fit(shared_data / "rdj.csv", "frank", "plugin", columns=columns, **UNTIL_CONVERGED)
     assert_mean(fit.idata.posterior["theta"], 2.866565, slack=0.01)
 
 
@@ -124,8 +127,9 @@ def grouped():
 
 
 @pytest.mark.slow
+@converges
 def test_groups_are_ranked_apart_and_partly_pooled(grouped, tmp_path):
-    fit = bc.fit(grouped, "clayton", groups="region", **SHORT)
+    fit = bc.fit(grouped, "clayton", groups="region", **UNTIL_CONVERGED)
     summary = fit.summary().droplevel("node")
     large = summary.loc[["north", "south", "west"]]
     assert (abs(large["tau"] - [0.25, 0.6, 0.4]) < 3.5 * large["tau_sd"]).all()
@@ -149,6 +153,7 @@ def test_groups_are_ranked_apart_and_partly_pooled(grouped, tmp_path):
 
 
 @pytest.mark.slow
+@converges
 def test_the_pooled_posterior_matches_importance_sampling():
     u, labels = draw(bc.Clayton.dist(tau=np.repeat([0.2, 0.6], 12))), np.repeat(["a", "b"], 12)
     fit = bc.fit(u, "clayton", "uniform", groups=labels, draws=3000, **ONE_CHAIN)
@@ -168,10 +173,11 @@ def test_the_pooled_posterior_matches_importance_sampling():
 
 
 @pytest.mark.slow
+@converges
 def test_a_student_copula_with_a_free_correlation_matrix(tmp_path):
     corr = np.array([[1, 0.7, -0.4], [0.7, 1, 0.0], [-0.4, 0.0, 1]])
     u = pd.DataFrame(draw(bc.StudentT.dist(nu=3, corr=corr, size=500)), columns=NAMES[:3])
-    fit = bc.fit(u, "studentt", "uniform", **SHORT)
+    fit = bc.fit(u, "studentt", "uniform", **UNTIL_CONVERGED)
     summary = fit.summary()
     assert (
         abs(summary["tau"] - 2 / np.pi * np.arcsin([0.7, -0.4, 0])) < 3.5 * summary["tau_sd"]
@@ -184,6 +190,7 @@ def test_a_student_copula_with_a_free_correlation_matrix(tmp_path):
     assert "Tau intervals" in headings(fit, tmp_path)
 
 
+@short_run
 def test_negative_dependence_is_named(data):
     with pytest.warns(UserWarning, match="'oil' and 'gas' have a tau of -0"):
         bc.fit(data[NAMES[:3]] * [1, -1, 1], "frank", "plugin", draws=5, tune=5, **ONE_CHAIN)
@@ -213,6 +220,7 @@ def test_bad_options_are_named(data, options, message):
         bc.fit(data, **{"copula": "hac", **options})
 
 
+@short_run
 @pytest.mark.slow
 def test_the_command_line(data, tmp_path, capsys):
     data.to_csv(path := tmp_path / "data.csv", index=False)

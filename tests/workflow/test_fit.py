@@ -46,6 +46,7 @@ def test_the_true_vine_is_recovered(fit):
     assert list(summary["family"][1:]) == ["gumbel90", "frank", *["independence"] * 3]
     assert fit.family_probabilities().iloc[0][["clayton", "joe180"]].sum() > 0.99
     assert ((summary["tau_lower"] <= TRUTH) & (summary["tau_upper"] >= TRUTH)).all()
+    assert (summary["tau_sd"] < 0.05).all()
     for rotations in (False, True):
         np.testing.assert_allclose(fit.family_probabilities(rotations).sum(axis=1), 1)
     assert fit.convergence.converged
