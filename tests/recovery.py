@@ -1,9 +1,10 @@
 """Check that a fit has found the parameters from which its data were drawn."""
 
 import numpy as np
+from scipy.special import softmax
 
 from bayescop.mcmc.draws import flat
-from tests.evaluation import ONE_CHAIN
+from tests.evaluation import ONE_CHAIN, assert_mean
 
 UNTIL_CONVERGED = {"tune": 300, **ONE_CHAIN}
 WIDEST = 0.6
@@ -47,3 +48,19 @@ def assert_recovered(fit, truths, sds=3.5):
         print(found)
         assert np.all(abs(means - truth) < sds * spreads), found
         assert np.all(ratios < WIDEST), found
+
+
+def assert_matches_the_weighted_prior(fit, names, count):
+    """Compare the means of the logs of `names` with importance sampling from the prior.
+
+    This is the check of a positive parameter about which the data say too little to narrow it.
+    """
+    prior = fit._prior(count, np.random.default_rng(0))
+    by_row = fit._specification.log_likelihood(prior, fit._margins)
+    weights = softmax(by_row.reshape(count, -1).sum(axis=1))
+    assert 1 / np.sum(weights**2) > 100
+    for name in names:
+        logs = np.log(flat(prior[name]))
+        mean = weights @ logs
+        error = np.linalg.norm(weights * (logs - mean))
+        assert_mean(np.log(flat(fit._posterior[name])), mean, slack=3 * error)

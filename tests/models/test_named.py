@@ -11,7 +11,7 @@ from bayescop.catalogue import ENTRIES
 from bayescop.cli import main
 from bayescop.models.base.options import is_built_in, kinds_of
 from tests.evaluation import ONE_CHAIN, assert_mean, draw
-from tests.recovery import UNTIL_CONVERGED, assert_recovered
+from tests.recovery import UNTIL_CONVERGED, assert_matches_the_weighted_prior, assert_recovered
 
 
 def of(name):
@@ -58,7 +58,7 @@ CASES = {
     "triple_stochastic": (
         lambda **n: bc.TripleStochastic.dist(bc.CuadrasAuge.dist(0.3), 1.0, 1.0, 1.5, **n),
         {"bins": 5},
-        {"alpha": 0.3, "volatility": 1.5},
+        {"alpha": 0.3, "reversion": 1, "volatility": 1.5},
     ),
     "liebscher": (
         lambda **n: bc.Liebscher.dist(
@@ -98,6 +98,14 @@ CASES = {
     ),
     "singular_mixture": (of("SingularMixture"), {}, {"alpha": 0.25, "p": 3, "q": 2.5}),
 }
+HARDLY_IDENTIFIED = {"nu", "reversion", "volatility", "jump_rate", "jump_size"}
+"""They shape a hidden frailty or intensity, and other parameters can make up for them."""
+
+
+def assert_right(fit, truths, prior_draws):
+    assert_recovered(fit, {name: x for name, x in truths.items() if name not in HARDLY_IDENTIFIED})
+    if HARDLY_IDENTIFIED & set(truths):
+        assert_matches_the_weighted_prior(fit, truths, prior_draws)
 
 
 def assert_usable(fit, folder):
@@ -122,7 +130,7 @@ def test_recovery(name, tmp_path):
     make, options, truths = CASES[name]
     u = draw(make(size=60 if name == "levy_frailty" else 400))
     fit = bc.fit(u, name, "uniform", **options, **UNTIL_CONVERGED)
-    assert_recovered(fit, truths)
+    assert_right(fit, truths, 3000)
     assert_usable(fit, tmp_path)
 
 
@@ -231,7 +239,7 @@ def test_default_counts_and_their_losses(frailty, tmp_path):
         {"k": draw(bc.DefaultCounts.dist(n, frailty=frailty, **FRAILTIES[frailty])), "n": n}
     )
     fit = bc.fit(data, "defaults", exposure="n", families=frailty, **UNTIL_CONVERGED)
-    assert_recovered(fit, FRAILTIES[frailty])
+    assert_right(fit, FRAILTIES[frailty], 20_000)
     assert_usable(fit, tmp_path)
     p = float(fit.idata.posterior["p"].mean())
     each = [fit.credit_losses(30_000, x, 0.4, random_seed=0) for x in (np.inf, 50, [1, 1, 8])]
