@@ -1,5 +1,7 @@
 """The manual's examples and the notebooks run, with short chains, and the reference is current."""
 
+import doctest
+import inspect
 import json
 import re
 import runpy
@@ -9,6 +11,8 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+import pyvinecopulib
+import scipy
 from matplotlib import pyplot
 
 import bayescop as bc
@@ -95,6 +99,23 @@ def test_a_pages_examples_run(page, saved_fit, short_chains, short_searches, req
     names = assumed(saved_fit)
     for block in EXAMPLES[page]:
         exec(block, names)
+
+
+def docstring_examples():
+    """Return the code by name, but for that which needs a fit or a user's file."""
+    parser, found = doctest.DocTestParser(), {}
+    for module in bc, bc.stats:
+        for name in module.__all__:
+            lines = parser.get_examples(inspect.getdoc(getattr(module, name)))
+            found[name] = "".join(line.source for line in lines)
+    return {name: x for name, x in found.items() if x and not re.search("fit|backtest|xlsx", x)}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("name", "code"), docstring_examples().items(), ids=docstring_examples())
+def test_a_docstrings_example_runs(name, code, saved_fit, short_chains, interpreted):
+    assert name in code
+    exec(code, assumed(saved_fit) | {"np": np, "scipy": scipy, "pyvinecopulib": pyvinecopulib})
 
 
 def code_cells(notebook):

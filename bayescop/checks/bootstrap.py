@@ -51,6 +51,10 @@ def symmetry_test(x: Any, replicates: int = 1000, *, random_seed: Any = None) ->
     replicates : int
     random_seed : int or Generator, optional
 
+    Examples
+    --------
+    >>> bc.stats.symmetry_test(bc.example_data("gentoo")[["flipper", "mass"]])
+
     References
     ----------
     Genest, Nešlehová and Quessy (2012), *Tests of symmetry for bivariate copulas*.
@@ -105,6 +109,12 @@ def parametric_bootstrap(
         pseudo-observations to a copula's ``.dist()``.
     statistic : callable
         From pseudo-observations and a ``.dist()`` to a distance.
+    replicates : int
+    random_seed : int or Generator, optional
+
+    Examples
+    --------
+    >>> bc.stats.parametric_bootstrap(bc.example_data("gentoo")[["flipper", "mass"]], "gumbel")
     """
     check_count("replicates", replicates)
     u, fitted = (

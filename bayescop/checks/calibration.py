@@ -119,6 +119,15 @@ def calibrate(
     random_seed : int or Generator, optional
     progressbar : bool
 
+    Examples
+    --------
+    >>> def simulate(rng):
+    ...     tau = rng.uniform()
+    ...     return {"tau": tau}, pm.draw(bc.Gumbel.dist(tau=tau, size=50), random_seed=rng)
+    >>> def infer(u, rng):
+    ...     return bc.fit(u, "gumbel", "uniform", chains=1, random_seed=rng, progressbar=False)
+    >>> bc.calibrate(simulate, infer, replicates=20, executor=1).summary()
+
     References
     ----------
     Talts, Betancourt, Simpson, Vehtari and Gelman (2018), *Validating Bayesian inference algorithms

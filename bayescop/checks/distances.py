@@ -81,6 +81,11 @@ def cramer_von_mises(u: Any, copula: Tensor, on: str = "copula") -> float:
         With fixed parameters.
     on : {"copula", "kendall", "rosenblatt"}
 
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.cramer_von_mises(u, bc.Gumbel.dist(tau=0.5))
+
     References
     ----------
     Genest, Rémillard and Beaudoin (2009), *Goodness-of-fit tests for copulas*.
@@ -98,6 +103,11 @@ def kolmogorov_smirnov(u: Any, copula: Tensor, on: str = "copula") -> float:
     copula : a copula's ``.dist()``
         With fixed parameters.
     on : {"copula", "kendall", "rosenblatt"}
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.kolmogorov_smirnov(u, bc.Gumbel.dist(tau=0.5))
     """
     gaps = _gaps(u, copula, on)
     return float(np.sqrt(gaps.size) * abs(gaps).max())
@@ -112,6 +122,11 @@ def anderson_darling(u: Any, copula: Tensor) -> float:
         Pseudo-observations.
     copula : a copula's ``.dist()``
         With fixed parameters.
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.anderson_darling(u, bc.Gumbel.dist(tau=0.5))
     """
     return chi_square_distance(_value(rosenblatt(copula, _sample_for(u, copula))))
 
@@ -128,6 +143,11 @@ def kernel_distance(u: Any, copula: Tensor, bandwidth: float = 0.3) -> float:
     copula : a copula's ``.dist()``
         With fixed parameters.
     bandwidth : float
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.kernel_distance(u, bc.Gumbel.dist(tau=0.5))
     """
 
     def mean(first: np.ndarray, second: np.ndarray) -> float:
@@ -152,6 +172,11 @@ def kernel_density_distance(u: Any, copula: Tensor) -> float:
         Pseudo-observations.
     copula : a copula's ``.dist()``
         With fixed parameters.
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.kernel_density_distance(u, bc.Gumbel.dist(tau=0.5))
     """
     u, reference = as_sample(_sample_for(u, copula), 2), draws_of(copula, 5 * _REFERENCE_ROWS)
     return float(len(u) * np.mean((kernel_density(u) - kernel_density(reference)) ** 2))

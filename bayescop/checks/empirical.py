@@ -35,6 +35,11 @@ def empirical_copula(u: Any, points: Any = None) -> np.ndarray:
     u : array of shape (n, d)
         Pseudo-observations.
     points : array of shape (m, d), optional
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.empirical_copula(u, [[0.5, 0.5]])
     """
     u = as_sample(u)
     points = u if points is None else np.asarray(points, dtype=float)
@@ -52,6 +57,11 @@ def kendall_function(u: Any, t: Any) -> np.ndarray:
         Pseudo-observations.
     t : float or array
         From 0 to 1.
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.kendall_function(u, [0.1, 0.5])
     """
     heights = np.sort(empirical_copula(u))
     return np.searchsorted(heights, t, "right") / len(heights)
@@ -66,6 +76,11 @@ def quantile_dependence(u: Any, q: Any) -> np.ndarray:
         Pseudo-observations.
     q : float or array
         From 0 to 1.
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.quantile_dependence(u, [0.1, 0.9])
     """
     u, q = as_sample(u), np.asarray(q, dtype=float)
     if not np.all((q > 0) & (q < 1)):
@@ -88,6 +103,11 @@ def pickands(u: Any, t: Any, method: str = "cfg") -> np.ndarray:
     t : float or array
         From 0 to 1.
     method : {"cfg", "pickands"}
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.pickands(u, [0.25, 0.5, 0.75])
     """
     if method not in ("cfg", "pickands"):
         raise InputError(f'method must be "cfg" or "pickands", not {method!r}')
@@ -113,6 +133,11 @@ def asymmetry(u: Any, grid: int = 2000) -> pd.Series:
     u : array of shape (n, 2)
         Pseudo-observations.
     grid : int
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.asymmetry(u)
 
     References
     ----------
@@ -141,6 +166,11 @@ def radial_asymmetry(u: Any) -> float:
     ----------
     u : array of shape (n, d)
         Pseudo-observations.
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.radial_asymmetry(u)
     """
     # One less a rank's share may round to either side of another rank's.
     u, rotated = (np.round(x, 12) for x in (as_sample(u), 1 - as_sample(u)))
@@ -156,6 +186,11 @@ def associativity(u: Any) -> float:
     ----------
     u : array of shape (n, 2)
         Pseudo-observations.
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.associativity(u)
     """
     u, levels = as_sample(u, 2), _ASSOCIATIVITY_LEVELS
     first, second = 1.0 * (u.T[..., None] <= levels)
@@ -171,6 +206,11 @@ def extreme_value_moment(u: Any) -> float:
     ----------
     u : array of shape (n, 2)
         Pseudo-observations.
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")[["flipper", "mass"]])
+    >>> bc.stats.extreme_value_moment(u)
 
     References
     ----------

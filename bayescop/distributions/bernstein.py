@@ -51,6 +51,10 @@ def balanced_weights(logs: Tensor) -> Tensor:
     ----------
     logs : tensor_like of float, shape (m, ..., m)
         An axis per variable.
+
+    Examples
+    --------
+    >>> bc.Bernstein.dist(bc.balanced_weights(2 * np.eye(4)))
     """
     logs = _array("logs", logs)
     return shaped_like(
@@ -66,6 +70,10 @@ def bernstein_weights(copula: Tensor, degree: int) -> Tensor:
     copula : a copula's ``.dist()``
     degree : int
         The number of cells along each axis.
+
+    Examples
+    --------
+    >>> bc.Bernstein.dist(bc.bernstein_weights(bc.Gumbel.dist(tau=0.5), degree=10))
     """
     op, params = unpack(copula)
     d = op.dimension(*params)

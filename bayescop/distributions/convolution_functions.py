@@ -45,6 +45,10 @@ def c_convolution(copula: Tensor, first: Tensor, second: Tensor, y: Tensor) -> T
     -----
     This is equation 1.1 of Cherubini and Gobbi (2013), on 4,096 nodes. The error is absolute:
     below 1e-9 for smooth margins, and about 1e-6 where a density jumps.
+
+    Examples
+    --------
+    >>> bc.c_convolution(bc.Clayton.dist(tau=0.5), pm.Normal.dist(), pm.Normal.dist(), -3.0).eval()
     """
     pair, (op, params) = as_bivariate(copula), unpack(copula)
     y = as_float(y)
@@ -64,6 +68,11 @@ def marginal_cdf(process: Tensor, y: Tensor) -> Tensor:
     ----------
     process : a `ConvolutionAR` ``.dist()``
     y : tensor_like of float, shape (..., steps)
+
+    Examples
+    --------
+    >>> process = bc.ConvolutionAR.dist(bc.Frank.dist(tau=-0.2), sigma=1.0, steps=3)
+    >>> bc.marginal_cdf(process, [0.3, -0.4, 0.9]).eval()
     """
     return pt.sigmoid(as_process(process).levels(pt.atleast_1d(as_float(y)), _FINER))
 
@@ -79,6 +88,11 @@ def logp_by_step(process: Tensor, y: Tensor) -> Tensor:
     ----------
     process : a `ConvolutionAR`
     y : tensor_like of float, shape (..., steps)
+
+    Examples
+    --------
+    >>> process = bc.ConvolutionAR.dist(bc.Frank.dist(tau=-0.2), sigma=1.0, steps=3)
+    >>> bc.logp_by_step(process, [0.3, -0.4, 0.9]).eval()
     """
     return checked_log_densities(as_process(process), pt.atleast_1d(as_float(y)))
 
@@ -94,6 +108,11 @@ def implied_copula(process: Tensor, t: int, u: Tensor) -> tuple[Tensor, Tensor]:
     t : int
         The step.
     u : tensor_like of float, shape (..., 2)
+
+    Examples
+    --------
+    >>> process = bc.ConvolutionAR.dist(bc.Frank.dist(tau=-0.2), sigma=1.0, steps=3)
+    >>> cdf, log_density = bc.implied_copula(process, 3, [0.2, 0.4])
     """
     if not isinstance(t, int | np.integer) or t < 2:
         raise ValueError(f"t must be a whole number, 2 or more, not {t!r}")
@@ -120,5 +139,10 @@ def check_grid(process: Tensor, y: Tensor) -> float:
     -----
     GridWarning
         If the error is above 0.1, or the series leaves the grid.
+
+    Examples
+    --------
+    >>> process = bc.ConvolutionAR.dist(bc.Frank.dist(tau=-0.2), sigma=1.0, steps=3)
+    >>> bc.check_grid(process, [0.3, -0.4, 0.9])
     """
     return warn_of_grid(*unpack_process(process), as_float(np.asarray(y, dtype=float)))

@@ -26,6 +26,10 @@ def exchangeable_corr(rho: Tensor, d: int) -> Tensor:
     rho : tensor_like of float
     d : int
         The number of variables.
+
+    Examples
+    --------
+    >>> bc.Gaussian.dist(corr=bc.exchangeable_corr(0.4, d=4))
     """
     resolve_dimension(d, None)
     return pt.switch(np.eye(d, dtype=bool), 1.0, as_float(rho)[..., None, None])
@@ -39,6 +43,10 @@ def ar1_corr(rho: Tensor, d: int) -> Tensor:
     rho : tensor_like of float
     d : int
         The number of variables.
+
+    Examples
+    --------
+    >>> bc.Gaussian.dist(corr=bc.ar1_corr(0.6, d=4))
     """
     resolve_dimension(d, None)
     lags = abs(np.arange(d) - np.arange(d)[:, None])
@@ -56,6 +64,10 @@ def block_corr(blocks: Sequence[Hashable], within: Tensor, between: Tensor) -> T
         One correlation for all blocks, or one per block in the order of first appearance.
     between : tensor_like of float
         The correlation of variables in different blocks.
+
+    Examples
+    --------
+    >>> bc.Gaussian.dist(corr=bc.block_corr(["a", "a", "b", "b"], within=0.7, between=0.2))
     """
     index, labels = pd.factorize(pd.Series(list(blocks)), use_na_sentinel=False)
     own = along_last_axis("within", as_float(within), len(labels), "there are {} blocks")
@@ -73,6 +85,10 @@ def kronecker_corr(outer: Tensor, inner: Tensor) -> Tensor:
     ----------
     outer : tensor_like of float, shape (k, k)
     inner : tensor_like of float, shape (m, m)
+
+    Examples
+    --------
+    >>> bc.kronecker_corr(bc.exchangeable_corr(0.4, d=2), bc.ar1_corr(0.6, d=3)).eval()
     """
     outer, inner = (as_float(x if hasattr(x, "owner") else np.asarray(x)) for x in (outer, inner))
     sizes: Any = [x.type.shape[-1] or resolve_dimension(None, x.shape) for x in (outer, inner)]
@@ -102,6 +118,10 @@ def kernel_corr(
     nugget : tensor_like of float
         The share of each variable that is independent noise, from 0 to 1.
     kernel : {"matern32", "exponential", "squared_exponential"}
+
+    Examples
+    --------
+    >>> bc.Gaussian.dist(corr=bc.kernel_corr([0.0, 1.0, 4.0], lengthscale=3.0, nugget=0.1))
     """
     if kernel not in KERNELS:
         raise ValueError(f"kernel must be one of {', '.join(KERNELS)}, not {kernel!r}")
@@ -137,6 +157,10 @@ def sparse_corr(entries: Tensor, d: int) -> Tensor:
     entries : tensor_like of float, shape (d (d - 1) / 2,)
     d : int
         The number of variables.
+
+    Examples
+    --------
+    >>> bc.sparse_corr([0.5, 0.0, 0.4], d=3).eval()
     """
     count, index = d * (d - 1) // 2, np.zeros((d, d), dtype=int)
     index[np.triu_indices(d, 1)] = np.arange(count)

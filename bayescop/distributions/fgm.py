@@ -119,6 +119,10 @@ class MultivariateFGM(Copula):
     d : int, optional
         By default it comes from the data or the shape, or else from `terms` or `theta`.
 
+    Examples
+    --------
+    >>> pm.draw(bc.MultivariateFGM.dist(theta=[0.5], terms=[(0, 1)], d=3, size=500))
+
     References
     ----------
     Nikoloulopoulos (2013), *Copula-Based Models for Multivariate Discrete Response Data*.

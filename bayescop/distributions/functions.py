@@ -88,6 +88,10 @@ def hfunc(copula: Tensor, u: Tensor, given: int = 0) -> Tensor:
     u : tensor_like of float, shape (..., 2)
     given : {0, 1}
         The variable that is known.
+
+    Examples
+    --------
+    >>> bc.hfunc(bc.Gumbel.dist(tau=0.5), [0.9, 0.5], given=0).eval()  # P(V <= 0.5 | U = 0.9)
     """
     return _conditional(lambda pair, x, y: pair.hfunc(x, y), copula, u, given)
 
@@ -101,6 +105,10 @@ def hinv(copula: Tensor, u: Tensor, given: int = 0) -> Tensor:
     u : tensor_like of float, shape (..., 2)
     given : {0, 1}
         The variable that is known.
+
+    Examples
+    --------
+    >>> bc.hinv(bc.Gumbel.dist(tau=0.5), [0.9, 0.5], given=0).eval()  # V's median at U = 0.9
     """
     return _conditional(edges.hinv, copula, u, given)
 
@@ -116,6 +124,10 @@ def rosenblatt(copula: Tensor, u: Tensor) -> Tensor:
     copula : a copula's ``.dist()``
     u : tensor_like of float, shape (..., d)
         Points on the copula scale.
+
+    Examples
+    --------
+    >>> bc.rosenblatt(bc.Gumbel.dist(tau=0.5), [0.9, 0.5]).eval()
     """
     return _probability(_evaluate("rosenblatt", copula, u), _points(copula, u))
 
@@ -128,6 +140,10 @@ def inverse_rosenblatt(copula: Tensor, u: Tensor) -> Tensor:
     copula : a copula's ``.dist()``
     u : tensor_like of float, shape (..., d)
         Points on the copula scale.
+
+    Examples
+    --------
+    >>> bc.inverse_rosenblatt(bc.Gumbel.dist(tau=0.5), [0.9, 0.5]).eval()
     """
     return _probability(_evaluate("inverse_rosenblatt", copula, u), _points(copula, u))
 
@@ -164,6 +180,10 @@ def spearman_rho(copula: Tensor) -> Tensor:
     Parameters
     ----------
     copula : a copula's ``.dist()``
+
+    Examples
+    --------
+    >>> bc.spearman_rho(bc.Gumbel.dist(tau=0.5)).eval()
     """
     return _evaluate("spearman_rho", copula)
 
@@ -174,5 +194,9 @@ def tail_dependence(copula: Tensor) -> Tensor:
     Parameters
     ----------
     copula : a copula's ``.dist()``
+
+    Examples
+    --------
+    >>> bc.tail_dependence(bc.Gumbel.dist(tau=0.5)).eval()
     """
     return _evaluate("tail_dependence", copula)

@@ -90,6 +90,11 @@ class GroupedT(Copula):
         From 1 to 1,000, in the order of first appearance.
     corr, chol : tensor_like of float, shape (d, d)
         One of the two. No parameter has an axis of rows.
+
+    Examples
+    --------
+    >>> corr = bc.exchangeable_corr(0.5, 3)
+    >>> pm.draw(bc.GroupedT.dist(["a", "b", "b"], nu=[3.0, 10.0], corr=corr, size=500))
     """
 
     @classmethod

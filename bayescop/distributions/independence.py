@@ -70,6 +70,10 @@ class Independence(Copula):
     ----------
     d : int, optional
         The number of variables. By default it comes from the data or the shape, or else is 2.
+
+    Examples
+    --------
+    >>> pm.draw(bc.Independence.dist(d=3, size=500))
     """
 
     rv_type, rv_op = IndependenceRV, IndependenceRV.rv_op

@@ -132,6 +132,10 @@ class NestedTau(AsGiven):
         Before the condition, each tau / upper is Beta(alpha, beta).
     upper : tensor_like of float
         The bound of tau. The AMH family needs 1/3.
+
+    Examples
+    --------
+    >>> pm.draw(bc.NestedTau.dist(((0, 1), (2, 3)), size=500))
     """
 
     rv_type, rv_op = NestedTauRV, NestedTauRV.rv_op

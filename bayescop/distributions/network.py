@@ -87,6 +87,11 @@ class Network(Copula):
     d : int, optional
         By default it comes from the data or the shape, or else from the graph.
 
+    Examples
+    --------
+    >>> copulas = {1: bc.Clayton.dist(tau=0.5), 2: bc.Gumbel.dist(tau=0.5)}
+    >>> pm.draw(bc.Network.dist({1: [0], 2: [1]}, copulas, size=500))
+
     References
     ----------
     Elidan (2013), *Copulas in Machine Learning*.

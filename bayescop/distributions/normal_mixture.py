@@ -95,6 +95,10 @@ class NormalMixture(Copula):
         fix its first entry at 1.
     d : int, optional
 
+    Examples
+    --------
+    >>> pm.draw(bc.NormalMixture.dist(weight=0.3, mu=[1.0, 0.5], size=500))
+
     References
     ----------
     Nikoloulopoulos (2013), *Copula-Based Models for Multivariate Discrete Response Data*.

@@ -168,6 +168,11 @@ def break_point(copula: Tensor) -> Tensor:
     Parameters
     ----------
     copula : a `Panic` ``.dist()``
+
+    Examples
+    --------
+    >>> calm, panic = bc.Gaussian.dist(tau=0.2), bc.Gaussian.dist(tau=0.8)
+    >>> bc.break_point(bc.Panic.dist(calm, panic, 0.15)).eval()
     """
     op, params = unpack(copula)
     if not isinstance(op, PanicRV):

@@ -38,6 +38,10 @@ def pbc_bounds(edges: Sequence[Sequence[int]]) -> pd.DataFrame:
     Parameters
     ----------
     edges : sequence of pairs of int
+
+    Examples
+    --------
+    >>> bc.pbc_bounds([(0, 1), (1, 2), (1, 3)])
     """
     ends = read_edges(edges, None)[0]
     k, m = np.bincount(ends.ravel())[ends].T

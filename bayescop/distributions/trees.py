@@ -33,6 +33,10 @@ class Tree(Copula):
     pairs : sequence of pair copulas' ``.dist()``
         One per edge. One ``.dist()`` whose parameters have an entry per edge serves too.
 
+    Examples
+    --------
+    >>> pm.draw(bc.Tree.dist([(0, 1), (1, 2)], bc.Gumbel.dist(tau=[0.6, 0.3]), size=500))
+
     References
     ----------
     Elidan (2013), *Copulas in Machine Learning*.
@@ -118,6 +122,11 @@ class TreeAverage(Copula):
         In the same order. One ``.dist()`` whose parameters have an entry per pair serves too.
     d : int, optional
         By default it comes from the data or the shape, or else from the weights.
+
+    Examples
+    --------
+    >>> pairs = bc.Gaussian.dist(tau=[0.6, 0.3, 0.5])
+    >>> pm.draw(bc.TreeAverage.dist([4.0, 1.0, 1.0], pairs, size=500))
 
     References
     ----------

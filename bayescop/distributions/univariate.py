@@ -101,6 +101,10 @@ class Lomax(Continuous):
     ----------
     alpha, scale : tensor_like of float
         Above 0. Moments exist below the order `alpha`.
+
+    Examples
+    --------
+    >>> pm.draw(bc.Lomax.dist(alpha=2.5, scale=1000.0, size=500))
     """
 
     rv_type, rv_op = LomaxRV, LomaxRV.rv_op
@@ -120,6 +124,10 @@ class GEV(Continuous):
     mu, sigma : tensor_like of float
     xi : tensor_like of float
         Above 0 the upper tail is heavy, and below 0 it ends. SciPy's shape is ``-xi``.
+
+    Examples
+    --------
+    >>> pm.draw(bc.GEV.dist(mu=400, sigma=80, xi=0.1, size=500))
 
     References
     ----------
@@ -142,6 +150,10 @@ class GeneralizedPareto(Continuous):
     ----------
     mu, sigma, xi : tensor_like of float
         The threshold, the scale, and the shape as in `GEV`.
+
+    Examples
+    --------
+    >>> pm.draw(bc.GeneralizedPareto.dist(mu=500, sigma=60, xi=0.1, size=500))
     """
 
     rv_type, rv_op = GeneralizedParetoRV, GeneralizedParetoRV.rv_op
@@ -162,6 +174,10 @@ class SkewT(Continuous):
         From -1 to 1. Above 0 the upper tail is the longer.
     mu, sigma : tensor_like of float
         The mean and the standard deviation.
+
+    Examples
+    --------
+    >>> pm.draw(bc.SkewT.dist(nu=5, lam=-0.4, size=500))
 
     References
     ----------
@@ -191,6 +207,10 @@ class GeneralizedPoisson(Discrete):
         The mean.
     lam : tensor_like of float
         From 0, which gives the Poisson, to below 1. The variance is mu / (1 - lam)^2.
+
+    Examples
+    --------
+    >>> pm.draw(bc.GeneralizedPoisson.dist(mu=3.0, lam=0.3, size=500))
     """
 
     rv_type, rv_op = GeneralizedPoissonRV, GeneralizedPoissonRV.rv_op

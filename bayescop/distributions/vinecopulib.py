@@ -56,6 +56,11 @@ def from_pyvinecopulib(obj: Any) -> Tensor:
     Parameters
     ----------
     obj : Bicop or Vinecop
+
+    Examples
+    --------
+    >>> u = bc.pseudo_obs(bc.example_data("gentoo")).to_numpy()
+    >>> bc.from_pyvinecopulib(pyvinecopulib.Vinecop.from_data(u))
     """
     pv = _pyvinecopulib()
     if isinstance(obj, pv.Bicop):
@@ -130,6 +135,10 @@ def to_pyvinecopulib(copula: Tensor) -> Any:
     Parameters
     ----------
     copula : a copula's ``.dist()``
+
+    Examples
+    --------
+    >>> bc.to_pyvinecopulib(bc.Gumbel.dist(tau=0.5))
     """
     pv = _pyvinecopulib()
     op, params = unpack(copula)

@@ -31,6 +31,12 @@ def plot_prior_predictive(
     ax : Axes, optional
     observed : array, optional
         Data to mark; by default those of the model.
+
+    Examples
+    --------
+    >>> with pm.Model() as model:
+    ...     bc.Gumbel("u", tau=pm.Beta("tau", 2, 4), shape=(100, 2))
+    >>> bc.plot_prior_predictive(model)
     """
     tables = [rv for rv in model.basic_RVs if isinstance(rv.owner.op, CopulaRV | CoupledRV)]
     series = [rv for rv in tables if rv.type.shape[-1] == 1 or not rv.owner.op.ndim_supp]

@@ -75,6 +75,10 @@ class Checks(Fitted):
         Parameters
         ----------
         random_seed : int or Generator, optional
+
+        Examples
+        --------
+        >>> bc.fit(series, "convolution_ar").check_paths()
         """
         return self.check(random_seed=random_seed).droplevel("variables")
 
@@ -94,6 +98,10 @@ class Checks(Fitted):
             By default `check` is run.
         ax : Axes, optional
             By default those of a new figure.
+
+        Examples
+        --------
+        >>> fit.plot_check(fit.check())
         """
         return reporting.plot_scores(self.check(random_seed=0) if checks is None else checks, ax)
 
@@ -125,6 +133,10 @@ class Checks(Fitted):
         columns : pair of column names, optional
         ax : Axes, optional
             By default those of a new figure.
+
+        Examples
+        --------
+        >>> fit.plot_tails(["gdp", "investment"])
         """
         return reporting.pair_plots.plot_tails(
             self._replicates, self._pair(columns), self._names, ax
@@ -139,6 +151,10 @@ class Checks(Fitted):
         columns : pair of column names, optional
         ax : Axes, optional
             By default those of a new figure.
+
+        Examples
+        --------
+        >>> fit.plot_kendall(["gdp", "investment"])
         """
         return reporting.pair_plots.plot_kendall(
             self._replicates, self._pair(columns), self._names, ax
@@ -153,6 +169,10 @@ class Checks(Fitted):
         columns : pair of column names, optional
         ax : Axes, optional
             By default those of a new figure.
+
+        Examples
+        --------
+        >>> fit.plot_prior(["gdp", "investment"])
         """
         pair = (0, 1) if len(self._columns) == 1 else self._pair(columns)
         ranked = self._margins.kind in KINDS
@@ -169,6 +189,10 @@ class Checks(Fitted):
             By default those of a new figure.
         prob : float
             The probability of the credible intervals.
+
+        Examples
+        --------
+        >>> fit.plot_tau_matrix(prob=0.95)
         """
         check_probability("prob", prob)
         model = self._specification.copula_part
@@ -182,6 +206,10 @@ class Checks(Fitted):
         ----------
         ax : Axes, optional
             By default those of a new figure.
+
+        Examples
+        --------
+        >>> fit.plot_families()
         """
         table = self.family_probabilities(rotations=True)
         if len(table) > _MOST_EDGES:
@@ -200,6 +228,10 @@ class Checks(Fitted):
             Counted from 1.
         ax : Axes, optional
             By default those of a new figure.
+
+        Examples
+        --------
+        >>> fit.plot_tree(2)
         """
         model, structure = self._part(VineSpecification), self.structure
         if tree not in range(1, structure.trees + 1):
@@ -218,6 +250,10 @@ class Checks(Fitted):
         edge : str, optional
             A row label of `summary`, such as ``"gdp,investment"``; by default the first.
         ax : matplotlib Axes, optional
+
+        Examples
+        --------
+        >>> fit.plot_edge("gdp,investment")
         """
         labels = list(self.summary().index)
         check_choice("edge", edge := labels[0] if edge is None else edge, labels)
@@ -233,6 +269,10 @@ class Checks(Fitted):
             By default those of a new figure.
         prob : float
             The probability of the credible intervals.
+
+        Examples
+        --------
+        >>> bc.fit(data, "hac").plot_dendrogram()
         """
         model = self._part(HACModel)
         summary, tree = self.summary(prob), model.summary_tree(self._posterior)

@@ -106,6 +106,10 @@ class Credit(Fitted):
         prob : float
             The probability of the credible intervals.
         random_seed : int or Generator, optional
+
+        Examples
+        --------
+        >>> fit.credit_risk(portfolio=125, level=0.99, recovery=0.4)
         """
         model, portfolio = self._default_model(portfolio)
         check_probability("level", level)

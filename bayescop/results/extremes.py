@@ -192,6 +192,10 @@ class Extremes(Predictions):
             The probability of the credible intervals.
         group : optional
             For a fit with groups, the one that is meant.
+
+        Examples
+        --------
+        >>> bc.fit(floods, "gumbel", pareto_tails=0.7).tail_parameters()
         """
         check_probability("prob", prob)
         if not self._margins.wanted_tails:

@@ -65,6 +65,10 @@ class Fit(Tails, Risks, Extremes, Timeline, Credit, Replication):
         ----------
         path : path
         progressbar : bool
+
+        Examples
+        --------
+        >>> fit.report("report.html")
         """
         findings = reporting.Findings(self._specification, self._margins, compat.groups(self.idata))
         with progress.showing(progressbar and progress.has_screen()):
@@ -77,6 +81,10 @@ class Fit(Tails, Risks, Extremes, Timeline, Credit, Replication):
         Parameters
         ----------
         path : path
+
+        Examples
+        --------
+        >>> bc.load(fit.save("fit.nc"))
         """
         saved = storage.SavedFit(
             compat.groups(self.idata), self._specification, self._margins.kind, self._columns

@@ -174,6 +174,10 @@ class Fitted:
         ----------
         prob : float
             The probability of the credible intervals.
+
+        Examples
+        --------
+        >>> fit.summary(prob=0.95)
         """
         check_probability("prob", prob)
         return self._specification.summary(self._posterior, prob)
@@ -189,6 +193,10 @@ class Fitted:
         ----------
         prob : float
             The probability of the credible intervals.
+
+        Examples
+        --------
+        >>> bc.fit(claims, "gumbel", margins="lomax").coefficients()
         """
         check_probability("prob", prob)
         model = self._part(WithMargins)
@@ -205,6 +213,10 @@ class Fitted:
         Parameters
         ----------
         rotations : bool
+
+        Examples
+        --------
+        >>> fit.family_probabilities().idxmax(axis=1)  # each edge's likeliest family
         """
         return self._specification.family_probabilities(self._posterior, rotations)
 
@@ -214,6 +226,10 @@ class Fitted:
 
         Every pair is joined in exactly one tree, so rows sum to 1. Under ``structure="search"``
         the figures are bootstrap support, and not posterior probabilities.
+
+        Examples
+        --------
+        >>> fit.edge_probabilities()[1]  # of being in the first tree
         """
         return self._part(VineSpecification).edge_probabilities(self._posterior)
 
@@ -223,12 +239,21 @@ class Fitted:
 
         Under ``tree="search"``, `support` is the share of bootstrap resamples whose tree has it.
         `probability` then repeats that, here and in the other tables, and is no posterior one.
+
+        Examples
+        --------
+        >>> bc.fit(data, "hac").cluster_probabilities()
         """
         model = self._part(HACModel)
         return model.cluster_probabilities(self._posterior)
 
     @needs(offers.NESTED)
     def tree_probabilities(self) -> pd.DataFrame:
-        """Return the trees of a nested copula that were drawn or resampled, the commonest first."""
+        """Return the trees of a nested copula that were drawn or resampled, the commonest first.
+
+        Examples
+        --------
+        >>> bc.fit(data, "hac").tree_probabilities()
+        """
         model = self._part(HACModel)
         return model.tree_probabilities(self._posterior, self._columns)

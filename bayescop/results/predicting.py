@@ -313,6 +313,10 @@ class Predictions(Fitted):
         censored : bool
             Whether censored values are replaced too, by values beyond their limits.
         random_seed : int or Generator, optional
+
+        Examples
+        --------
+        >>> fit.impute(n=5)
         """
         check_count("n", 1 if n is None else n)
         margins, request = self._margins, self._request(seed=random_seed)

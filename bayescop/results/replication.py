@@ -60,6 +60,10 @@ class Replication(Fitted):
         draws : int, optional
             At most so many per chain, evenly spaced. By default all, or as many as fit in 256 MiB.
         random_seed : int or Generator, optional
+
+        Examples
+        --------
+        >>> fit.sample_posterior_predictive(100).posterior_predictive["data"]
         """
         posterior = self._posterior
         if draws is None:
@@ -84,6 +88,10 @@ class Replication(Fitted):
         ----------
         draws : int
         random_seed : int or Generator, optional
+
+        Examples
+        --------
+        >>> fit.sample_prior_predictive(100).prior["tau"]
         """
         check_count("draws", draws)
         prior = self._prior(draws, rng := np.random.default_rng(random_seed))

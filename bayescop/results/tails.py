@@ -110,6 +110,10 @@ class Tails(Predictions):
         covariates : dict or DataFrame, optional
             For a fit with covariates, one row of their values.
         random_seed : int or Generator, optional
+
+        Examples
+        --------
+        >>> fit.orthant_coefficient(["gdp"], given=["investment"], tail="lower", level=0.05)
         """
         outlook = self._outlook(1, "uniform", group, covariates, random_seed)
         inner, outer = (_beyond(_corner(own, tail, level), tail) for own in (columns, given))
@@ -140,6 +144,10 @@ class Tails(Predictions):
         covariates : dict or DataFrame, optional
             For a fit with covariates, one row of their values.
         random_seed : int or Generator, optional
+
+        Examples
+        --------
+        >>> fit.tail_density(["gdp", "investment"], tail="lower")
         """
         outlook = self._outlook(1, "uniform", group, covariates, random_seed)
         ends = _corner(weights, tail, level)

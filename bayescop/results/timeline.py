@@ -42,6 +42,10 @@ class Timeline(Checks):
         columns : pair of column names, optional
         prob : float
             The probability of the credible intervals.
+
+        Examples
+        --------
+        >>> bc.fit(returns, "gaussian", dynamics="regimes").tau_path()
         """
         check_probability("prob", prob)
         return _bands(self._tau_paths(columns), "tau", prob, self._row_labels)
@@ -55,6 +59,10 @@ class Timeline(Checks):
         columns : pair of column names, optional
         ax : Axes, optional
             By default those of a new figure.
+
+        Examples
+        --------
+        >>> bc.fit(returns, "gaussian", dynamics="regimes").plot_tau_path()
         """
         paths = self._tau_paths(columns)
         reporting.plot_tau_path(
@@ -64,20 +72,35 @@ class Timeline(Checks):
 
     @needs(offers.CHANGE_POINTS)
     def change_points(self) -> pd.DataFrame:
-        """Return each row's `probability` of starting a segment, and its likeliest tree if any."""
+        """Return each row's `probability` of starting a segment, and its likeliest tree if any.
+
+        Examples
+        --------
+        >>> bc.fit(returns, "gaussian", dynamics="change_points").change_points()
+        """
         model = self._part(ChangePointModel)
         return model.change_points(self._posterior, self._columns).set_axis(self._row_labels)
 
     @needs(offers.REGIMES)
     def regime_probabilities(self) -> pd.DataFrame:
-        """Return each row's probability of each regime, given all rows. Regimes rise in tau."""
+        """Return each row's probability of each regime, given all rows. Regimes rise in tau.
+
+        Examples
+        --------
+        >>> bc.fit(returns, "gaussian", dynamics="regimes").regime_probabilities()
+        """
         model = self._part(RegimeModel)
         table = pd.DataFrame(model.probabilities(self._posterior), self._row_labels)
         return table.rename_axis(columns="regime")
 
     @needs(offers.FILTERS)
     def residuals(self) -> pd.DataFrame:
-        """Return each value's cdf given the past, under GARCH or MEM margins at a central draw."""
+        """Return each value's cdf given the past, under GARCH or MEM margins at a central draw.
+
+        Examples
+        --------
+        >>> bc.fit(returns, "gaussian", margins="garch").residuals()
+        """
         filters = self._part(FilteredModel).filters
         draw = flat(central_draw(self._posterior)["margin"])[0]
         values = filters.residuals(draw, self._margins.values).values
@@ -91,6 +114,10 @@ class Timeline(Checks):
         ----------
         prob : float
             The probability of the credible intervals.
+
+        Examples
+        --------
+        >>> bc.fit(returns, "gaussian", margins="garch").scales()
         """
         check_probability("prob", prob)
         filters = self._part(FilteredModel).filters

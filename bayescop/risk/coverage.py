@@ -34,6 +34,10 @@ def coverage_tests(exceeded: Any, level: float) -> pd.Series:
         independently (`independence_p`) and that both hold (`christoffersen_p`). The `zone` is that
         of the Basel traffic light, for this level and number of days.
 
+    Examples
+    --------
+    >>> bc.stats.coverage_tests(np.arange(500) % 80 == 0, level=0.99)
+
     References
     ----------
     Kupiec (1995); Christoffersen (1998).

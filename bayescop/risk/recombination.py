@@ -43,6 +43,10 @@ def separate(x: Any, weights: Any = None) -> tuple[Any, list[tuple[np.ndarray, n
     margins : list
         For each column, its distinct values and their grades.
 
+    Examples
+    --------
+    >>> grades, margins = bc.separate(bc.example_data("gentoo"))
+
     References
     ----------
     Meucci (2011), *A new breed of copulas for risk and portfolio management*.
@@ -70,6 +74,11 @@ def combine(grades: Any, margins: Sequence[Any]) -> Any:
     margins : list
         For each column, a frozen SciPy distribution, or values and their cdf as from `separate`.
         That cdf is linear between its points, and its end pieces continue beyond them.
+
+    Examples
+    --------
+    >>> grades = pm.draw(bc.Gumbel.dist(tau=0.5, size=500))
+    >>> bc.combine(grades, [scipy.stats.gamma(3), scipy.stats.t(4)])
     """
     values, columns = _table("grades", grades), []
     if len(margins) != values.shape[1] or not np.all((values > 0) & (values < 1)):

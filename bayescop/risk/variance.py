@@ -100,6 +100,10 @@ def expectation(
     -------
     Series
         The `estimate`, its standard error `se`, and a confidence interval of probability `prob`.
+
+    Examples
+    --------
+    >>> bc.expectation(bc.Gumbel.dist(tau=0.5), lambda u: u.min(axis=1) > 0.9, n=10_000)
     """
     check_count("n", n, 2)
     if not 0 < prob < 1:

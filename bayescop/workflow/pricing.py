@@ -78,6 +78,12 @@ def option_prices(
     DataFrame
         By option: the `estimate`, `lower` and `upper`, and the scenarios' error, `mcse`.
 
+    Examples
+    --------
+    >>> def best_of_two(prices):
+    ...     return np.maximum(prices.max(axis=1) - 100, 0)
+    >>> bc.option_prices(bc.Gumbel.dist(2.0), best_of_two, [scipy.stats.lognorm(0.2, scale=98)] * 2)
+
     References
     ----------
     Tavin (2013), *Application of Bernstein Copulas to the Pricing of Multi-Asset Derivatives*.

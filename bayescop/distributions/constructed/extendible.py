@@ -126,6 +126,10 @@ class ExtendibleEV(Copula):
     kernel : {"log", "linear"}
     d : int, optional
 
+    Examples
+    --------
+    >>> pm.draw(bc.ExtendibleEV.dist(theta=1.0, kernel="linear", d=3, size=500))
+
     References
     ----------
     Mai and Scherer (2017), *Simulating Copulas*, Example 8.6.
@@ -156,6 +160,10 @@ class HierarchicalEV(Copula):
     weight : tensor_like of float
         From 0 to 1.
     kernel : {"log", "linear"}
+
+    Examples
+    --------
+    >>> pm.draw(bc.HierarchicalEV.dist(["a", "a", "b"], 1.0, [3.0, 1.0], weight=0.4, size=500))
 
     References
     ----------

@@ -123,6 +123,10 @@ class Liouville(Copula):
     theta, tau : tensor_like of float
         One of the two, for the family alone.
 
+    Examples
+    --------
+    >>> pm.draw(bc.Liouville.dist("clayton", shapes=[1, 4, 2], tau=0.3, size=500))
+
     References
     ----------
     McNeil and Nešlehová (2010), *From Archimedean to Liouville copulas*.

@@ -74,6 +74,10 @@ class Maresias(Copula):
         From 1, for independence, to 2.
     d : int, optional
 
+    Examples
+    --------
+    >>> pm.draw(bc.Maresias.dist(alpha=1.8, d=3, size=500))
+
     References
     ----------
     Mai and Scherer (2017), *Simulating Copulas*, Example 1.18.

@@ -35,6 +35,11 @@ class Liebscher(Copula):
     a, b : tensor_like of float, shape (..., copulas)
         Each is not negative and sums to 1.
 
+    Examples
+    --------
+    >>> parts = [bc.Clayton.dist(tau=0.5), bc.Gumbel.dist(tau=0.5)]
+    >>> pm.draw(bc.Liebscher.dist(parts, a=[0.7, 0.3], b=[0.3, 0.7], size=500))
+
     References
     ----------
     Liebscher (2008), *Construction of asymmetric multivariate copulas*.
@@ -76,6 +81,10 @@ class Archimax(Copula):
     theta, tau : tensor_like of float
         One of the two, for the family alone.
 
+    Examples
+    --------
+    >>> pm.draw(bc.Archimax.dist("clayton", bc.Gumbel.dist(tau=0.5), tau=0.3, size=500))
+
     References
     ----------
     Capéraà, Fougères and Genest (2000), *Bivariate distributions with given extreme value
@@ -112,6 +121,10 @@ class DJM(Copula):
     theta, tau : tensor_like of float
         One of the two, for the family alone. The result has more dependence than that.
 
+    Examples
+    --------
+    >>> pm.draw(bc.DJM.dist("gumbel", tau=0.3, size=500))
+
     References
     ----------
     Durante, Jaworski and Mesiar (2011), *Invariant dependence structures and Archimedean copulas*.
@@ -135,6 +148,10 @@ class Periodic(Copula):
         r, from 0 up to 1.
     shift : tensor_like of float
         s, the likeliest difference, in turns.
+
+    Examples
+    --------
+    >>> pm.draw(bc.Periodic.dist(concentration=0.7, shift=0.2, size=500))
 
     References
     ----------
@@ -162,6 +179,10 @@ class Distorted(Copula):
         Whether g divides the odds by theta, or raises to the power theta. A power leaves an
         extreme-value copula as it is.
 
+    Examples
+    --------
+    >>> pm.draw(bc.Distorted.dist(bc.Gumbel.dist(tau=0.5), theta=6.0, size=500))
+
     References
     ----------
     Kuenzer, *Construction of New Multidimensional Copulas using the CM-Algorithm*, equation 2.24.
@@ -187,6 +208,10 @@ class Conditioned(Copula):
     copula : a pair copula's ``.dist()``
     level : tensor_like of float
         Between 0 and 1.
+
+    Examples
+    --------
+    >>> pm.draw(bc.Conditioned.dist(bc.Gumbel.dist(tau=0.5), level=0.1, size=500))
 
     References
     ----------
@@ -214,6 +239,10 @@ class SingularMixture(Copula):
         The shapes of W; by default it is uniform. NUTS needs both above 1.
     spread : tensor_like of float
         Above 0, and at most 1.
+
+    Examples
+    --------
+    >>> pm.draw(bc.SingularMixture.dist(alpha=0.25, p=3.0, q=2.5, size=500))
 
     References
     ----------

@@ -89,6 +89,11 @@ class OrdinalSum(Copula):
     breaks : sequence of float
         Where the cubes meet. They are fixed, since the likelihood jumps in them.
 
+    Examples
+    --------
+    >>> parts = [bc.Clayton.dist(tau=0.5), bc.Gumbel.dist(tau=0.5)]
+    >>> pm.draw(bc.OrdinalSum.dist(parts, breaks=[0.4], size=500))
+
     References
     ----------
     Jaworski (2013), *The Limiting Properties of Copulas Under Univariate Conditioning*.
@@ -110,6 +115,11 @@ class Gluing(Copula):
         Where the slices meet. They are fixed, since the likelihood jumps in them.
     axis : int
         The variable that is sliced.
+
+    Examples
+    --------
+    >>> parts = [bc.Clayton.dist(tau=0.5), bc.Gumbel.dist(tau=0.5)]
+    >>> pm.draw(bc.Gluing.dist(parts, breaks=[0.4], size=500))
 
     References
     ----------

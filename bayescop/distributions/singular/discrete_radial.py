@@ -78,6 +78,10 @@ class DiscreteRadial(Copula):
         Their probabilities; by default equal.
     d : int, optional
 
+    Examples
+    --------
+    >>> pm.draw(bc.DiscreteRadial.dist(radii=[1.0, 2.0], w=[0.3, 0.7], size=500))
+
     References
     ----------
     Mai and Scherer (2017), *Simulating Copulas*, section 2.3.

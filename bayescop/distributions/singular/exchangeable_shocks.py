@@ -63,6 +63,11 @@ class ExchangeableShock(Copula):
     upper, lower : a `CuadrasAuge`, `LevyFrailty` or `ExchangeableMarshallOlkin` ``.dist()``
         With the same number of variables.
 
+    Examples
+    --------
+    >>> upper, lower = bc.CuadrasAuge.dist(0.1, d=3), bc.CuadrasAuge.dist(0.9, d=3)
+    >>> pm.draw(bc.ExchangeableShock.dist(upper, lower, size=500))
+
     References
     ----------
     Mai, Schenk and Scherer (2016), *Exchangeable exogenous shock models*.
@@ -125,6 +130,10 @@ class DirichletCopula(Copula):
         From 0 up to 1: the probability that two variables are equal.
     d : int, optional
 
+    Examples
+    --------
+    >>> pm.draw(bc.DirichletCopula.dist(theta=0.5, d=3, size=500))
+
     References
     ----------
     Mai and Scherer (2017), *Simulating Copulas*, section 8.1.
@@ -179,6 +188,10 @@ class SatoFrailty(Copula):
     beta : tensor_like of float
         Above 0. A smaller beta gives more dependence.
     d : int, optional
+
+    Examples
+    --------
+    >>> pm.draw(bc.SatoFrailty.dist(beta=1.0, d=3, size=500))
 
     References
     ----------

@@ -58,6 +58,10 @@ class Frechet(Copula):
     upper, lower : tensor_like of float
         The weights a and b. With 1, either gives its bound. The lower one is for two variables.
     d : int, optional
+
+    Examples
+    --------
+    >>> pm.draw(bc.Frechet.dist(upper=0.35, lower=0.2, size=500))
     """
 
     @classmethod

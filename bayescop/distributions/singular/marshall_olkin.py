@@ -99,6 +99,10 @@ class ExchangeableMarshallOlkin(Copula):
         The shares of a variable's hazard from the shocks to 1, 2, ..., d variables. They sum to 1.
     d : int, optional
 
+    Examples
+    --------
+    >>> pm.draw(bc.ExchangeableMarshallOlkin.dist(w=[0.5, 0.35, 0.15], size=500))
+
     References
     ----------
     Mai and Scherer (2017), *Simulating Copulas*, section 3.2.
@@ -165,6 +169,10 @@ class LevyFrailty(Copula):
     drift : tensor_like of float
         From 0 to 1: the share of Psi(1) from a drift, which kills one variable at a time.
     d : int, optional
+
+    Examples
+    --------
+    >>> pm.draw(bc.LevyFrailty.dist("gamma", theta=2.0, drift=0.3, d=10, size=500))
 
     References
     ----------
@@ -249,6 +257,11 @@ class HierarchicalMarshallOlkin(Copula):
         Each has at least as many variables as its block.
     weight : tensor_like of float
         From 0 to 1: the share of each variable's hazard that `common` gives.
+
+    Examples
+    --------
+    >>> common, within = bc.CuadrasAuge.dist(0.3, d=3), bc.CuadrasAuge.dist(0.8, d=3)
+    >>> pm.draw(bc.HierarchicalMarshallOlkin.dist(["a", "a", "b"], common, within, 0.6, size=500))
 
     References
     ----------

@@ -72,6 +72,10 @@ class MarshallOlkinCopula(Copula):
 
     It has no ``logp``: fit the lifetimes, or binned data. Its measures are by pair.
 
+    Examples
+    --------
+    >>> pm.draw(bc.MarshallOlkinCopula.dist(rates=[0.2, 2.0, 1.0], size=500))
+
     References
     ----------
     Mai and Scherer (2017), *Simulating Copulas*, section 3.1.
@@ -101,6 +105,10 @@ class BC2(Copula):
     ----------
     a, b : tensor_like of float
         From 0 to 1.
+
+    Examples
+    --------
+    >>> pm.draw(bc.BC2.dist(a=0.5, b=0.2, size=500))
 
     References
     ----------

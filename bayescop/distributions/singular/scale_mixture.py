@@ -104,6 +104,10 @@ class ScaleMixture(Copula):
     theta, tau : tensor_like of float
         One of the two, for the family alone.
 
+    Examples
+    --------
+    >>> pm.draw(bc.ScaleMixture.dist("clayton", bc.CuadrasAuge.dist(0.3, d=3), tau=0.3, size=500))
+
     References
     ----------
     Mai, Scherer and Zagst (2013), *CIID Frailty Models and Implied Copulas*, section 10.3.
@@ -133,6 +137,10 @@ class Armageddon(Copula):
     theta, tau : tensor_like of float
         One of the two, for the family alone.
     d : int, optional
+
+    Examples
+    --------
+    >>> pm.draw(bc.Armageddon.dist("joe", alpha=0.7, tau=0.3, d=3, size=500))
 
     References
     ----------

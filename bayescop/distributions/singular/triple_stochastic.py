@@ -86,6 +86,11 @@ class TripleStochastic(Copula):
     start : tensor_like of float, optional
         The first intensity; by default `level`.
 
+    Examples
+    --------
+    >>> shocks = bc.CuadrasAuge.dist(0.3)
+    >>> pm.draw(bc.TripleStochastic.dist(shocks, 1.0, reversion=1.0, volatility=1.5, size=500))
+
     References
     ----------
     Mai, Scherer and Zagst (2013), *CIID Frailty Models and Implied Copulas*, section 10.4.

@@ -60,7 +60,13 @@ class Subordinator(ABC):
 
 @dataclass(frozen=True)
 class GammaSubordinator(Subordinator):
-    """Psi(t) = beta log(1 + t), for beta > 0. A smaller beta gives more dependence."""
+    """Psi(t) = beta log(1 + t), for beta > 0. A smaller beta gives more dependence.
+
+    Examples
+    --------
+    >>> jumps = [bc.GammaSubordinator(0.5)]
+    >>> pm.draw(bc.LevyHAC.dist(((0, 1), 2), "amh", jumps, 0.5, size=500))
+    """
 
     beta: Tensor
     _frailty = frailty.GAMMA
@@ -83,7 +89,13 @@ class GammaSubordinator(Subordinator):
 
 @dataclass(frozen=True)
 class StableSubordinator(Subordinator):
-    """Psi(t) = t^alpha, for 0 < alpha <= 1. A smaller alpha gives more upper-tail dependence."""
+    """Psi(t) = t^alpha, for 0 < alpha <= 1. A smaller alpha gives more upper-tail dependence.
+
+    Examples
+    --------
+    >>> jumps = [bc.StableSubordinator(0.5)]
+    >>> pm.draw(bc.LevyHAC.dist(((0, 1), 2), "amh", jumps, 0.5, size=500))
+    """
 
     alpha: Tensor
     _frailty = frailty.STABLE
@@ -115,6 +127,11 @@ class CompoundPoissonSubordinator(Subordinator):
     """Psi(t) = drift t + intensity (1 - exp(-t^alpha)): a drift, and stable jumps of index alpha.
 
     The drift and the intensity are above 0, and 0 < alpha <= 1.
+
+    Examples
+    --------
+    >>> jumps = [bc.CompoundPoissonSubordinator(alpha=0.5, drift=0.5, intensity=0.5)]
+    >>> pm.draw(bc.LevyHAC.dist(((0, 1), 2), "amh", jumps, 0.5, size=500))
     """
 
     alpha: Tensor

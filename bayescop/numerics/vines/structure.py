@@ -42,6 +42,10 @@ class VineStructure:
         variable on those before it.
     edges : tuple of Edge
         Tree by tree. Parameters of a `Vine` follow this order.
+
+    Examples
+    --------
+    >>> bc.VineStructure.cvine([2, 0, 1, 3]).truncate(2).edges
     """
 
     order: tuple[int, ...]
