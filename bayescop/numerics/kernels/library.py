@@ -110,31 +110,34 @@ def object_code(unit: Unit, folder: Path) -> bytes:
     return code
 
 
-def linked(unit: Unit) -> tuple[llvm.ExecutionEngine, list[int]]:
-    """Return the engine that holds a unit, and by kind the addresses of `prepare` and `run`."""
+_engines: list[llvm.ExecutionEngine] = []
+"""They own the machine code. Two threads may link one unit, and each may then run its own copy."""
+
+
+def linked(unit: Unit) -> list[int]:
+    """Return by kind the addresses of a unit's `prepare` and `run`, which stay valid."""
     with global_compiler_lock:
         student.link()
         engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
         code = object_code(unit, Path(pytensor.config.base_compiledir) / "bayescop")
         engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         engine.finalize_object()
+        _engines.append(engine)
         symbols = (
             f"{_symbol(unit, k)}_{x}" for k in range(layout.KINDS) for x in ("prepare", "run")
         )
-        return engine, list(map(engine.get_function_address, symbols))
+        return list(map(engine.get_function_address, symbols))
 
 
 @cache
-def _load(index: int) -> object:
-    """Fill one entry of the directory through which Numba code calls. The cache keeps it alive."""
+def _load(index: int) -> None:
+    """Fill one entry of the directory through which Numba code calls."""
     with global_compiler_lock:
         if index == FLEXIBLE // 4:
-            code = flexible.functions()
-            DIRECTORY[index, :LOADER] = [function.address for function in code]
+            DIRECTORY[index, :LOADER] = [function.address for function in flexible.functions()]
         else:
-            code, DIRECTORY[index, :LOADER] = linked(UNITS[index])
+            DIRECTORY[index, :LOADER] = linked(UNITS[index])
         DIRECTORY[index, LOADER] = 0
-    return code
 
 
 def load(codes: Iterable[int]) -> None:

@@ -49,18 +49,17 @@ def _graph(family: Family, kind: int) -> KernelGraph | None:
 
 
 @cache
-def _load(index: int) -> tuple[llvm.ExecutionEngine, list[int]]:
-    """Return the addresses of `prepare` and `run`, after the engine that keeps them alive."""
+def _load(index: int) -> list[int]:
+    """Return the addresses of `prepare` and `run`."""
     family = FAMILIES[index]
     # The library's key for its files does not cover this package's source.
     name = f"{family.name}_cdf_{fingerprint(__name__)[:12]}"
-    engine, addresses = library.linked(library.Unit(name, partial(_graph, family)))
-    return engine, addresses[2 * layout.VALUE :]
+    return library.linked(library.Unit(name, partial(_graph, family)))[2 * layout.VALUE :]
 
 
 @ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.POINTER(ctypes.c_int64))
 def _write_addresses(index: int, out: ctypes.Array) -> None:
-    out[0], out[1] = _load(index)[1][:2]
+    out[0], out[1] = _load(index)[:2]
 
 
 llvm.add_symbol(_SYMBOL, ctypes.cast(_write_addresses, ctypes.c_void_p).value)

@@ -1,4 +1,8 @@
 import ctypes
+import gc
+import threading
+import weakref
+from concurrent.futures import ThreadPoolExecutor
 
 import llvmlite.binding as llvm
 import numpy as np
@@ -8,6 +12,7 @@ from scipy import special
 
 from bayescop.numerics.kernels import calls, layout, library
 from bayescop.numerics.kernels.lanes import DOUBLE, Lanes
+from bayescop.numerics.structured import log_cdf
 
 WIDE = np.concatenate(
     [np.linspace(-700, 700, 1001), np.geomspace(1e-300, 1, 300), -np.geomspace(1e-300, 1, 300)]
@@ -53,6 +58,27 @@ def test_kernels_are_cached_and_a_damaged_file_is_rebuilt(tmp_path, monkeypatch)
     assert library.object_code(family, tmp_path) == code
     monkeypatch.setattr(library, "_compile", lambda family: pytest.fail("compiled again"))
     assert library.object_code(family, tmp_path) == code
+
+
+@pytest.mark.parametrize("module", [library, log_cdf], ids=["density", "cdf"])
+def test_threads_that_load_a_kernel_at_once_do_not_free_each_others_code(module, monkeypatch):
+    engines, both, create = [], threading.Barrier(2), llvm.create_mcjit_compiler
+
+    def watched(*arguments):
+        engines.append(weakref.ref(engine := create(*arguments)))
+        return engine
+
+    def load(_):
+        both.wait()
+        module._load(0)
+
+    monkeypatch.setattr(llvm, "create_mcjit_compiler", watched)
+    module._load.cache_clear()
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(load, range(2)))
+    gc.collect()
+    assert engines
+    assert all(engine() is not None for engine in engines)
 
 
 def test_an_interrupt_while_a_kernel_compiles_stays_one(monkeypatch):
