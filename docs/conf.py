@@ -3,6 +3,8 @@
 import inspect
 
 import pymc as pm
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 
 import bayescop as bc
 
@@ -26,7 +28,9 @@ napoleon_use_ivar = True
 html_theme = "pydata_sphinx_theme"
 html_title = "bayescop"
 html_show_sourcelink = False
-html_static_path, html_css_files = ["static"], ["notebooks.css"]
+html_math_renderer = "mathml"
+html_theme_options = {"secondary_sidebar_items": {"**": ["page-toc"], "docs/catalogue": []}}
+html_static_path, html_css_files = ["static"], ["manual.css"]
 html_sidebars = {page: [] for page in ("*/tutorial", "*/api", "*/bibliography", "*/development")}
 
 
@@ -55,5 +59,12 @@ def whole_reference(app, page, source):
         source[0] += f"\n## {title}\n\n```{{eval-rst}}\n{entries}\n```\n"
 
 
+def write_mathml(writer, node):
+    """Browsers show MathML by themselves, while MathJax needs the internet."""
+    writer.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    raise nodes.SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", whole_reference)

@@ -1,14 +1,44 @@
-"""Write the pictures of the models that the catalogue lacks, from draws of their distributions."""
+"""Write the picture on each model's page, from draws of its distribution or from a fit."""
 
 from pathlib import Path
 
+import pandas as pd
 import pymc as pm
 import pytensor
 from matplotlib.figure import Figure
 
 import bayescop as bc
+from bayescop.catalogue import ENTRIES
 
 FOLDER = Path(__file__).with_name("pictures")
+EXAMPLES = {
+    "constructions": ["Archimax", "Gluing", "OrdinalSum"],
+    "shocks": ["MarshallOlkinCopula", "LevyFrailty", "DirichletCopula"],
+    "panic": ["Panic"],
+    "pbc": ["PBC"],
+    "factor": ["Factor"],
+    "bernstein": ["Bernstein"],
+    "flexible": ["Flexible"],
+}
+"""The catalogue's examples that each of these pictures shows."""
+
+
+def scatter(figure: Figure, names: list[str]) -> None:
+    for ax, name in zip(figure.subplots(1, len(names), squeeze=False)[0], names, strict=True):
+        u = pm.draw(ENTRIES[name].example(size=2000), random_seed=1)
+        ax.plot(u[:, 0], u[:, 1], ".", markersize=1.5)
+        ax.set(title=name, xlabel="$u_1$", ylabel="$u_2$", xlim=(0, 1), ylim=(0, 1), aspect=1)
+
+
+def vine(figure: Figure) -> None:
+    fit = bc.fit(bc.example_data("gentoo"), random_seed=1, progressbar=False)
+    fit.plot_tree(ax=figure.subplots())
+
+
+def hac(figure: Figure) -> None:
+    truth = bc.HAC.dist(((0, 1), (2, (3, 4))), "gumbel", tau=[0.15, 0.6, 0.35, 0.7], size=300)
+    u = pd.DataFrame(pm.draw(truth, random_seed=1), columns=list("abcde"))
+    bc.fit(u, "hac", random_seed=1, progressbar=False).plot_dendrogram(figure.subplots())
 
 
 def margins(figure: Figure) -> None:
@@ -40,6 +70,9 @@ def convolution_ar(figure: Figure) -> None:
 if __name__ == "__main__":
     pytensor.config.mode = "FAST_COMPILE"
     FOLDER.mkdir(exist_ok=True)
-    for draw in margins, garch, convolution_ar:
+    for draw in vine, hac, margins, garch, convolution_ar:
         draw(figure := Figure(figsize=(7, 2.8), layout="constrained"))
         figure.savefig(FOLDER / f"{draw.__name__}.png", dpi=100)
+    for picture, names in EXAMPLES.items():
+        scatter(figure := Figure(figsize=(0.6 + 2.2 * len(names), 2.6), layout="compressed"), names)
+        figure.savefig(FOLDER / f"{picture}.png", dpi=100)
