@@ -36,7 +36,9 @@ def _softplus_by_numpy():
         if type(op.scalar_op) is not Softplus or node.inputs[0].dtype != "float64":
             return by_pytensor(op, node, inputs, outputs)
         with np.errstate(all="ignore"):
-            outputs[0][0] = np.asarray(np.logaddexp(0.0, inputs[0]))
+            # PyTensor 3's own formula, so that other processes get the same last digits.
+            x = inputs[0]
+            outputs[0][0] = np.asarray(np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x))))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Elemwise, "perform", perform)
