@@ -2,18 +2,19 @@
 
 This is adaptive multiple importance sampling (Cornuet, Marin, Mira and Robert 2012): each fit uses
 all points so far. The likelihood is tempered while they are too few, so it starts from the prior.
-Climbs from all sides add the modes that are too narrow for that.
+Climbs from all sides add the modes that are too narrow for that, and then the ends of their ridges.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from bayescop.errors import InputError
-from bayescop.mcmc.climbing import Shape, Target, climb, shape_at, spread_starts
+from bayescop.mcmc.climbing import Shape, Target, climb, follow_ridge, shape_at, spread_starts
 from bayescop.mcmc.t_mixture import TMixture, effective_size, narrower
 
 _BATCH, _FEWEST, _ENOUGH = 40, 15, 120
@@ -31,6 +32,11 @@ _MODE_SHARE, _TOO_FLAT = 0.5, 0.6
 """The modes have this share just after a climb, and while the likelihood's power is below this."""
 _NEGLIGIBLE = 8.0
 """A mode is left out if the log of its mass is lower than the largest by this."""
+_MOST_RIDGES, _MINOR, _SAME_RIDGE = 3, 4.0, 3.0
+"""The ridges of so many modes are followed. A mode is skipped if the log of its mass is lower than
+the largest by the second, or if it lies within the third number of sds from a ridge."""
+_PIECE_SHARE, _RIDGE_SHARE = 0.015, 0.2
+"""The mean share of a ridge's pieces, and the most that all may have."""
 
 
 def _clipped(logs: np.ndarray) -> np.ndarray:
@@ -63,6 +69,8 @@ class Proposal:
     """Of the likelihood, in the posterior to which it is fitted."""
     shapes: tuple[Shape, ...]
     """The prior's, and then the posterior's wherever that has been measured."""
+    pieces: tuple[Shape, ...] = ()
+    """Those of ridges that the points had missed. Every later mixture has them too."""
 
     @property
     def scales(self) -> np.ndarray:
@@ -118,7 +126,8 @@ class Proposal:
         shapes = (*self.shapes, *filter(None, measured))
         factors = narrower(_local(shapes, power).factors_near(missed), fitted.factors[-1])
         mixture = fitted.with_components(np.full(_SCOUTS, _SCOUT_SHARE / _SCOUTS), missed, factors)
-        return Proposal(mixture, used, points, values, log_counts, power, shapes)
+        mixture = _with_pieces(mixture, self.pieces)
+        return Proposal(mixture, used, points, values, log_counts, power, shapes, self.pieces)
 
 
 def _local(shapes: Sequence[Shape], power: float) -> TMixture:
@@ -133,6 +142,38 @@ def _with_modes(proposal: Proposal, modes: Sequence[Shape]) -> Proposal:
     means, factors = np.array([x.point for x in kept]), np.array([1.3 * x.factor for x in kept])
     mixture = proposal.mixture.with_components(_MODE_SHARE * shares / shares.sum(), means, factors)
     return replace(proposal, mixture=mixture)
+
+
+def _with_pieces(mixture: TMixture, pieces: Sequence[Shape]) -> TMixture:
+    if not pieces:
+        return mixture
+    means, factors, _ = map(np.array, zip(*pieces, strict=True))
+    shares = softmax([_FLATTER * piece.log_mass for piece in pieces])
+    total = min(_PIECE_SHARE * len(pieces), _RIDGE_SHARE)
+    return mixture.with_components(total * shares, means, factors)
+
+
+def _with_ridges(
+    proposal: Proposal, target: Target, modes: Sequence[Shape], apply: Callable
+) -> Proposal:
+    """Cover the ends of thin ridges that bend. Random points hardly ever reach those."""
+    waiting, seen = sorted(modes, key=lambda mode: mode.log_mass), list[Shape]()
+    waiting = [mode for mode in waiting if mode.log_mass > waiting[-1].log_mass - _MINOR]
+    ways = list(product(range(len(proposal.scales)), (-1, 1)))
+    for _ in range(_MOST_RIDGES):
+        if not waiting:
+            break
+        follow = partial(follow_ridge, target, proposal.scales, mode := waiting.pop())
+        for pieces in apply(lambda way, follow=follow: follow(*way), ways):
+            seen += pieces
+        waiting = [x for x in waiting if min(own.sds_to(x) for own in (mode, *seen)) > _SAME_RIDGE]
+    missed = tuple(
+        piece
+        for piece in seen
+        if piece.log_density - proposal.mixture.log_density(piece.point[None])[0]
+        > proposal.log_evidence + 1
+    )
+    return replace(proposal, mixture=_with_pieces(proposal.mixture, missed), pieces=missed)
 
 
 def learn(
@@ -167,4 +208,4 @@ def learn(
             proposal = _with_modes(proposal, modes)
         elif size >= _ENOUGH * d or untempered >= _MOST_UNTEMPERED:
             break
-    return proposal
+    return _with_ridges(proposal, target, modes, apply)

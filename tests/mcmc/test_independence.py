@@ -86,6 +86,8 @@ def test_a_chain_covers_a_thin_bent_ridge_beside_a_broad_mode():
     assert np.mean([rate for _, rate in draws]) > 0.25
     assert_mean(a > 1.5, 0.9)
     assert_mean(np.square(a[a > 1.8] - 3), 0.09)
+    for side in -1, 1:
+        assert_mean(side * (a[a > 1.8] - 3) > 0.7, stats.norm.sf(0.7, scale=0.3))
 
 
 def test_a_climb_follows_a_narrow_ridge_to_least_squares():
