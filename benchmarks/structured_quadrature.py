@@ -46,18 +46,22 @@ def one_factor(rng: np.random.Generator) -> Errors:
 
 
 def additive_factor(rng: np.random.Generator) -> Errors:
-    loadings, factor, noise = np.array([0.5, 1.0, -2.0]), bc.SkewT.dist(4, -0.4), stats.t(4)
-    w = np.sinh(np.linspace(-9, 9, 50_001))
-    common = pm.draw(bc.SkewT.dist(4, -0.4, size=(ROWS, 1)), random_seed=rng)
-    rows = common * loadings + noise.rvs((ROWS, 3), random_state=rng)
-    density, u, exact = np.exp(logp(factor, w)), [], []
-    for x in [*rows, np.array([-9.0, -20.0, 30.0])]:
-        gaps = x[:, None] - loadings[:, None] * w
-        each = noise.cdf(gaps), noise.pdf(gaps), noise.pdf(gaps).prod(axis=0)
-        cdf, margins, joint = (integrate.trapezoid(own * density, w) for own in each)
-        u.append(cdf), exact.append(np.log(joint / margins.prod()))
-    dist = bc.AdditiveFactor.dist(loadings, factor, pm.StudentT.dist(4))
-    yield "Additive factor", logp(dist, np.array(u)) - exact
+    loadings, w = np.array([0.5, 1.0, -2.0]), np.sinh(np.linspace(-9, 9, 50_001))
+    for nu, skew in (4, -0.4), (2.5, 0.8), (25, -0.99):
+        factor, noise = bc.SkewT.dist(nu, skew), stats.t(nu)
+        common = pm.draw(bc.SkewT.dist(nu, skew, size=(ROWS, 1)), random_seed=rng)
+        rows = common * loadings + noise.rvs((ROWS, 3), random_state=rng)
+        far = noise.ppf(1e-5) * np.array([[1, 1.5, -2], [-1, -1.5, 2]])
+        density, u, exact = np.exp(logp(factor, w)), [], []
+        for x in [*rows, *far]:
+            gaps = x[:, None] - loadings[:, None] * w
+            each = noise.cdf(gaps), noise.pdf(gaps), noise.pdf(gaps).prod(axis=0)
+            cdf, margins, joint = (integrate.trapezoid(own * density, w) for own in each)
+            u.append(cdf), exact.append(np.log(joint / margins.prod()))
+        dist = bc.AdditiveFactor.dist(loadings, factor, pm.StudentT.dist(nu))
+        errors, name = logp(dist, np.array(u)) - exact, f"Additive factor, nu {nu}, skew {skew}"
+        yield f"{name}, its own rows", errors[:ROWS]
+        yield f"{name}, far rows whose columns point to different factors", errors[ROWS:]
 
 
 def grouped_t(rng: np.random.Generator) -> Errors:

@@ -2,6 +2,8 @@
 
 A sum's cdf has no closed form. It is integrated at fixed knots for each variable and interpolated,
 and the marginal density is the interpolant's slope, so that the copula's density integrates to 1.
+Every integral is over the logit of the factor's cdf. On its own scale, a very skewed factor's
+density falls too abruptly on one side for any fixed rule.
 """
 
 from collections.abc import Sequence
@@ -10,6 +12,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from scipy.interpolate import make_interp_spline
+from scipy.special import roots_sh_legendre
 
 from bayescop.compat import disconnected_grad, draw
 from bayescop.distributions.base import ComposedCopula, CopulaRV, along_last_axis, resolve_dimension
@@ -17,14 +20,34 @@ from bayescop.distributions.copula import Copula
 from bayescop.distributions.coupled import continuous_margin, signature
 from bayescop.numerics.archimedean.log_polynomials import log_sum
 from bayescop.numerics.special.compiled_op import shaped_like
-from bayescop.numerics.special.logs import Tensor, as_float, at_least, log_add, sign
+from bayescop.numerics.special.logs import Tensor, as_float, at_least, sign
 from bayescop.numerics.structured.ops import log_integral
 from bayescop.numerics.univariate.columns import Columns
-from bayescop.numerics.univariate.margin import Bound, Margin
+from bayescop.numerics.univariate.margin import Margin
 
 _KNOTS, _FARTHEST, _POINTS = np.linspace(-1, 1, 128), 30.0, 96
+_FACTOR_REACH = 40.0
+"""The margins put the factor's mass beyond this logit at it. Farther t quantiles are slow."""
 _SLOPES = make_interp_spline(_KNOTS, np.eye(_KNOTS.size), 5).derivative()(_KNOTS).T
-_NODES, _WEIGHTS = (x / 2 for x in np.polynomial.legendre.leggauss(32))
+
+
+def _log_logistic(z: Tensor) -> Tensor:
+    return -pt.softplus(z) - pt.softplus(-z)
+
+
+def _nodes(step: Tensor) -> tuple[Tensor, Tensor]:
+    """Return Gauss's nodes and log weights for the factor's logit, along a new first axis.
+
+    They crowd on both sides of `step`, where the noise's cdf falls, and of the factor's median.
+    """
+    middle = pt.softplus(step)
+    pieces = [(step, -20.0, 24), (step, middle - step, 48), (middle, 20.0, 24)]
+    nodes, weights = [], []
+    for start, length, count in pieces:
+        t, weight = (x[:, None, None] for x in roots_sh_legendre(count))
+        nodes.append(start + length * t**2)
+        weights.append(pt.log(2 * t * weight * abs(length)) + pt.zeros_like(start))
+    return pt.concatenate(nodes), pt.concatenate(weights)
 
 
 def _hermite(x: Tensor, knots: Tensor, values: Tensor, slopes: Tensor) -> tuple[Tensor, Tensor]:
@@ -70,33 +93,15 @@ class AdditiveFactorRV(CopulaRV):
         ]
         scale = pt.sqrt(1 + size**2)
         places = pt.sinh(pt.arcsinh(pt.arcsinh((size * reach[0] + reach[1]) / scale)) * _KNOTS)
-        # Mirror the upper knots, and split the event A + B <= x where A is a share c of x.
+        # The upper knots are mirrored, so that each integral is of the smaller tail.
         mirror = -np.sign(_KNOTS)
-        x = scale * pt.sinh(places) * mirror
-        c, parts = (
-            x * size / (1 + size),
-            [(factor, sign(loadings)[:, None] * mirror, size), (noise, mirror, 1.0)],
-        )
-
-        def logit(part: tuple[Bound, Any, Any], y: Tensor) -> Tensor:
-            (law, own), side, stretch = part
-            return side * law.ends(side * y / stretch, own)[0]
-
-        limits = [logit(parts[0], c), logit(parts[1], x - c)]
-        total = -pt.softplus(-limits[0]) - pt.softplus(-limits[1])
-        for ((law, own), side, stretch), other, limit in zip(
-            parts, parts[::-1], limits, strict=True
-        ):
-            t, length = (0.5 + _NODES)[:, None, None], 20 + pt.softplus(-limit)
-            z = limit + length * t**2
-            rest = logit(other, x - stretch * side * law.quantile(side * z, own))
-            logs = (
-                np.log(2 * t * _WEIGHTS[:, None, None])
-                - pt.softplus(z)
-                - pt.softplus(-z)
-                - pt.softplus(-rest)
-            )
-            total = log_add(total, pt.log(length) + log_sum(pt.moveaxis(logs, 0, -1)))
+        x, side = scale * pt.sinh(places) * mirror, sign(loadings)[:, None] * mirror
+        step = side * factor.margin.ends(side * x / size, factor.params)[0]
+        z, log_weights = _nodes(disconnected_grad(at_least(step, -_FACTOR_REACH)))
+        common = side * factor.margin.quantile(side * at_least(z, -_FACTOR_REACH), factor.params)
+        below = mirror * noise.margin.ends(mirror * (x - size * common), noise.params)[0]
+        logs = log_weights + _log_logistic(z) - pt.softplus(-below)
+        total = log_sum(pt.moveaxis(logs, 0, -1))
         levels = pt.arcsinh(mirror * (total - pt.log1mexp(total)) / 2)
         shape = cls.dimension(loadings), _KNOTS.size
         return scale, pt.specify_shape(places, shape), pt.specify_shape(levels, shape)
@@ -115,16 +120,11 @@ class AdditiveFactorRV(CopulaRV):
         jacobian += pt.softplus(logits) + pt.softplus(-logits)
 
         def integrand(z: Tensor) -> Tensor:
-            each = noise.margin.log_p(
-                y[:, None] - loadings[:, None, None] * pt.sinh(z), noise.params
-            )
-            return (
-                each.sum(axis=0)
-                + factor.margin.log_p(pt.sinh(z), factor.params)
-                + pt.log(pt.cosh(z))
-            )
+            common = loadings[:, None, None] * factor.margin.quantile(z, factor.params)
+            each = noise.margin.log_p(y[:, None] - common, noise.params)
+            return each.sum(axis=0) + _log_logistic(z)
 
-        found = log_integral(integrand, pt.abs(place).max(axis=0) + 2, _POINTS, 6.0)
+        found = log_integral(integrand, 2 * pt.abs(logits).max(axis=0) + 6, _POINTS, 12.0)
         return shaped_like(found + jacobian.sum(axis=0), x[..., 0])
 
     @classmethod

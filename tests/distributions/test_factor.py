@@ -175,26 +175,29 @@ def additive(loadings=(0.5, 1.0, -2.0), nu=4.0, skew=-0.4, **size):
     return bc.AdditiveFactor.dist(loadings, bc.SkewT.dist(nu, skew), pm.StudentT.dist(nu), **size)
 
 
-def test_a_skewed_additive_factor_against_quadrature():
-    w, x = (
-        np.sinh(np.linspace(-9, 9, 200_001)),
-        np.array([[-0.3, 1, 2], [-9, -20, 30], [4, 0.1, -1]]),
-    )
-    density = np.exp(quickly(pm.logp(bc.SkewT.dist(4, -0.4), w)))
-    gaps, noise = x[..., None] - np.array([0.5, 1, -2])[:, None] * w, stats.t(4)
+@pytest.mark.parametrize(
+    ("nu", "skew", "far"),
+    [(4.0, -0.4, [-9, -20, 30]), (5.0, -0.98, [3, 4, -6]), (25.0, 0.99, [-3, -3, 5])],
+)
+def test_a_skewed_additive_factor_against_quadrature(nu, skew, far):
+    w, x = np.sinh(np.linspace(-9, 9, 200_001)), np.array([[-0.3, 1, 2], far, [4, 0.1, -1]])
+    density = np.exp(quickly(pm.logp(bc.SkewT.dist(nu, skew), w)))
+    gaps, noise = x[..., None] - np.array([0.5, 1, -2])[:, None] * w, stats.t(nu)
     u, margins, joint = (
         integrate.trapezoid(own * density, w)
         for own in (noise.cdf(gaps), noise.pdf(gaps), noise.pdf(gaps).prod(1))
     )
-    np.testing.assert_allclose(
-        quickly(pm.logp(additive(), u)), np.log(joint / margins.prod(1)), atol=1e-3
-    )
+    found = quickly(pm.logp(additive(nu=nu, skew=skew), u))
+    np.testing.assert_allclose(found, np.log(joint / margins.prod(1)), atol=1e-3)
     inputs = [pt.tensor(dtype="float64", shape=(3,)), pt.dscalar(), pt.dscalar()]
     laws = bc.SkewT.dist(*inputs[1:]), bc.SkewT.dist(inputs[1], 0)
     function = with_gradient(
         pm.pytensorf.rewrite_pregrad(pm.logp(bc.AdditiveFactor.dist(inputs[0], *laws), u)), inputs
     )
-    assert_gradient(function, [np.array([0.5, 1, -2]), 4.0, -0.4], 1e-5, 1e-3)
+    assert_gradient(function, [np.array([0.5, 1, -2]), nu, skew], 1e-5, 1e-3)
+
+
+def test_an_additive_factors_draws():
     assert_draws_follow_density(additive, power=11)
 
 
