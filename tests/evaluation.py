@@ -38,6 +38,12 @@ def assert_mean(draws, expected, slack=0.002):
     assert draws.mean() == pytest.approx(expected, abs=4 * float(error) + slack)
 
 
+def assert_weighted(draws, values, weights):
+    """Compare with a mean by importance sampling, and allow for its error too."""
+    expected = (weights := weights / weights.sum()) @ values
+    assert_mean(draws, expected, slack=3 * np.sqrt(weights**2 @ (values - expected) ** 2))
+
+
 def assert_follows_cdf(u, cdf, points=40):
     """Compare the draws' joint frequencies with `cdf`, at points that include every margin."""
     n, d = u.shape

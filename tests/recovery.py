@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import softmax
 
 from bayescop.mcmc.draws import flat
-from tests.evaluation import ONE_CHAIN, assert_mean
+from tests.evaluation import ONE_CHAIN, assert_weighted
 
 UNTIL_CONVERGED = {"tune": 300, **ONE_CHAIN}
 WIDEST = 0.6
@@ -60,7 +60,4 @@ def assert_matches_the_weighted_prior(fit, names, count):
     weights = softmax(by_row.reshape(count, -1).sum(axis=1))
     assert 1 / np.sum(weights**2) > 100
     for name in names:
-        logs = np.log(flat(prior[name]))
-        mean = weights @ logs
-        error = np.linalg.norm(weights * (logs - mean))
-        assert_mean(np.log(flat(fit._posterior[name])), mean, slack=3 * error)
+        assert_weighted(np.log(flat(fit._posterior[name])), np.log(flat(prior[name])), weights)

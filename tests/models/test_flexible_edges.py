@@ -19,7 +19,7 @@ from bayescop.numerics.vine_search.flexible.evidence import FlexibleEvidence
 from bayescop.numerics.vines.density import log_density
 from bayescop.numerics.vines.edges import ONE_EDGE
 from bayescop.numerics.vines.plan import to_plan
-from tests.evaluation import ONE_CHAIN, assert_gradient, assert_mean, quickly
+from tests.evaluation import ONE_CHAIN, assert_gradient, assert_weighted, quickly
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescop.ConvergenceWarning")
 PATH, NAMES = bc.VineStructure.dvine([0, 1, 2]), ["independence", "gaussian", "flexible"]
@@ -52,12 +52,6 @@ def few_rows():
     choices = rng.integers(3, size=(count, 3))
     totals = log_density(logit(u)[None], to_plan(PATH), CODES[choices], params).sum(axis=1)
     return u, choices, params[..., 0], logs, softmax(totals)
-
-
-def assert_weighted(draws, values, weights):
-    """Allow for the error of the importance sampling too."""
-    expected = (weights := weights / weights.sum()) @ values
-    assert_mean(draws, expected, slack=3 * np.sqrt(weights**2 @ (values - expected) ** 2))
 
 
 @pytest.mark.slow
