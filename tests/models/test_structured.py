@@ -84,13 +84,14 @@ CASES = {
     ),
     "panic t": (
         lambda: bc.Panic.dist(
-            bc.StudentT.dist(tau=0.2, nu=6),
+            bc.StudentT.dist(tau=0.2, nu=3),
             bc.StudentT.dist(tau=0.8, nu=10),
             0.15,
             scale="studentt",
         ),
         {},
-        {"q": 0.15, "calm_tau": 0.2, "panic_tau": 0.8, "calm_nu": 6, "panic_nu": 10},
+        # About 60 rows of panic say next to nothing of that copula's nu.
+        {"q": 0.15, "calm_tau": 0.2, "panic_tau": 0.8, "calm_nu": 3},
     ),
     "panic pairwise": (
         lambda: panic(3),
