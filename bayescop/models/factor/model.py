@@ -48,6 +48,8 @@ class FactorModel(FixedEdges):
 
     kind, has_mode, has_rosenblatt, latent = "factor", False, False, True
     family_step = FactorStep
+    target_accept = 0.95
+    """A jump to another family can need a shorter step than tuning has found."""
 
     @property
     def title(self) -> str:
