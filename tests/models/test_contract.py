@@ -180,7 +180,7 @@ def sample_files():
 def test_a_saved_fit(path, caplog):
     fit = bc.load(path)
     if path.name == "additive_factor_v1.nc":
-        # Its release had a coarser quadrature, which errs by 2e-4 here. A new fit's lp is checked.
+        # Its release had another quadrature, and the two differ by 2e-4. A new fit's lp is checked.
         del fit.idata.sample_stats["lp"]
     assert_contract(fit, caplog)
 
