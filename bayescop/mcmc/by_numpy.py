@@ -14,7 +14,7 @@ import pytensor.scalar as ps
 from pymc.pytensorf import compile as compile_graph
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Apply
-from pytensor.graph.op import Op
+from pytensor.graph.op import HasInnerGraph, Op
 from pytensor.tensor.elemwise import Elemwise
 from scipy.special import expit
 
@@ -59,7 +59,26 @@ class _Direct(Op):
         outputs[0][0] = np.asarray(self.function(*inputs), self.dtype)
 
 
-def _direct(node: Apply) -> Op | None:
+class _InTurn(Op):
+    """An Op with a graph inside, such as a logsumexp or a scan, which one thread runs at a time.
+
+    It builds one function on first use, whose storage all its callers share.
+    """
+
+    def __init__(self, original: Apply) -> None:
+        self.original = original
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        raise NotImplementedError
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list) -> None:
+        with BUILDING:
+            self.original.op.perform(self.original, inputs, outputs)
+
+
+def _replacement(node: Apply) -> Op | None:
+    if isinstance(getattr(node.op, "core_op", node.op), HasInnerGraph):
+        return _InTurn(node)
     if type(node.op) is not Elemwise or len(node.outputs) > 1:
         return None
     function, dtype = _FUNCTIONS.get(type(node.op.scalar_op)), node.outputs[0].dtype
@@ -80,7 +99,7 @@ class NumpyFunction:
         new: dict[Any, Any] = {}
         for node in graph.toposort():
             given, results = [new.get(x, x) for x in node.inputs], [x.type() for x in node.outputs]
-            Apply(_direct(node) or node.op, given, results)
+            Apply(_replacement(node) or node.op, given, results)
             new.update(zip(node.outputs, results, strict=True))
         self._graph = graph.inputs[: len(inputs)], [new.get(x, x) for x in graph.outputs]
         self._idle = [self._linked()]

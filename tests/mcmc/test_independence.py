@@ -1,11 +1,15 @@
 """Independent proposals on targets with known answers, and graphs that run on NumPy."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from pytensor.compile.builders import OpFromGraph
+from pytensor.graph.op import Op
 from scipy import stats
 
 from bayescop.errors import InputError
@@ -122,3 +126,26 @@ def test_a_graph_on_numpy_has_pytensors_values_and_types():
     expected = pytensor.function([x, k], outputs, mode="FAST_COMPILE")(*given)
     for own, other in zip(NumpyFunction([x, k], outputs)(*given), expected, strict=True):
         np.testing.assert_allclose(own, other, rtol=1e-12, strict=True)
+
+
+@pytest.mark.usefixtures("interpreted")
+@pytest.mark.parametrize("kind", ["inner graph", "batch of inner graphs", "scan"])
+def test_threads_do_not_mix_their_values_in_a_graph_on_numpy(kind):
+    class Yield(Op):
+        """The identity, which lets another thread run."""
+
+        itypes = otypes = (pt.dscalar,)
+
+        def perform(self, node, inputs, outputs):
+            time.sleep(1e-4)
+            outputs[0][0] = np.array(inputs[0])
+
+    x, inner = pt.dscalar(), pt.dscalar()
+    twice = OpFromGraph([inner], [Yield()(inner) + inner])
+    if kind == "scan":
+        doubled = pytensor.scan(lambda y: Yield()(y) + y, pt.stack([x, x]), return_updates=False)
+    else:
+        doubled = twice(x) if kind == "inner graph" else pt.vectorize(twice)(pt.stack([x, x]))
+    function, given = NumpyFunction([x], [doubled.mean()]), np.arange(200.0)
+    with ThreadPoolExecutor(4) as pool:
+        np.testing.assert_array_equal(np.ravel(list(pool.map(function, given))), 2 * given)
